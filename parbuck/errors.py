@@ -1,0 +1,12 @@
+"""The two ways in which parbuck fails on purpose."""
+
+
+class InputError(ValueError):
+    """The user's input cannot be used. The message names the key or file, and the cause.
+
+    Collective calls raise it on every rank together.
+    """
+
+
+class SolverError(RuntimeError):
+    """A solver did not converge, and no fallback is left. It is raised on every rank together."""
