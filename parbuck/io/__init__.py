@@ -1,0 +1,1 @@
+"""Files: designs, checkpoints, histories, pictures, exports and the report."""

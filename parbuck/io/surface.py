@@ -1,0 +1,96 @@
+"""The closed surface of a density field, as triangles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+# Samples are kept this share of the field's range away from the level, so that no two vertices meet.
+CLEARANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class Surface:
+    """``vertices`` (n, 3) and ``faces`` (m, 3), counterclockwise seen from outside."""
+
+    vertices: np.ndarray
+    faces: np.ndarray
+
+    def face_normals(self) -> np.ndarray:
+        """Outward normals (m, 3), each as long as twice its face's area."""
+        first, second, third = self.vertices[self.faces.T]
+        return np.cross(second - first, third - first)
+
+    def vertex_normals(self) -> np.ndarray:
+        """Outward unit normals (n, 3)."""
+        sums = [
+            np.bincount(self.faces.ravel(), np.repeat(component, 3), len(self.vertices))
+            for component in self.face_normals().T
+        ]
+        return unit(np.stack(sums, axis=1))
+
+    def volume(self) -> float:
+        """The volume enclosed."""
+        return float(np.sum(self.vertices[self.faces[:, 0]] * self.face_normals()) / 6)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Rows scaled to length 1; zero rows stay zero."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1)
+
+
+def visible_level(density: np.ndarray) -> float:
+    """0.5, or half the highest density for a design that is still too faint for that."""
+    highest = float(density.max())
+    return 0.5 if highest > 0.5 else highest / 2
+
+
+def iso_surface(density: np.ndarray, spacing: Sequence[float], level: float) -> Surface:
+    """The surface around the cells denser than ``level``, closed by flat faces on the domain's boundary.
+
+    A 2D field is extruded along z by ``spacing[2]``.
+    """
+    from skimage.measure import marching_cubes
+
+    excess = density.astype(np.float32) - np.float32(level)
+    if not (excess > 0).any():
+        return Surface(np.zeros((0, 3)), np.zeros((0, 3), int))
+    floor = np.float32(CLEARANCE * (np.ptp(excess) or 1))
+    excess = np.where(excess > 0, np.maximum(excess, floor), np.minimum(excess, -floor))
+
+    # Each boundary plane is sampled twice: with the values of the cells beside it, and as empty.
+    # The surface between the two samples then lies in that plane exactly.
+    positions = [np.r_[0, 0, np.arange(n) + 0.5, n, n] for n in density.shape]
+    samples = np.pad(excess, 1, mode="edge")
+    if density.ndim == 2:
+        positions.append(np.array([0.0, 0.0, 1.0, 1.0]))
+        samples = np.stack([samples, samples], axis=2)
+    samples = np.pad(samples, 1, constant_values=-np.abs(excess).max())
+
+    # Lewiner's variant leaves edges with four faces where cells touch diagonally. The classic does not.
+    indices, faces, *_ = marching_cubes(samples, 0.0, method="lorensen", gradient_direction="ascent")
+    vertices = np.stack(
+        [np.interp(indices[:, k], np.arange(len(at)), at) * spacing[k] for k, at in enumerate(positions)],
+        axis=1,
+    )
+    return _welded(vertices, faces)
+
+
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows, and each row's index among them. Several times quicker than np.unique."""
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    is_new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
+    index = np.empty(len(rows), np.intp)
+    index[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], index
+
+
+def _welded(vertices: np.ndarray, faces: np.ndarray) -> Surface:
+    """Join the vertices that meet on the domain's edges, and drop the faces that this flattens."""
+    vertices, index = distinct_rows(vertices)
+    faces = index[faces]
+    return Surface(vertices, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)])
