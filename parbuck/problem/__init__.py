@@ -1,0 +1,40 @@
+"""The validated description of a problem, and its regions laid onto the mesh. No MPI and no PETSc."""
+
+from parbuck.problem.domain import Domain, Material, Padding
+from parbuck.problem.mesh import Mesh
+from parbuck.problem.plain import first_difference
+from parbuck.problem.problem import Problem
+from parbuck.problem.raster import Setup, rasterize
+from parbuck.problem.reader import examples, load_problem, parse_problem
+from parbuck.problem.regions import Cylinder, Load, Png, Region, Solid, Sphere, Stl, Support, Void
+from parbuck.problem.schedule import Schedule
+from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
+
+__all__ = [
+    "Buckling",
+    "Cylinder",
+    "Design",
+    "Domain",
+    "Load",
+    "Material",
+    "Mesh",
+    "Optimize",
+    "Output",
+    "Padding",
+    "Png",
+    "Problem",
+    "Region",
+    "Schedule",
+    "Setup",
+    "Solid",
+    "Solver",
+    "Sphere",
+    "Stl",
+    "Support",
+    "Void",
+    "examples",
+    "first_difference",
+    "load_problem",
+    "parse_problem",
+    "rasterize",
+]

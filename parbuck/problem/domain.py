@@ -1,0 +1,97 @@
+"""The [domain] and [material] tables."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from parbuck.problem.mesh import Mesh
+from parbuck.problem.values import (
+    Positive,
+    Small,
+    Table,
+    TableError,
+    count,
+    is_list,
+    number,
+    per_axis,
+    show,
+    word,
+)
+
+MAX_UNKNOWNS = 10**12
+
+
+def _below_and_above(value: Any) -> tuple[int, int]:
+    if is_list(value) and len(value) != 2:
+        raise ValueError("must be a number of cells, or two numbers [below, above]")
+    below, above = map(count(0), value if is_list(value) else (value, value))
+    return below, above
+
+
+class Padding(Table):
+    """Void cells added below and above each axis."""
+
+    x: Annotated[tuple[int, int], BeforeValidator(_below_and_above)] = (0, 0)
+    y: Annotated[tuple[int, int], BeforeValidator(_below_and_above)] = (0, 0)
+    z: Annotated[tuple[int, int], BeforeValidator(_below_and_above)] = (0, 0)
+
+
+class Domain(Table):
+    size: Annotated[tuple[float, ...], BeforeValidator(per_axis(number(above=0)))]
+    cells: Annotated[tuple[int, ...], BeforeValidator(per_axis(count(1)))]
+    thickness: Positive = 1.0
+    plane: Annotated[Literal["stress", "strain"], BeforeValidator(word("stress", "strain"))] = "stress"
+    element: Annotated[
+        Literal["incompatible", "standard"], BeforeValidator(word("incompatible", "standard"))
+    ] = "incompatible"
+    padding: Padding = Padding()
+
+    @model_validator(mode="after")
+    def _one_dimension(self) -> Self:
+        if len(self.size) != len(self.cells):
+            raise TableError(
+                f"size = {show(self.size)} and cells = {show(self.cells)} must both have two numbers (2D) "
+                "or both three (3D)"
+            )
+        if self.dim == 2 and any(self.padding.z):
+            raise TableError("padding.z is given, but a 2D domain has no z axis")
+        if self.dim == 3 and self.thickness != 1:
+            raise TableError(f"thickness = {self.thickness!r} is for 2D only; in 3D it is part of size")
+        if self.dim == 3 and self.plane != "stress":
+            raise TableError(f"plane = {self.plane!r} is for 2D only")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_computed(self) -> Self:
+        mesh = self.mesh
+        if mesh.unknowns > MAX_UNKNOWNS:
+            raise TableError(
+                f"cells = {show(self.cells)} makes {mesh.unknowns:.3g} unknowns with the padding, and the "
+                f"limit is {MAX_UNKNOWNS:.0e}: one vector alone would take {8e-9 * mesh.unknowns:,.0f} GB "
+                "of memory"
+            )
+        if not all(1e-30 < width < 1e30 for width in mesh.spacing):
+            raise TableError(f"size = {show(self.size)} must make cells between 1e-30 and 1e30 wide")
+        return self
+
+    @property
+    def dim(self) -> int:
+        return len(self.cells)
+
+    @property
+    def mesh(self) -> Mesh:
+        padding = (self.padding.x, self.padding.y, self.padding.z)[: self.dim]
+        return Mesh(
+            cells=tuple(cells + sum(pad) for cells, pad in zip(self.cells, padding, strict=True)),
+            design_cells=self.cells,
+            offset=tuple(below for below, _ in padding),
+            spacing=tuple(size / cells for size, cells in zip(self.size, self.cells, strict=True)),
+            thickness=self.thickness,
+        )
+
+
+class Material(Table):
+    young: Positive
+    poisson: Annotated[float, BeforeValidator(number(above=-1, below=0.5))]
+    void_ratio: Small = 1e-6
+    density: Positive | None = None

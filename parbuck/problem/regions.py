@@ -1,0 +1,171 @@
+"""The tables that name a part of the domain: supports, loads, solids and voids."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from parbuck.problem.values import (
+    File,
+    Flag,
+    Letters,
+    NonNegative,
+    Positive,
+    Share,
+    Table,
+    TableError,
+    Text,
+    Vector,
+    is_list,
+    number,
+    show,
+)
+
+SHAPE_KEYS = ("sphere", "cylinder", "stl", "png")
+
+
+def _span(value: Any) -> float | tuple[float, float]:
+    if not is_list(value):
+        return number()(value)
+    if len(value) != 2:
+        raise ValueError("must be one number, or two numbers [low, high]")
+    try:
+        low, high = map(number(), value)
+    except ValueError as error:
+        raise ValueError(f"each end {error}") from None
+    if low > high:
+        raise ValueError("must be [low, high], with the lower end first")
+    return low, high
+
+
+Span = Annotated[float | tuple[float, float], BeforeValidator(_span)]
+
+
+class _Round(Table):
+    radius: Positive
+    inner_radius: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _has_a_wall(self) -> Self:
+        if self.inner_radius >= self.radius:
+            raise TableError(f"inner_radius = {self.inner_radius!r} must be below radius = {self.radius!r}")
+        return self
+
+
+class Sphere(_Round):
+    """A ball; a disc in 2D. With `inner_radius`, a shell or a ring."""
+
+    center: Vector
+
+
+class Cylinder(_Round):
+    """A cylinder with flat ends; a strip in 2D. With `inner_radius`, a tube."""
+
+    start: Vector
+    end: Vector
+
+    @model_validator(mode="after")
+    def _has_an_axis(self) -> Self:
+        if self.start == self.end:
+            raise TableError(f"start and end must differ, but both are {show(self.start)}")
+        return self
+
+
+class Stl(Table):
+    """A closed surface, whose point p lies at scale * p + offset in the domain."""
+
+    file: File
+    scale: Positive = 1.0
+    offset: Vector = (0.0, 0.0, 0.0)
+
+
+class Png(Table):
+    """A picture stretched over a 2D domain. Pixels darker than `threshold` are inside."""
+
+    file: File
+    threshold: Share = 0.5
+
+
+class Region(Table):
+    """A box, or a shape clipped by a box. `invert` turns the shape inside out, or else the box."""
+
+    x: Span | None = None
+    y: Span | None = None
+    z: Span | None = None
+    sphere: Sphere | None = None
+    cylinder: Cylinder | None = None
+    stl: Stl | None = None
+    png: Png | None = None
+    invert: Flag = False
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        given = [key for key in SHAPE_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise TableError(f"a region has one shape, so give {' and '.join(given)} a table each")
+        return self
+
+    @property
+    def shape(self) -> Sphere | Cylinder | Stl | Png | None:
+        return self.sphere or self.cylinder or self.stl or self.png
+
+    @property
+    def spans(self) -> tuple[float | tuple[float, float] | None, ...]:
+        return self.x, self.y, self.z
+
+    def vectors(self) -> Iterator[tuple[str, tuple[float, ...]]]:
+        """The keys that need one entry for each axis of the domain, with their values."""
+        if self.sphere:
+            yield "sphere.center", self.sphere.center
+        if self.cylinder:
+            yield "cylinder.start", self.cylinder.start
+            yield "cylinder.end", self.cylinder.end
+        if self.stl:
+            yield "stl.offset", self.stl.offset
+
+
+class Support(Region):
+    fix: Letters
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        if not self.fix:
+            raise TableError("fix is empty; name the directions to hold, such as 'xy'")
+        return self
+
+
+class Load(Region):
+    """A total `force` spread over a region, or the weight of the whole body under `gravity`."""
+
+    force: Vector | None = None
+    gravity: Vector | None = None
+    case: Text = "default"
+    reversible: Flag = False
+
+    @model_validator(mode="after")
+    def _force_or_gravity(self) -> Self:
+        if (self.force is None) == (self.gravity is None):
+            raise TableError("give either force or gravity")
+        for key, vector in (("force", self.force), ("gravity", self.gravity)):
+            if vector is not None and not any(vector):
+                raise TableError(f"{key} = {show(vector)} is a zero load")
+        if self.gravity and (self.shape or self.invert or any(span is not None for span in self.spans)):
+            raise TableError("gravity acts on the whole body, so it takes no region")
+        if not self.case.strip():
+            raise TableError("case is empty; give it a name or leave it out")
+        return self
+
+    def vectors(self) -> Iterator[tuple[str, tuple[float, ...]]]:
+        yield from super().vectors()
+        if self.force:
+            yield "force", self.force
+        if self.gravity:
+            yield "gravity", self.gravity
+
+
+class Solid(Region):
+    young: Positive | None = None
+
+
+class Void(Region):
+    pass
