@@ -75,7 +75,7 @@ def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
         if depth < len(keys) - 1:
             node = node[slot]
         elif value is None and isinstance(node, list):
-            del node[slot]
+            del node[int(slot)]
         else:
             # None stays in its table, where it counts as absent, so that a misspelt key is still caught.
             node[slot] = value

@@ -26,7 +26,7 @@ class Selection:
         failure = None
         try:
             box = Box.from_spans(window.mesh, region.spans)
-            shape = inside_test(region.shape, window.mesh) if region.shape else None
+            shape = inside_test(region.shape, window.mesh, region.invert) if region.shape else None
         except InputError as error:
             failure = error
         failed, ranks = total_of(total, failure is not None, 1)

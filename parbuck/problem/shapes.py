@@ -15,7 +15,7 @@ Contains = Callable[[Sequence[np.ndarray]], np.ndarray]
 """Takes ascending coordinates along each axis, and marks the points of their lattice that are inside."""
 
 
-def inside_test(shape: Sphere | Cylinder | Stl | Png, mesh: Mesh) -> Contains:
+def inside_test(shape: Sphere | Cylinder | Stl | Png, mesh: Mesh, invert: bool) -> Contains:
     """Shapes are closed: their surface is inside. Reads the shape's file, and may raise InputError."""
     slack = TOLERANCE * min(mesh.spacing)
     if isinstance(shape, Sphere):
@@ -23,7 +23,7 @@ def inside_test(shape: Sphere | Cylinder | Stl | Png, mesh: Mesh) -> Contains:
     if isinstance(shape, Cylinder):
         return partial(_in_cylinder, shape, slack)
     if isinstance(shape, Stl):
-        return partial(in_surface, read_surface(shape, mesh), slack)
+        return partial(in_surface, read_surface(shape, mesh, envelope=invert), slack)
     return partial(in_picture, read_picture(shape), mesh.size, slack)
 
 

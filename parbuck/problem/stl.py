@@ -15,13 +15,16 @@ from parbuck.problem.regions import Stl
 _UNIT_RATIOS = (1, 1e3, 1e-3, 1e2, 1e-2, 10, 0.1, 25.4, 1 / 25.4, 0.0254, 1 / 0.0254)
 
 
-def read_surface(stl: Stl, mesh: Mesh) -> np.ndarray:
-    """The triangles in the domain's coordinates, as (triangle, corner, axis)."""
+def read_surface(stl: Stl, mesh: Mesh, envelope: bool) -> np.ndarray:
+    """The triangles in the domain's coordinates, as (triangle, corner, axis).
+
+    An `envelope` bounds the whole part, so its size must be nearer to the domain's than another body's.
+    """
     try:
         vertices, faces = _load(stl)
         _require_closed(faces)
         vertices = vertices * stl.scale + np.array(stl.offset)
-        _require_fit(stl, vertices.min(axis=0), vertices.max(axis=0), mesh)
+        _require_fit(stl, vertices.min(axis=0), vertices.max(axis=0), mesh, 10 if envelope else 200)
     except InputError as error:
         raise InputError(f"stl.file {str(stl.file)!r} {error}") from None
     return vertices[faces]
@@ -61,13 +64,13 @@ def _require_closed(faces: np.ndarray) -> None:
         )
 
 
-def _require_fit(stl: Stl, low: np.ndarray, high: np.ndarray, mesh: Mesh) -> None:
+def _require_fit(stl: Stl, low: np.ndarray, high: np.ndarray, mesh: Mesh, ratio: float) -> None:
     size, extent = np.array(mesh.size), high - low
     if (high < 0).any() or (low > size).any():
         fault = "misses the domain"
-    elif (extent < np.minimum(mesh.spacing, size / 2)).all() or (extent < size / 200).all():
+    elif (extent < np.minimum(mesh.spacing, size / 2)).all() or (extent < size / ratio).all():
         fault = "is tiny in the domain"
-    elif (extent > 100 * size).all():
+    elif (extent > ratio * size).all():
         fault = "is far larger than the domain"
     else:
         return

@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from parbuck.problem import examples, load_problem, rasterize
+
+
+@pytest.mark.parametrize("name", ["bracket", "cantilever", "column", "two-bar"])
+def test_an_example_is_ready_to_run(name):
+    problem = load_problem(examples()[name])
+    goal, setup = problem.require_optimizable(), rasterize(problem)
+    assert problem.design.last_change < goal.steps
+    assert setup.solid.sum() / setup.inside.sum() < (goal.max_volume or 1) / 2
+    for axis in map("xyz".index, problem.design.mirror):
+        for cells in (setup.solid, setup.void):
+            cells = cells[problem.mesh.design_box]
+            assert np.array_equal(cells, np.flip(cells, axis))
+
+
+def test_the_two_bar_frame_is_the_reference_problem():
+    reference = Path(__file__).parents[1] / "data" / "two-bar-small.toml"
+    assert load_problem(examples()["two-bar"]) == load_problem(reference)
+
+
+def test_the_bracket_fills_its_outline_and_is_held_and_loaded_on_its_rings():
+    problem = load_problem(examples()["bracket"])
+    setup = rasterize(problem)
+    area = 240 * 160 - 160 * 100 / 2 - 40 * 30 - 3 * np.pi * 10**2
+    room = (setup.inside & ~setup.void).sum() * problem.mesh.cell_volume
+    assert room == pytest.approx(80 * area, rel=0.01)
+    # Each hole is 4 x 4 cells without the corners, so 16 nodes go round it, in each of 17 planes.
+    assert setup.support_nodes == (16 * 17, 16 * 17)
+    assert np.count_nonzero(setup.forces[0]) == 16 * 9
+    np.testing.assert_allclose(setup.forces.sum(axis=(2, 3, 4)), setup.total_force)
