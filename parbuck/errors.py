@@ -1,4 +1,4 @@
-"""The two ways in which parbuck fails on purpose."""
+"""The ways in which parbuck gives up on purpose."""
 
 
 class InputError(ValueError):
@@ -10,3 +10,7 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver did not converge, and no fallback is left. It is raised on every rank together."""
+
+
+class Interrupted(Exception):
+    """A long search was asked to stop. It is raised on every rank together."""

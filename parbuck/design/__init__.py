@@ -1,0 +1,1 @@
+"""From design variables to densities and moduli, and the derivatives back."""

@@ -1,0 +1,1 @@
+"""The distributed grid: its levels, halos and blocks of vectors."""

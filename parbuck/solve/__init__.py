@@ -1,0 +1,1 @@
+"""Linear solvers: the coarse factor, the multigrid cycle and conjugate gradients."""

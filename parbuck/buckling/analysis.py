@@ -1,0 +1,205 @@
+"""Linearized buckling analysis of a design: the paper's Algorithms 1 and 2."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from mpi4py import MPI
+
+from parbuck.buckling.coarse import TRACE, CoarseSolver
+from parbuck.buckling.lift import factors, lift, refine
+from parbuck.buckling.lobpcg import Wanted, lobpcg
+from parbuck.buckling.plan import plan
+from parbuck.design.interpolation import Moduli, interpolate
+from parbuck.errors import InputError, SolverError
+from parbuck.fem.model import Model
+from parbuck.fem.operators import Operator
+from parbuck.grid.blocks import width
+from parbuck.grid.grid import Grid
+from parbuck.problem import Problem
+from parbuck.solve.solver import Solver
+from parbuck.timers import Timers
+
+TIGHT = 1e-8  # for results that are reported as the fine grid's own
+SINGLE_CONDITION = 1e10  # of a mode's energy; rounding to single precision then changes it by about 1e-5
+
+
+class Loading(NamedTuple):
+    """A load case in one of its directions."""
+
+    case: int
+    sign: float = 1.0
+
+
+@dataclass(frozen=True)
+class State:
+    """A design in equilibrium. `u` is a block with a column for each case, in the model's units."""
+
+    density: np.ndarray
+    penalty: float
+    moduli: Moduli
+    u: np.ndarray
+    compliances: np.ndarray  # in the user's units
+    volume_fraction: float
+
+    @property
+    def compliance(self) -> float:
+        return float(self.compliances.sum())
+
+
+@dataclass(frozen=True)
+class Modes:
+    """`block` holds the modes as its first columns, K-orthonormal in the model's units."""
+
+    loading: Loading
+    mu: np.ndarray  # positive and descending, in the model's units
+    factors: np.ndarray
+    block: np.ndarray
+    converged: bool = True
+
+
+class Analysis:
+    """The grid, the model and the solvers of a problem, with what each solve leaves for the next.
+
+    Use it in a `with` block. Creating it, and every method, is collective.
+    """
+
+    def __init__(self, problem: Problem, comm: MPI.Intracomm, depth: int = 1):
+        self.problem, self.timers = problem, Timers()
+        self.plan = plan(problem, comm.size, depth)
+        with self.timers("setup"):
+            self.comm = comm.Dup()
+            self.grid = Grid(self.comm, problem.mesh.cells, self.plan.split)
+            self.model = Model(problem, self.grid, self.plan.levels)
+        self.solver = Solver(self.model.space, problem.solver, self.timers)
+        self.counts: dict[str, int] = {}  # the iterations of the latest solve of each kind
+        self.heartbeat: Callable[[], None] = lambda: None  # called in long searches; it may raise to end them
+        self._coarse: dict[tuple[Loading, int], CoarseSolver] = {}
+        self._u: np.ndarray | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        if error is None or isinstance(error, InputError | SolverError):  # these strike all ranks together
+            self.solver.destroy()
+            self.model.space.destroy()
+            self.comm.Free()
+
+    def loadings(self, limited_only: bool = False) -> list[Loading]:
+        problem = self.problem
+        return [
+            Loading(index, sign)
+            for index, case in enumerate(problem.cases)
+            for sign in ((1.0, -1.0) if problem.reversible(case) else (1.0,))
+            if problem.buckling_limit(case) or not limited_only
+        ]
+
+    def expect_modes(self, level: int | None = None) -> int:
+        """Has the level factored where Krylov-Schur runs for the modes of `level`, and returns it.
+
+        Calling this before `equilibrium` spares the factor that stiffness alone would use.
+        """
+        level, chosen = level or self.plan.level, self.plan
+        direct = self.problem.solver.method == "direct"
+        coarse = level if direct else max(level, chosen.coarse)
+        free, count = self.model.space.levels[level - 1].unknowns, self.problem.buckling.modes
+        if level > 1 and free < count:
+            raise InputError(f"level {level} has {free} unknowns for {count} modes; lower buckling.level or .modes")
+        if direct:
+            self.solver.add_factor(1)
+        self.solver.add_factor(coarse)
+        return coarse
+
+    def equilibrium(self, density: np.ndarray, penalty: float, tolerance: float | None = None) -> State:
+        """Solves K u = f for all load cases in one block, starting from the last solution."""
+        model, problem = self.model, self.problem
+        if not self.solver.factors:
+            self.solver.add_factor(self.plan.bottom)
+        with self.timers("displacement"):
+            moduli = interpolate(density, penalty, problem.material.void_ratio, model.setup)
+            self.solver.update(model.stiffness(moduli.stiffness))
+            loads = model.loads(density)
+            u = model.space.zeros(loads.shape[-1])
+            if self._u is not None:
+                self.solver.project(self._u, loads, u)
+            outcome = self.solver.solve(loads, u, min(tolerance or 1.0, problem.solver.tolerance))
+        self._u, self.counts["displacement_cycles"] = u, outcome.iterations
+        compliances = outcome.energies[: len(model.cases)] * model.compliance_unit
+        volume = float(self.grid.total(density.sum()) / np.prod(problem.mesh.design_cells))
+        return State(density, penalty, moduli, u, compliances, volume)
+
+    def displacement(self, state: State, loading: Loading) -> np.ndarray:
+        """A single column, in the model's units."""
+        return state.u[..., loading.case, None] * loading.sign
+
+    def geometric(self, state: State, loading: Loading) -> Operator:
+        return self.model.geometric(self.model.stress(self.displacement(state, loading)), state.moduli.stress)
+
+    def modes(self, state: State, loading: Loading, count: int, level: int | None = None) -> Modes:
+        """The multilevel modes of the latest state, from `level` or the problem's own."""
+        level, settings = level or self.plan.level, self.problem.buckling
+        modes, G = self._modes_on(level, state, loading, count, self.problem.solver.eigen_tolerance)
+        if not modes.converged:
+            raise SolverError(f"the modes of level {level} did not converge; raise solver.verify_iterations")
+        if level == 1:
+            return modes
+        with self.timers("lift"):
+            block = self.model.space.levels[level - 1].resized(modes.block, width(count), self._precision(modes, level))
+            block[..., len(modes.mu) :] = 0
+            mu, block = lift(self.solver.K, G, modes.mu, block, range(1, level), settings)
+            if len(mu):
+                mu, self.counts["mode_cycles"] = refine(self.solver, G, mu, block, settings.refinements)
+        return self._named(loading, mu, block)
+
+    def fine_modes(self, state: State, loading: Loading, count: int) -> Modes:
+        """The fine grid's true lowest modes of the latest state. The caller must look at `converged`."""
+        return self._modes_on(1, state, loading, count, None)[0]
+
+    def residuals(self, state: State, modes: Modes) -> np.ndarray:
+        """The paper's equation (11) for each mode: (K + lambda G) phi, in the norm of inv(K)."""
+        space, block = self.model.space, modes.block
+        residual = self.solver.K.apply(block, space.like(block), factors(modes.mu, block) != 0)
+        self.geometric(state, modes.loading).apply(block, residual, factors(modes.mu, block), residual)
+        energies = self.solver.solve(residual, space.zeros(block.shape[-1], block.dtype), 0.03).energies
+        return np.sqrt(energies[: len(modes.mu)])
+
+    def _named(self, loading: Loading, mu: np.ndarray, block: np.ndarray, converged: bool = True) -> Modes:
+        return Modes(loading, mu, 1 / (mu * self.model.mu_unit), block, converged)
+
+    def _modes_on(
+        self, level: int, state: State, loading: Loading, count: int, tolerance: float | None
+    ) -> tuple[Modes, Operator]:
+        """A level's own eigenpairs, as a block on that level; and the fine G. No tolerance means tight."""
+        solver, settings = self.solver, self.problem.solver
+        self.expect_modes(level)
+        coarse = solver.bottom(level)
+        with self.timers("galerkin"):
+            G = self.geometric(state, loading)
+            G.on(coarse)
+        with self.timers("coarse modes"):
+            eigen = self._coarse.setdefault((loading, coarse), CoarseSolver(solver.factors[coarse]))
+            accuracy = tolerance or (min(TIGHT, settings.eigen_tolerance) if coarse == 1 else settings.eigen_tolerance)
+            mu, block = eigen.solve(solver.K.on(coarse), G.on(coarse), count, accuracy)
+            self.counts["coarse_solves"] = eigen.products
+        if coarse == level:
+            return self._named(loading, mu, block), G
+        with self.timers("block eigensolver"):
+            mu, block = lift(solver.K, G, mu, block, range(level, coarse), self.problem.buckling)
+            accuracy = tolerance or settings.verify_tolerance
+            wanted = Wanted(count, accuracy, TRACE * eigen.scale)
+            search = lobpcg(solver, G.on(level), level, block[..., : len(mu)], wanted, self.heartbeat)
+            self.counts["block_iterations"] = search.iterations
+        if not search.converged and solver.strengthen(level):
+            del search, block
+            return self._modes_on(level, state, loading, count, tolerance)
+        return self._named(loading, search.mu, search.block, search.converged), G
+
+    def _precision(self, modes: Modes, level: int) -> Any:
+        """Single where the tolerances allow it, unless the modes are so slender that rounding strains them."""
+        settings, K = self.problem.solver, self.solver.K.on(level)
+        if not self.solver.single or min(settings.mode_tolerance, settings.adjoint_tolerance) < 1e-4:
+            return np.float64
+        condition = self.grid.total(np.vdot(K.diagonal(), modes.block[..., 0] ** 2)) * 4 ** (level - 1)
+        return np.float32 if condition < SINGLE_CONDITION else np.float64

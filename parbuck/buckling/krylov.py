@@ -1,0 +1,122 @@
+"""SLEPc's Krylov-Schur method on the team of ranks that holds a factor K = L L'.
+
+It works on the symmetric matrix C = inv(L) (-G) inv(L'), whose eigenvalues are the mu. That form needs no
+product with K, and no inner product but the plain one.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from parbuck.grid.blocks import noise
+from parbuck.solve.cholesky import Member
+
+DENSE_UP_TO = 200  # unknowns
+Pairs = tuple[np.ndarray, np.ndarray]  # eigenvalues, descending, and this member's part of their vectors
+
+
+class Pencil:
+    """C on one member's pivots. Vectors are rows of arrays. Every method is collective on the team."""
+
+    def __init__(self, member: Member, geometric: np.ndarray):
+        self.member, self._geometric, self._rows = member, geometric, member.tree.pivot_rows
+        self._x, self._b = member.work(1), member.work(1)
+        self.size = member.team.allreduce(len(self._rows))
+        self.products = 0
+        self._shift = 0.0
+
+    def norm(self, y: np.ndarray) -> float:
+        return float(np.sqrt(self.member.team.allreduce(y @ y)))
+
+    def from_field(self, field: np.ndarray) -> np.ndarray:
+        """inv(L) (-G) field, for a work array. For a mode, that is mu times its eigenvector of C."""
+        self.member.product(self._geometric, field, self._b, -1.0)
+        self.member.forward(self._b)
+        self.products += 1
+        return self._b[self._rows, 0]
+
+    def __call__(self, y: np.ndarray) -> np.ndarray:
+        self._x[self._rows, 0] = y
+        self.member.backward(self._x)
+        return self.from_field(self._x)
+
+    def fields(self, vectors: np.ndarray, columns: int) -> np.ndarray:
+        """A work array with the modes inv(L') y as its first columns."""
+        work = self.member.work(columns)
+        work[self._rows, : len(vectors)] = vectors.T
+        self.member.backward(work)
+        return work
+
+    def random(self, seed: int) -> np.ndarray:
+        """A unit vector that stands for the same field on any number of ranks; or zero, if G is."""
+        box = self.member.part.box()
+        self.member.block(self._x, box)[..., 0] = noise(box, len(box), seed)
+        self.member.block(self._x)[..., 0] *= self.member.mask
+        y = self.from_field(self._x)
+        return y / (self.norm(y) or 1.0)
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self(x.array_r) + self._shift * x.array_r
+
+    def dense(self) -> Pairs:
+        """All eigenpairs, for a problem too small for a Krylov method."""
+        team = self.member.team
+        ends = np.cumsum([0, *team.allgather(len(self._rows))])
+        mine = slice(ends[team.rank], ends[team.rank + 1])
+        columns = np.array([self(unit[mine]) for unit in np.eye(self.size)]).reshape(self.size, -1)
+        values, vectors = np.linalg.eigh(np.hstack(team.allgather(columns)))
+        return values[::-1], vectors[mine, ::-1].T
+
+    @contextmanager
+    def _solver(self) -> Iterator[tuple[SLEPc.EPS, Any]]:
+        stack, team = ExitStack(), self.member.team
+
+        def keep(petsc_object: Any) -> Any:
+            stack.callback(petsc_object.destroy)
+            return petsc_object
+
+        def vec(values: np.ndarray) -> PETSc.Vec:
+            return keep(PETSc.Vec().createWithArray(values, (len(values), self.size), comm=team))
+
+        matrix = keep(PETSc.Mat().createPython([(len(self._rows), self.size)] * 2, self, team))
+        matrix.setUp()
+        eps = keep(SLEPc.EPS().create(team))
+        eps.setOperators(matrix)
+        eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
+        eps.setType(SLEPc.EPS.Type.KRYLOVSCHUR)
+        yield eps, vec
+        stack.close()  # not after an error, which may have struck this rank alone
+
+    def largest(
+        self,
+        count: int,
+        tolerance: float,
+        restarts: int,
+        start: np.ndarray,
+        known: np.ndarray | None = None,
+        shift: float = 0.0,
+        magnitude: bool = False,
+    ) -> Pairs:
+        """The pairs that converged, of the `count` largest beside the `known` vectors.
+
+        A residual counts relative to the eigenvalue plus `shift`.
+        """
+        known = np.empty((0, len(start))) if known is None else known
+        self._shift = shift
+        with self._solver() as (eps, vec):
+            which = SLEPc.EPS.Which
+            eps.setWhichEigenpairs(which.LARGEST_MAGNITUDE if magnitude else which.LARGEST_REAL)
+            eps.setDimensions(count, min(2 * count + 10, self.size - len(known) - 1))
+            eps.setTolerances(tolerance, restarts)
+            eps.setInitialSpace([vec(start.copy())])
+            if len(known):
+                eps.setDeflationSpace([vec(row) for row in known])
+            eps.setFromOptions()
+            eps.solve()
+            vectors = np.empty((eps.getConverged(), len(start)))
+            values = [eps.getEigenpair(k, vec(row)).real - shift for k, row in enumerate(vectors)]
+        return np.array(values), vectors

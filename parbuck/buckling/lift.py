@@ -1,0 +1,68 @@
+"""The paper's Algorithm 2 from line 8 on: coarse modes become fine ones. Everything here is collective."""
+
+import numpy as np
+
+from parbuck.buckling.ritz import padded, rayleigh_ritz
+from parbuck.fem.operators import Operator
+from parbuck.kernels import algebra
+from parbuck.problem import Buckling
+from parbuck.solve.solver import Solver
+
+
+def factors(mu: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """lambda for each column of the block, and 0 for the spare ones."""
+    return padded(1 / mu, block.shape[-1])
+
+
+def smooth(K: Operator, G: Operator, mu: np.ndarray, block: np.ndarray) -> None:
+    """One simultaneous Kaczmarz sweep on A psi = 0, with A = K + lambda G for each column's own lambda.
+
+    A is indefinite, so the sweep descends on the residual's norm, in the smoother's scaling D:
+    psi -= omega inv(D) A inv(D) A psi. All rows act at once, which makes it independent of the ranks,
+    and omega is the step that leaves the least residual.
+    """
+    space, weight = K.space, K.smoother[block.dtype]
+    product, residual, direction = (space.like(block) for _ in range(3))
+
+    def scaled_product(x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Sets out = inv(D) A x, and returns its squared norm in D."""
+        G.apply(x, product, factors(mu, block), K.apply(x, product))
+        algebra.update(out, 1.0, product, weight=weight)
+        return space.dots(out, product)
+
+    scaled_product(block, residual)
+    slope, curvature = scaled_product(residual, direction), scaled_product(direction, residual)
+    algebra.update(block, -slope / np.where(curvature > 0, curvature, np.inf), direction, 1.0)
+
+
+def lift(
+    K: Operator, G: Operator, mu: np.ndarray, block: np.ndarray, levels: range, settings: Buckling
+) -> tuple[np.ndarray, np.ndarray]:
+    """Takes modes from level `levels.stop` up to `levels.start`. K and G are the fine grid's."""
+    for level in reversed(levels):
+        K_here, G_here = K.on(level), G.on(level)
+        coarse, block = block, K_here.space.like(block)
+        K_here.space.prolong(coarse, block)
+        for _ in range(settings.smoothing):
+            smooth(K_here, G_here, mu, block)
+        # With Galerkin operators, prolongation alone keeps Ritz pairs what they are.
+        if settings.smoothing and settings.ritz:
+            mu = rayleigh_ritz(K_here, G_here, block, K_here.space.like(block))
+            mu = mu[mu > 0]
+    return mu, block
+
+
+def refine(solver: Solver, G: Operator, mu: np.ndarray, block: np.ndarray, steps: int) -> tuple[np.ndarray, int]:
+    """Steps of inverse iteration, K Phi = -G Psi Lambda, in place. Scaled so, Psi is a good start.
+
+    Returns the Ritz values that are positive, and the number of cycles.
+    """
+    work, cycles = G.space.like(block), 0
+    for _ in range(steps):
+        G.apply(block, work, -factors(mu, block))
+        cycles += solver.solve(work, block, solver.settings.mode_tolerance).iterations
+        mu = rayleigh_ritz(solver.K, G, block, work)
+        mu = mu[mu > 0]
+    if steps == 0:
+        mu = rayleigh_ritz(solver.K, G, block, work)
+    return mu[mu > 0], cycles

@@ -1,0 +1,88 @@
+"""The matrices of one box cell with unit Young's modulus.
+
+Bit a of a corner's number is its side along axis a. Stresses are numbered xx, yy, (zz,) xy, (xz, yz).
+"""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from parbuck.grid.blocks import Precisions
+
+
+def stress_axes(dim: int) -> list[tuple[int, int]]:
+    return [(a, a) for a in range(dim)] + list(combinations(range(dim), 2))
+
+
+def elasticity(dim: int, poisson: float, plane_stress: bool) -> np.ndarray:
+    """Hooke's law, from engineering strains to stresses."""
+    shear = 1 / (2 + 2 * poisson)
+    lame = 2 * shear * poisson / (1 - poisson if dim == 2 and plane_stress else 1 - 2 * poisson)
+    law = shear * np.eye(len(stress_axes(dim)))
+    law[:dim, :dim] += lame + shear * np.eye(dim)
+    return law
+
+
+def _strains(gradients: np.ndarray) -> np.ndarray:
+    """(strain, function, component), from the gradients (axis, function) of shape functions."""
+    dim, functions = gradients.shape
+    strains = np.zeros((len(stress_axes(dim)), functions, dim))
+    for k, (a, b) in enumerate(stress_axes(dim)):
+        strains[k, :, a], strains[k, :, b] = gradients[b], gradients[a]
+    return strains
+
+
+class Element:
+    """Q4 or H8; or Wilson's Q6 or H11, whose incompatible modes are condensed out of K.
+
+    stiffness: (corner, corner, dim, dim, 1), which a cell's modulus multiplies.
+    geometric: (corner, corner, 1, 1, stress), which the cell's scaled stresses multiply.
+    stiffness_table, stress_table: K, and the map to the scaled stresses at the centre, in the kernels'
+        Hadamard basis. The stress s_ab is scaled by 4 V / (4^dim h_a h_b), which spares them the cell's size.
+    unit_tension: the scaled stresses of a unit tension in every direction.
+    jacobi_bound: the largest eigenvalue of the cell's K over its diagonal; it bounds the assembled one's.
+    """
+
+    def __init__(self, spacing: np.ndarray, poisson: float, plane_stress: bool, incompatible: bool):
+        dim, corners = len(spacing), 2 ** len(spacing)
+        self._spacing = spacing
+        self._sides = 2 * (np.arange(corners)[:, None] >> np.arange(dim) & 1) - 1
+        law, volume = elasticity(dim, poisson, plane_stress), spacing.prod()
+        points = np.array(list(product([-1, 1], repeat=dim))) / np.sqrt(3)
+
+        stiffness = volume * np.mean([self._energy(p, law, incompatible) for p in points], axis=0)
+        n = corners * dim
+        if incompatible:
+            stiffness = stiffness[:n, :n] - stiffness[:n, n:] @ np.linalg.solve(stiffness[n:, n:], stiffness[n:, :n])
+        diagonal = np.sqrt(np.diag(stiffness))
+        self.jacobi_bound = np.linalg.eigvalsh(stiffness / np.outer(diagonal, diagonal))[-1]
+        stiffness = stiffness.reshape(corners, dim, corners, dim)
+        self.stiffness = np.ascontiguousarray(stiffness.transpose(0, 2, 1, 3)[..., None])
+
+        gradients = np.array([self._gradients(p) for p in points])
+        pairs = volume * np.einsum("pai,pbj->abij", gradients, gradients) / len(points)
+        axes = stress_axes(dim)
+        scales = np.array([4 * volume / (4**dim * spacing[a] * spacing[b]) for a, b in axes])
+        geometric = np.stack([pairs[a, b] + (a != b) * pairs[b, a] for a, b in axes], axis=-1) / scales
+        self.unit_tension = scales * [a == b for a, b in axes]
+        self.geometric = np.ascontiguousarray(geometric[:, :, None, None])
+
+        # Row s of `basis` is the nodal field whose transform is 1 at s and 0 elsewhere.
+        basis = np.where(self._sides[:, None] > 0, self._sides[None], 1).prod(axis=-1) / corners
+        table = np.einsum("si,iajb,tj->asbt", basis, stiffness, basis)
+        self.stiffness_table = Precisions(np.ascontiguousarray(table))
+        centre = _strains(self._gradients(np.zeros(dim)))
+        table = np.einsum("k,kl,lic,ai->kca", scales, law, centre, basis[1 << np.arange(dim)])
+        self.stress_table = Precisions(np.ascontiguousarray(table))
+
+    def _gradients(self, point: np.ndarray) -> np.ndarray:
+        """(axis, corner) of the multilinear shape functions, at a point of [-1, 1]^dim."""
+        factors = (1 + self._sides * point) / 2
+        return (factors.prod(axis=1, keepdims=True) / factors * self._sides / self._spacing).T
+
+    def _energy(self, point: np.ndarray, law: np.ndarray, incompatible: bool) -> np.ndarray:
+        gradients = self._gradients(point)
+        if incompatible:  # the modes 1 - xi^2, one for each axis
+            gradients = np.hstack([gradients, np.diag(-4 * point / self._spacing)])
+        strains = _strains(gradients).reshape(len(law), -1)
+        return strains.T @ law @ strains

@@ -1,0 +1,80 @@
+"""Displacement fields on one level: a grid, its fixed unknowns, and the way to the next level."""
+
+from typing import Any
+
+import numpy as np
+
+from parbuck.grid.blocks import Precisions, aligned
+from parbuck.grid.grid import Grid
+from parbuck.kernels import algebra, stencils
+
+
+class Space:
+    """Blocks (dim, *ghosted, q) that vanish at fixed unknowns. Whoever reads ghosts fills them first.
+
+    All methods but those that allocate are collective.
+    """
+
+    def __init__(self, grid: Grid, free: np.ndarray, levels: int):
+        """`free` tells which owned unknowns are not fixed. This builds `levels - 1` coarser spaces too."""
+        self.grid = grid
+        self.free = grid.with_ghosts(free.astype(np.float64))
+        mask = np.zeros_like(self.free)
+        mask[grid.owned] = free
+        self.mask = Precisions(mask)  # 1 at owned, free unknowns
+        self.unknowns = int(grid.total(free.sum()))
+        self.levels = [self] + (self._coarsen(levels - 1).levels if levels > 1 else [])
+
+    def _coarsen(self, levels: int) -> "Space":
+        """A coarse unknown is fixed where the fine one under it is, so the prolongation has full rank."""
+        coarse = self.grid.coarsen()
+        under = [
+            np.minimum(2 * np.arange(c.start, c.stop), n) - f.start + 1
+            for c, f, n in zip(coarse.box, self.grid.box, self.grid.cells, strict=True)
+        ]
+        return Space(coarse, self.free[np.ix_(np.arange(coarse.dim), *under)] > 0, levels)
+
+    @property
+    def coarser(self) -> "Space":
+        return self.levels[1]
+
+    def destroy(self) -> None:
+        for level in self.levels:
+            level.grid.destroy()
+
+    def empty(self, columns: int, dtype: Any = np.float64) -> np.ndarray:
+        """A block whose ghosts alone are set, to zero."""
+        block = aligned((self.grid.dim, *self.grid.ghosted, columns), dtype)
+        for axis, n in enumerate(self.grid.ghosted, 1):
+            block[(slice(None),) * axis + (slice(None, None, n - 1),)] = 0
+        return block
+
+    def zeros(self, columns: int, dtype: Any = np.float64) -> np.ndarray:
+        block = aligned((self.grid.dim, *self.grid.ghosted, columns), dtype)
+        block.fill(0)
+        return block
+
+    def like(self, block: np.ndarray) -> np.ndarray:
+        return self.empty(block.shape[-1], block.dtype)
+
+    def resized(self, block: np.ndarray, columns: int, dtype: Any) -> np.ndarray:
+        """A copy with columns dropped from the end, or zero ones added."""
+        shared = min(columns, block.shape[-1])
+        out = (self.empty if shared == columns else self.zeros)(columns, dtype)
+        out[..., :shared] = block[..., :shared]
+        return out
+
+    def dots(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self.grid.total(algebra.dots(x, y))
+
+    def gram(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self.grid.total(algebra.gram(x, y))
+
+    def restrict(self, fine: np.ndarray, coarse: np.ndarray) -> None:
+        self.grid.fill_ghosts(fine)
+        stencils.restrict(fine, coarse, self.coarser.mask[fine.dtype], self.grid.parity)
+
+    def prolong(self, coarse: np.ndarray, fine: np.ndarray, add: bool = False) -> None:
+        """Multilinear interpolation, with zero rows at fixed unknowns."""
+        self.coarser.grid.fill_ghosts(coarse)
+        stencils.prolong(coarse, fine, self.mask[fine.dtype], self.grid.parity, add)

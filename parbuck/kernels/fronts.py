@@ -1,0 +1,70 @@
+"""The numerical part of a multifrontal Cholesky factorization. `src/fronts.hpp` explains the table."""
+
+import ctypes
+from functools import cache
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from parbuck.kernels.library import call, expect, grid_layout
+from parbuck.kernels.stencils import stencil_shape
+
+FRONT = np.dtype(
+    [(name, np.int64) for name in ("pivots", "border", "rows", "values", "update", "positions")]
+    + [("child", np.int64, 2)]
+    + [(name, np.int64, 3) for name in ("low", "high", "cut")]
+)
+
+
+@cache
+def _lapack() -> np.ndarray:
+    """The addresses of SciPy's routines, so that the kernels need link to no BLAS of their own."""
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
+    routines = [capsules[name] for name in ("dpotrf", "dtrtri", "dtrmm", "dsyrk")]
+    return np.array([pointer_of(routine, name_of(routine)) for routine in routines], np.uintp)
+
+
+class Fronts:
+    """One rank's fronts, in the order of elimination, with the memory for their part of the factor.
+
+    `rows` lists each front's unknowns as rows of a work array, whose first rows are a block on the ghosted
+    `extents`. `positions` lists where each front's border lies in its parent.
+    """
+
+    def __init__(self, table: np.ndarray, rows: np.ndarray, positions: np.ndarray, extents: tuple[int, ...]):
+        self.table, self.rows, self.positions, self.extents = table, rows, positions, extents
+        self.block_rows = len(extents) * int(np.prod(extents))
+        self.work_rows = max(self.block_rows, rows.max(initial=0) + 1)
+        self.values = np.empty((table["pivots"] * (table["pivots"] + table["border"])).sum())
+        self.updates = np.zeros((table["update"] + table["border"] ** 2).max())
+        self._position = np.full(self.block_rows, -1, np.int64)
+
+    def border_rows(self, front: int) -> np.ndarray:
+        entry = self.table[front]
+        return self.rows[entry["rows"] + entry["pivots"] :][: entry["border"]]
+
+    def update(self, front: int) -> np.ndarray:
+        entry = self.table[front]
+        return self.updates[entry["update"] :][: entry["border"] ** 2]
+
+    def factor(self, stencil: np.ndarray, span: range) -> bool:
+        """Factors the fronts in `span`. Returns whether all pivots were positive."""
+        dim = len(self.extents)
+        expect(stencil, stencil_shape(self.extents, dim, dim), np.float64)
+        fronts = (self.table, span.start, span.stop, self.rows, self.positions, self._position)
+        memory = (self.updates, self.values)
+        return not call("factor_fronts", grid_layout(self.extents), stencil, *fronts, _lapack(), *memory)
+
+    def forward(self, work: np.ndarray, span: range) -> None:
+        self._substitute("substitute_forward", work, span)
+
+    def backward(self, work: np.ndarray, span: range) -> None:
+        self._substitute("substitute_backward", work, span)
+
+    def _substitute(self, kernel: str, work: np.ndarray, span: range) -> None:
+        expect(work, (self.work_rows, work.shape[1]), np.float64)
+        call(kernel, self.table, span.start, span.stop, self.rows, self.values, work.shape[1], work)

@@ -1,0 +1,1 @@
+"""The optimization problem, the method of moving asymptotes, and the loop."""

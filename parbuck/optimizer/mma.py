@@ -1,0 +1,64 @@
+"""Svanberg's method of moving asymptotes (1987), on distributed variables.
+
+It solves  min f_0 + z + z^2/2 + sum(c y_i + y_i^2/2)  subject to  f_i - a_i z - y_i <= 0  and  y, z >= 0.
+The y keep every subproblem feasible. z is the bound of a min-max problem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from parbuck.kernels.design import mma_lagrangian
+from parbuck.optimizer.dual import Point, maximize
+
+FIRST_SPAN, LEAST_SPAN, MOST_SPAN = 0.2, 1e-3, 10.0  # from a variable to its asymptotes, relative to its range
+GROW, SHRINK = 1.2, 0.7
+PENALTY = 100.0  # c: about the largest multiplier
+
+
+@dataclass(frozen=True)
+class Functions:
+    """The objective, then the constraints, each scaled to be of order 1."""
+
+    values: np.ndarray
+    gradients: np.ndarray  # (functions, *this rank's variables)
+    bounded: np.ndarray  # a_i, for each constraint
+
+
+class MMA:
+    """`x`, `span`, `step` and `multipliers` are its whole state. A variable with equal bounds stays put."""
+
+    def __init__(self, comm: MPI.Intracomm, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, move: float):
+        self.comm, self.lower, self.upper, self.move = comm, lower, upper, move
+        self._range = np.where(upper > lower, upper - lower, 1.0)
+        self.x, self.span, self.step = x, FIRST_SPAN * self._range, np.zeros_like(x)
+        self.multipliers = np.empty(0)
+        self.evaluations = 0
+        # A gradient's entries shrink as the variables grow in number, and so must the least curvature.
+        self._curvature = 2e-5 / comm.allreduce(x.size), 1.002
+
+    def update(self, functions: Functions) -> None:
+        """Takes one step. Collective; only sums the size of the constraint count cross ranks."""
+        values, a = functions.values, functions.bounded
+        reach = np.minimum(0.9 * self.span, self.move * self._range)
+        bounds = np.maximum(self.lower - self.x, -reach).ravel(), np.minimum(self.upper - self.x, reach).ravel()
+        gradients, span = functions.gradients.reshape(len(values), -1), self.span.ravel()
+        step = np.empty_like(self.x)
+
+        def dual(multipliers: np.ndarray) -> Point:
+            weights = np.concatenate([[1.0], multipliers])
+            sums = np.vstack(mma_lagrangian(gradients, span, bounds, self._curvature, weights, step.reshape(-1)))
+            self.comm.Allreduce(MPI.IN_PLACE, sums)
+            predicted = values + sums[0]
+            y, z = np.maximum(0, multipliers - PENALTY), max(0, a @ multipliers - 1)
+            curvature = sums[2:, 1:] + np.diag(y > 0) + (z > 0) * np.outer(a, a)
+            return Point(multipliers, weights @ predicted - (y @ y + z * z) / 2, predicted[1:] - y - a * z, curvature)
+
+        start = self.multipliers if len(self.multipliers) == len(a) else np.ones(len(a))
+        optimum, self.evaluations = maximize(dual, start, self.comm)
+        trend = step * self.step
+        self.span *= np.where(trend > 0, GROW, np.where(trend < 0, SHRINK, 1.0))
+        np.clip(self.span, LEAST_SPAN * self._range, MOST_SPAN * self._range, out=self.span)
+        self.x, self.step = np.clip(self.x + step, self.lower, self.upper), step
+        self.multipliers = optimum.multipliers

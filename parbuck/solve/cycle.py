@@ -1,0 +1,94 @@
+"""The multigrid V-cycle on blocks: PETSc's PCMG, with the kernels as its operators and smoothers."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from parbuck.fem.operators import Operator
+from parbuck.kernels import algebra
+from parbuck.solve.cholesky import Cholesky
+from parbuck.solve.shells import Correction, Product, Shells
+
+FINE_WEIGHTS = (1.6,)
+COARSE_WEIGHTS = (1.15, 3.2)
+
+
+def _smooth_down(K: Operator, weights: Sequence[float], work: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
+    algebra.update(x, weights[0], b, weight=K.smoother[x.dtype])  # the first step starts from zero
+    _smooth_up(K, weights[1:], work, b, x)
+
+
+def _smooth_up(K: Operator, weights: Sequence[float], work: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
+    for omega in weights:
+        K.relax(x, b, omega, work)
+
+
+def _residual(K: Operator, b: np.ndarray, x: np.ndarray, r: np.ndarray) -> None:
+    K.apply(x, r, -1.0, b)
+
+
+class Cycle:
+    """Sets up `pc` as a V-cycle from K's level down to the factor's, on blocks like `work`.
+
+    `work` may be overwritten by each application. Creating and calling a cycle are collective.
+    """
+
+    def __init__(self, shells: Shells, pc: PETSc.PC, K: Operator, bottom: Cholesky, work: np.ndarray, dtype: Any):
+        self._shells, self._pc = shells, pc
+        self._vectors: dict[int, PETSc.Vec] = {}
+        self._copies = None
+        if work.dtype != dtype:
+            work, *self._copies = (K.space.empty(work.shape[-1], dtype) for _ in range(3))
+        self.mat = self._operator(K, self.vec(work))
+        pc.setOperators(self.mat)
+        depth = K.space.levels.index(bottom.space)
+        label = f"nested-dissection Cholesky of {bottom.space.unknowns} unknowns on {bottom.ranks} ranks"
+        if depth == 0:
+            shells.precondition_with(pc, bottom.solve, label)
+            return
+        pc.setType(PETSc.PC.Type.MG)
+        pc.setMGLevels(depth + 1)
+        mat, weights = self.mat, FINE_WEIGHTS
+        for level in range(depth, 0, -1):  # PCMG counts from the coarsest
+            self._smoothers(level, K, mat, weights, work)
+            fine, K, weights = (K.space, self.vec(work)), K.coarser, COARSE_WEIGHTS
+            work, b, x = (K.space.empty(work.shape[-1], dtype) for _ in range(3))
+            mat, coarse = self._operator(K, self.vec(b)), self.vec(b)
+            add = partial(fine[0].prolong, add=True)
+            pc.setMGRestriction(level, shells.mat(Product, fine[0].restrict, "restriction", coarse, fine[1]))
+            pc.setMGInterpolation(level, shells.mat(Correction, add, "prolongation", fine[1], coarse))
+            pc.setMGRhs(level - 1, coarse)
+            pc.setMGX(level - 1, self.vec(x))
+        solver = shells.keep(pc.getMGCoarseSolve())
+        solver.setOperators(mat)
+        shells.precondition_with(shells.keep(solver.getPC()), bottom.solve, label)
+
+    def vec(self, block: np.ndarray) -> PETSc.Vec:
+        if id(block) not in self._vectors:
+            self._vectors[id(block)] = self._shells.vec(block)
+        return self._vectors[id(block)]
+
+    def _operator(self, K: Operator, like: PETSc.Vec) -> PETSc.Mat:
+        label = f"K on {' x '.join(map(str, K.space.grid.cells))} cells ({type(K).__name__})"
+        return self._shells.mat(Product, K.apply, label, like, like)
+
+    def _smoothers(self, level: int, K: Operator, mat: PETSc.Mat, weights: Sequence[float], work: np.ndarray) -> None:
+        shells, pc = self._shells, self._pc
+        pc.setMGR(level, self.vec(work))
+        shells.residual_with(pc, level, mat, partial(_residual, K))
+        for ksp, smooth in ((pc.getMGSmootherDown(level), _smooth_down), (pc.getMGSmootherUp(level), _smooth_up)):
+            shells.keep(ksp).setOperators(mat)
+            shells.keep(ksp.getPC()).setType(PETSc.PC.Type.NONE)
+            shells.iterate_with(ksp, partial(smooth, K, weights, work), f"Jacobi, weights {weights}")
+
+    def __call__(self, r: np.ndarray, z: np.ndarray) -> None:
+        """z = an approximation of inv(K) r."""
+        if self._copies is None:
+            return self._pc.apply(self.vec(r), self.vec(z))
+        b, x = self._copies
+        np.copyto(b, r, casting="same_kind")
+        self._pc.apply(self.vec(b), self.vec(x))
+        return np.copyto(z, x)
