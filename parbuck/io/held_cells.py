@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 
-def corners_of(cells: np.ndarray) -> np.ndarray:
-    """The nodes that are a corner of a marked cell."""
-    nodes = np.zeros(np.add(cells.shape, 1), bool)
+def cells_at_nodes(cells: np.ndarray) -> np.ndarray:
+    """How many of the marked cells each node is a corner of."""
+    nodes = np.zeros(np.add(cells.shape, 1), np.uint8)
     for corner in itertools.product((slice(None, -1), slice(1, None)), repeat=cells.ndim):
-        nodes[corner] |= cells
+        nodes[corner] += cells
     return nodes
 
 
@@ -31,7 +31,7 @@ def held_cells(solid: np.ndarray, fixed: np.ndarray) -> np.ndarray:
             box = boxes[label - 1]
             around = fixed[(..., *(slice(part.start, part.stop + 1) for part in box))]
             if around.any():
-                nodes = corners_of(labels[box] == label)
+                nodes = cells_at_nodes(labels[box] == label) > 0
                 if _stops_rigid_motion(around & nodes):
                     is_held[label] = True
                     around |= nodes

@@ -24,8 +24,8 @@ GUARDED = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 def write_history(path: Path | str, rows: Rows) -> None:
     """Replace ``path``. The columns are the keys of all rows, in the order first seen."""
     columns = _columns(rows)
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)] if rows else []
-    atomic.write_bytes(path, _encode(lines))
+    values = [[row.get(column) for column in columns] for row in rows]
+    atomic.write_bytes(path, _encode([columns]) + _encode(values) if rows else b"")
 
 
 def append_history(path: Path | str, rows: Rows) -> None:

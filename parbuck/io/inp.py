@@ -13,7 +13,7 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.io import atomic
-from parbuck.io.held_cells import corners_of, held_cells
+from parbuck.io.held_cells import cells_at_nodes, held_cells
 from parbuck.problem import Problem, rasterize
 
 THRESHOLD = 0.5
@@ -23,7 +23,7 @@ BRICK = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 
 
 # CalculiX finds the factors with the largest |f / (f - 1)|, and the shift of 1 cannot be changed. So it
 # passes over factors well below 1, and cannot tell very large ones apart.
-SAFE_FACTORS = (0.98, 1e3)
+SAFE_FACTORS = (0.98, 100.0)
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,13 @@ def write_inp(
             f"{dropped} of {np.count_nonzero(solid)} solid cells are left out: they are islands, "
             "or hang on an edge or a corner, and would make the model singular."
         )
-    steps, in_deck = [], corners_of(cells)
+    steps, in_deck = [], cells_at_nodes(cells) > 0
     for case, forces in zip(problem.cases, setup.forces[nodes] * ~fixed, strict=True):
         warnings += _lost_load(case, forces, in_deck)
+        forces = forces * in_deck + _weight(problem, case, cells)
         scale = load_scale((factors or {}).get(case))
         for sign in (1, -1) if problem.reversible(case) else (1,):
-            steps.append(Step(case, sign * scale, forces * in_deck))
+            steps.append(Step(case, sign * scale, forces * ~fixed))
     warnings = [*_scale_warnings(steps), *warnings]
 
     deck = _Deck(problem, cells, setup.stiffness[mesh.design_box])
@@ -86,6 +87,14 @@ def _scale_warnings(steps: list[Step]) -> Iterator[str]:
             )
 
 
+def _weight(problem: Problem, case: str, cells: np.ndarray) -> np.ndarray | float:
+    """Self-weight as nodal forces, since CalculiX 2.20 can crash on *DLOAD in a series of buckling steps."""
+    if not (gravity := problem.gravity(case)):
+        return 0.0
+    corner_mass = (problem.material.density or 0.0) * problem.mesh.cell_volume / 2**cells.ndim
+    return np.multiply.outer(gravity, corner_mass * cells_at_nodes(cells))
+
+
 def _lost_load(case: str, forces: np.ndarray, in_deck: np.ndarray) -> list[str]:
     sizes = np.linalg.norm(forces, axis=0)
     if not (lost := sizes[~in_deck].sum()):
@@ -108,7 +117,8 @@ def _preamble(problem: Problem, warnings: list[str]) -> Iterator[str]:
     yield from _comment(
         f"The cells of a parbuck design with a density of {THRESHOLD} or more, in the problem's units. "
         "CalculiX finds the factors nearest to 1, and skips those far below it. After a change to this "
-        "deck, scale the loads down by ten to check that the lowest factor grows by ten."
+        "deck, scale the loads down by ten to check that the lowest factor grows by ten. Negative "
+        "factors mean that a step's load does not buckle the structure."
     )
     yield from ("*HEADING", "parbuck design")
 
@@ -120,7 +130,7 @@ class _Deck:
         self.problem, self.dim = problem, cells.ndim
         self.cells, self.stiffness = np.atleast_3d(cells), np.atleast_3d(stiffness)
         self.spacing = (*problem.mesh.spacing, problem.mesh.thickness)[:3]
-        used = corners_of(self.cells)
+        used = cells_at_nodes(self.cells) > 0
         self.numbers = np.cumsum(used).reshape(used.shape) * used
 
     def model(self, fixed: np.ndarray) -> Iterator[str]:
@@ -136,7 +146,6 @@ class _Deck:
             for number, nodes in enumerate(self.numbers[tuple(corners.T)].T.tolist(), first):
                 yield _card(number, *nodes)
             first += len(corners)
-        yield from ("*ELSET, ELSET=EALL, GENERATE", _card(1, first - 1, 1))
 
         if self.dim == 2:
             yield from ("*ORIENTATION, NAME=AXES", "1., 0., 0., 0., 1., 0.")
@@ -148,6 +157,12 @@ class _Deck:
             orientation = ", ORIENTATION=AXES" if self.dim == 2 else ""
             yield f"*SOLID SECTION, ELSET=PART{part}, MATERIAL=MATERIAL{part}{orientation}"
 
+        if self.dim == 2:
+            yield from _comment("The layer's back follows its front, which takes the supports and loads.")
+            yield "*EQUATION"
+            for front, back in self.numbers[self.numbers[..., 0] > 0].tolist():
+                for direction in (1, 2):
+                    yield from ("2", f"{back}, {direction}, 1., {front}, {direction}, -1.")
         yield "*BOUNDARY"
         if self.dim == 2:
             yield "NALL, 3, 3"
@@ -155,19 +170,15 @@ class _Deck:
             yield _card(node, direction, direction)
 
     def step(self, step: Step) -> Iterator[str]:
-        yield from _comment(f"Case {json.dumps(step.case)}{', reversed' if step.scale < 0 else ''}")
-        # CalculiX needs fewer Lanczos vectors than unknowns, and its default accuracy is only 0.01.
-        vectors = min(8 * MODES, np.count_nonzero(self.cells) * 3)
-        yield from ("*STEP", "*BUCKLE", _card(max(1, min(MODES, vectors // 3)), 1e-8, vectors, 200))
+        weight = ", with self-weight as nodal loads" if self.problem.gravity(step.case) else ""
+        yield from _comment(f"Case {json.dumps(step.case)}{weight}{', reversed' if step.scale < 0 else ''}")
+        # The Lanczos vectors must be fewer than the unknowns. The default accuracy is only 0.01, and a
+        # much finer one is never reached under a load that cannot buckle the structure.
+        vectors = min(5 * MODES, 2 * np.count_nonzero(self.cells))
+        yield from ("*STEP", "*BUCKLE", _card(max(1, vectors // 5), 1e-5, vectors, 100))
         yield "*CLOAD, OP=NEW"
-        layers = 2 if self.dim == 2 else 1
         for node, direction, force in self._nodal(step.forces):
-            yield _card(node, direction, step.scale * force / layers)
-        if self.problem.material.density:
-            yield "*DLOAD, OP=NEW"
-        gravity = step.scale * np.array((*(self.problem.gravity(step.case) or (0, 0)), 0)[:3], float)
-        if size := float(np.linalg.norm(gravity)):
-            yield "EALL, GRAV, " + _card(size, *gravity / size)
+            yield _card(node, direction, step.scale * force)
         yield from ("*NODE FILE", "U", "*END STEP")
 
     def _elastic(self, young: float) -> Iterator[str]:
@@ -178,17 +189,18 @@ class _Deck:
         # With z held, no contraction along z gives plane stress, and the material's own gives plane strain.
         across = poisson if self.problem.domain.plane == "strain" else 0.0
         shear = young / (2 * (1 + poisson))
-        tie = 100 * shear * max(1.0, self.spacing[2] / min(self.spacing[:2])) ** 2
-        yield from _comment(f"Plane {self.problem.domain.plane}. Stiff G13 and G23 tie the layer's two faces.")
+        # Stiff G13 and G23 keep a brick's inner modes in the plane. In a thin layer they would add noise.
+        stiff = shear * float(np.clip(100 * (self.spacing[2] / max(self.spacing[:2])) ** 2, 1, 100))
+        yield from _comment(f"An isotropic material in plane {self.problem.domain.plane}.")
         yield "*ELASTIC, TYPE=ENGINEERING CONSTANTS"
-        yield from (_card(young, young, young, poisson, across, across, shear, tie), _card(tie))
+        yield from (_card(young, young, young, poisson, across, across, shear, stiff), _card(stiff, 0))
 
     def _nodal(self, field: np.ndarray) -> Iterator[tuple[int, int, float]]:
         """Node, direction from 1, and value, wherever a field (dim, *nodes) is not zero in the deck."""
-        for direction, component in enumerate(field, 1):
-            values = np.broadcast_to(np.atleast_3d(component), self.numbers.shape)
-            where = (values != 0) & (self.numbers > 0)
-            for node, value in zip(self.numbers[where].tolist(), values[where].tolist(), strict=True):
+        numbers = self.numbers if self.dim == 3 else self.numbers[..., 0]
+        for direction, values in enumerate(field, 1):
+            where = (values != 0) & (numbers > 0)
+            for node, value in zip(numbers[where].tolist(), values[where].tolist(), strict=True):
                 yield node, direction, value
 
 

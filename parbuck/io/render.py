@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import itertools
-from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -25,9 +24,7 @@ def view_axes() -> np.ndarray:
     return np.array([right, np.cross(eye, right), eye])
 
 
-def render(
-    surface: Surface, size: Sequence[float], pixels: int, colours: np.ndarray | None = None
-) -> Image.Image:
+def render(surface: Surface, size: np.ndarray, pixels: int, colours: np.ndarray | None = None) -> Image.Image:
     """A shaded view of a surface in the outline of a domain of ``size``, ``pixels`` along its longer side.
 
     ``colours`` (vertices, 3) run from 0 to 255.

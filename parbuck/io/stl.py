@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import ndimage, optimize, sparse
 
 from parbuck.errors import InputError
 from parbuck.io import atomic
@@ -37,30 +37,39 @@ def write_stl(path: Path, density: np.ndarray, spacing: Sequence[float]) -> list
 
 def matching_surface(density: np.ndarray) -> Surface:
     """The smoothed iso-surface, in units of cells, that encloses the sum of the densities."""
-    target, highest = float(density.sum()), float(density.max())
-    if highest < 1e-6:
+    if density.max() < 1e-6:
         raise InputError("the design is empty, so it has no surface")
+    target = float(density.sum())
+    surface, error = _closest_surface(density, target)
+    if error > VOLUME_LIMIT:
+        # Many cells of one gray make the volume jump with the level. Blurring tells them apart.
+        surface, error = _closest_surface(ndimage.gaussian_filter(density, 0.6), target)
+    if error > VOLUME_LIMIT:
+        raise InputError(
+            "the design is too evenly gray to have a shape: the closest surface misses its volume by "
+            f"{100 * error:.0f} %; optimize it further"
+        )
+    return surface
+
+
+def _closest_surface(density: np.ndarray, target: float) -> tuple[Surface, float]:
+    """The surface whose volume comes closest to ``target``, over all levels, and its relative error."""
     errors: dict[float, float] = {}
-    surfaces: list[Surface] = []
+    closest: list[Surface] = []
 
     def error_at(level: float) -> float:
         if level not in errors:
             surface = _smoothed(iso_surface(density, (1, 1, 1), level), density.shape)
             errors[level] = surface.volume() / target - 1
             if abs(errors[level]) <= min(map(abs, errors.values())):
-                surfaces[:] = [surface]
+                closest[:] = [surface]
         return 0.0 if abs(errors[level]) < VOLUME_AIM else errors[level]
 
-    middle = highest / 2
-    if error := error_at(middle):
+    highest = float(density.max())
+    if error := error_at(highest / 2):
         end = highest if error > 0 else -1e-3
-        optimize.brentq(error_at, middle, end, xtol=1e-5, maxiter=30, disp=False)
-    if (closest := min(map(abs, errors.values()))) > VOLUME_LIMIT:
-        raise InputError(
-            f"the design is too evenly gray to have a shape: the closest surface misses its volume by "
-            f"{100 * closest:.0f} %; optimize it further, or make it black and white with reinforce"
-        )
-    return surfaces[0]
+        optimize.brentq(error_at, highest / 2, end, xtol=1e-5, maxiter=30, disp=False)
+    return closest[0], min(map(abs, errors.values()))
 
 
 def _smoothed(surface: Surface, cells: tuple[int, ...]) -> Surface:

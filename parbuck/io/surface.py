@@ -70,13 +70,26 @@ def iso_surface(density: np.ndarray, spacing: Sequence[float], level: float) -> 
         samples = np.stack([samples, samples], axis=2)
     samples = np.pad(samples, 1, constant_values=-np.abs(excess).max())
 
-    # Lewiner's variant leaves edges with four faces where cells touch diagonally. The classic does not.
-    indices, faces, *_ = marching_cubes(samples, 0.0, method="lorensen", gradient_direction="ascent")
+    # Lewiner's variant leaves edges with four faces where cells touch diagonally. The classic one
+    # does not, and joins the negative side there: with this sign, a diagonal member stays in one piece.
+    indices, faces, *_ = marching_cubes(-samples, 0.0, method="lorensen")
     vertices = np.stack(
         [np.interp(indices[:, k], np.arange(len(at)), at) * spacing[k] for k, at in enumerate(positions)],
         axis=1,
     )
-    return _welded(vertices, faces)
+    vertices, index = distinct_rows(vertices)  # Vertices meet on the domain's edges.
+    return Surface(vertices, _unflattened(index[faces]))
+
+
+def simplified(surface: Surface, spacing: Sequence[float], most_faces: int) -> Surface:
+    """A surface for pictures, with at most ``most_faces``: the vertices in each block of cells are merged."""
+    result, block = surface, np.sqrt(0.8 * len(surface.faces) / most_faces)
+    while len(result.faces) > most_faces:
+        _, index = distinct_rows(np.floor(surface.vertices / spacing / block))
+        sums = np.stack([np.bincount(index, along) for along in surface.vertices.T], axis=1)
+        result = Surface(sums / np.bincount(index)[:, None], _unflattened(index[surface.faces]))
+        block *= 1.2
+    return result
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,8 +102,6 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[is_new], index
 
 
-def _welded(vertices: np.ndarray, faces: np.ndarray) -> Surface:
-    """Join the vertices that meet on the domain's edges, and drop the faces that this flattens."""
-    vertices, index = distinct_rows(vertices)
-    faces = index[faces]
-    return Surface(vertices, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)])
+def _unflattened(faces: np.ndarray) -> np.ndarray:
+    """The faces that still have three different vertices."""
+    return faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
