@@ -28,7 +28,7 @@ from parbuck.problem.selection import Selection
 from parbuck.problem.window import Window
 
 MOST_CELLS = 300_000
-MOST_FACES = 8000
+MOST_FACES = 5000
 MOST_CASES = 12
 DESIGN, SOLID, VOID, LOAD = "#d5dde8", "#3c4654", "#fbf0d2", "#d12f2f"
 SUPPORTS = ("#1565c0", "#00897b", "#7b1fa2", "#ef6c00", "#558b2f", "#5d4037", "#c2185b")
@@ -103,11 +103,15 @@ class _Sketch:
         ]
 
     def _points(self, region: Region, selection: Selection, nodes: np.ndarray, marks: int) -> np.ndarray:
-        """Places for marks (count, dim), no closer than a ``marks``-th of the domain's longest side."""
+        """Places for marks (count, dim), about ``marks`` of them along the domain's longest side."""
         points = np.argwhere(nodes) * self.spacing
         if len(points):
-            blocks = np.floor((points - points.min(axis=0)) * marks / self.size.max() + 1e-9)
-            return points[np.unique(blocks, axis=0, return_index=True)[1]]
+            # The nodes nearest to an even lattice that reaches both ends of the region.
+            extent = np.ptp(points, axis=0)
+            gaps = np.ceil(extent * marks / self.size.max())
+            places = (points - points.min(axis=0)) * gaps / np.where(extent > 0, extent, 1)
+            order = np.argsort(np.abs(places - np.rint(places)).sum(axis=1))
+            return points[order[np.unique(np.rint(places[order]), axis=0, return_index=True)[1]]]
         # The region slips between the nodes of the smaller mesh.
         if region.sphere:
             return np.array([region.sphere.center])
@@ -143,7 +147,9 @@ class _Sketch:
                 shades = np.outer(light, to_rgba(colour))
                 shades[:, 3] = opacity
                 triangles = surface.vertices[surface.faces]
-                axes.add_collection3d(Poly3DCollection(triangles, facecolors=shades, linewidths=0))
+                body = Poly3DCollection(triangles, facecolors=shades, linewidths=0)
+                body.set_in_layout(False)  # Measuring every face takes longer than drawing it.
+                axes.add_collection3d(body)
         margin = 0.08 * self.size.max()
         for name, length in zip("xyz", self.size, strict=True):
             ticks = MaxNLocator(max(1, round(5 * length / self.size.max())), steps=[1, 2, 5, 10]).tick_values(
