@@ -12,7 +12,18 @@ class Timers:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         self._open: list[str] = []
-        self._since = perf_counter()
+        self._since = self._started = perf_counter()
+
+    def elapsed(self) -> float:
+        return perf_counter() - self._started
+
+    def carry_over(self, seconds: dict[str, float]) -> None:
+        """Adds an earlier process's phases, and its "total" to the elapsed time."""
+        for phase, value in seconds.items():
+            if phase == "total":
+                self._started -= value
+            else:
+                self.seconds[phase] += value
 
     @contextmanager
     def __call__(self, phase: str) -> Iterator[None]:

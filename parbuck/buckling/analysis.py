@@ -65,7 +65,7 @@ class Analysis:
     Use it in a `with` block. Creating it, and every method, is collective.
     """
 
-    def __init__(self, problem: Problem, comm: MPI.Intracomm, depth: int = 1):
+    def __init__(self, problem: Problem, comm: MPI.Comm, depth: int = 1):
         self.problem, self.timers = problem, Timers()
         self.plan = plan(problem, comm.size, depth)
         with self.timers("setup"):
@@ -106,7 +106,9 @@ class Analysis:
         coarse = level if direct else max(level, chosen.coarse)
         free, count = self.model.space.levels[level - 1].unknowns, self.problem.buckling.modes
         if level > 1 and free < count:
-            raise InputError(f"level {level} has {free} unknowns for {count} modes; lower buckling.level or .modes")
+            raise InputError(
+                f"level {level} has {free} unknowns for {count} modes; lower buckling.level or .modes"
+            )
         if direct:
             self.solver.add_factor(1)
         self.solver.add_factor(coarse)
@@ -146,7 +148,9 @@ class Analysis:
         if level == 1:
             return modes
         with self.timers("lift"):
-            block = self.model.space.levels[level - 1].resized(modes.block, width(count), self._precision(modes, level))
+            block = self.model.space.levels[level - 1].resized(
+                modes.block, width(count), self._precision(modes, level)
+            )
             block[..., len(modes.mu) :] = 0
             mu, block = lift(self.solver.K, G, modes.mu, block, range(1, level), settings)
             if len(mu):
@@ -180,7 +184,9 @@ class Analysis:
             G.on(coarse)
         with self.timers("coarse modes"):
             eigen = self._coarse.setdefault((loading, coarse), CoarseSolver(solver.factors[coarse]))
-            accuracy = tolerance or (min(TIGHT, settings.eigen_tolerance) if coarse == 1 else settings.eigen_tolerance)
+            accuracy = tolerance or (
+                min(TIGHT, settings.eigen_tolerance) if coarse == 1 else settings.eigen_tolerance
+            )
             mu, block = eigen.solve(solver.K.on(coarse), G.on(coarse), count, accuracy)
             self.counts["coarse_solves"] = eigen.products
         if coarse == level:
@@ -197,7 +203,7 @@ class Analysis:
         return self._named(loading, search.mu, search.block, search.converged), G
 
     def _precision(self, modes: Modes, level: int) -> Any:
-        """Single where the tolerances allow it, unless the modes are so slender that rounding strains them."""
+        """Single where the tolerances allow it, unless a mode is so slender that rounding strains it."""
         settings, K = self.problem.solver, self.solver.K.on(level)
         if not self.solver.single or min(settings.mode_tolerance, settings.adjoint_tolerance) < 1e-4:
             return np.float64

@@ -76,7 +76,9 @@ class CoarseSolver:
                 pencil.member.factor(stiffness)
         modes = factor.space.empty(width(count))
         factor.distribute(work, modes)
-        mu, self.scale, self.products = comm.bcast((pairs[0], self.scale, pencil.products) if pencil and pairs else None)
+        mu, self.scale, self.products = comm.bcast(
+            (pairs[0], self.scale, pencil.products) if pencil and pairs else None
+        )
         return mu, modes
 
     def _plain(self, pencil: Pencil, count: int, tolerance: float) -> Pairs | None:

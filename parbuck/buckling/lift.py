@@ -52,7 +52,9 @@ def lift(
     return mu, block
 
 
-def refine(solver: Solver, G: Operator, mu: np.ndarray, block: np.ndarray, steps: int) -> tuple[np.ndarray, int]:
+def refine(
+    solver: Solver, G: Operator, mu: np.ndarray, block: np.ndarray, steps: int
+) -> tuple[np.ndarray, int]:
     """Steps of inverse iteration, K Phi = -G Psi Lambda, in place. Scaled so, Psi is a good start.
 
     Returns the Ritz values that are positive, and the number of cycles.

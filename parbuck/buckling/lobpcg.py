@@ -81,7 +81,9 @@ def lobpcg(
             cycle(work, W)
             # The residual in the norm of inv(K) bounds the distance to an eigenvalue.
             residuals = np.sqrt(np.abs(space.dots(work, W)))
-            settled = np.where(mu > floor, residuals <= 0.1 * np.sqrt(tolerance) * mu, mu + residuals <= floor)
+            settled = np.where(
+                mu > floor, residuals <= 0.1 * np.sqrt(tolerance) * mu, mu + residuals <= floor
+            )
             # A guard that is still on its way up might be a mode that belongs among the wanted.
             passed = mu + residuals <= max(mu[count - 1], floor)
             converged = settled[:count].all() and (settled | passed)[count : count + GUARDS // 2].all()

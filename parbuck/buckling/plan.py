@@ -61,13 +61,17 @@ def plan(problem: Problem, ranks: int, depth: int = 1) -> Plan:
     level = problem.buckling.level or default_level(problem)
     for key, value in (("buckling.level", max(level, depth)), ("solver.levels", settings.levels or 1)):
         if value > _deepest(cells):
-            raise InputError(f"{key} is {value}, but a grid of {list(cells)} cells has {_deepest(cells)} levels")
+            raise InputError(
+                f"{key} is {value}, but a grid of {list(cells)} cells has {_deepest(cells)} levels"
+            )
     if settings.method == "direct":
         coarse, bottom = level, 1
     elif settings.levels:
         coarse = bottom = max(level, settings.levels)
     else:
-        coarse = level if affordable(coarser(cells, level - 1)) else _first_within(cells, CHEAP_ENTRIES, level)
+        coarse = (
+            level if affordable(coarser(cells, level - 1)) else _first_within(cells, CHEAP_ENTRIES, level)
+        )
         # For stiffness alone, the last level should cost no more than the passes over the fine grid.
         bottom = _first_within(cells, min(10 * unknowns(cells) / max(1, ranks / 8), CHEAP_ENTRIES), 2)
     needed = max(coarse, depth)
@@ -76,6 +80,6 @@ def plan(problem: Problem, ranks: int, depth: int = 1) -> Plan:
             return Plan(level, coarse, min(bottom, levels), levels, split)
     fitting = next(n for n in range(ranks, 0, -1) if split_ranks(cells, n, needed))
     raise InputError(
-        f"{ranks} ranks cannot share a grid of {list(cells)} cells so that each has a node on level {needed}; "
+        f"{ranks} ranks cannot share a grid of {list(cells)} cells with a node each on level {needed}; "
         f"use {fitting} ranks{' or a lower buckling.level' if level > 1 else ''}"
     )

@@ -26,6 +26,8 @@ def rayleigh_ritz(K: Operator, G: Operator, block: np.ndarray, work: np.ndarray)
     grams = [algebra.gram(block, A.apply(block, work, sign)) for A, sign in ((K, 1.0), (G, -1.0))]
     comm, (stiffness, geometric) = K.space.grid.comm, K.space.grid.total(grams)
     # Ranks on unlike processors could rotate a repeated pair differently, so one rank decides.
-    mu, coefficients = comm.bcast(ritz_pairs(stiffness, geometric, dependence(block)) if comm.rank == 0 else None)
+    mu, coefficients = comm.bcast(
+        ritz_pairs(stiffness, geometric, dependence(block)) if comm.rank == 0 else None
+    )
     algebra.combine([block], padded(coefficients, block.shape[-1]), [block])
     return mu

@@ -7,7 +7,9 @@ from parbuck.buckling.ritz import padded
 from parbuck.grid.blocks import width
 
 
-def response_gradient(analysis: Analysis, state: State, loading: Loading, z: np.ndarray, count: int) -> np.ndarray:
+def response_gradient(
+    analysis: Analysis, state: State, loading: Loading, z: np.ndarray, count: int
+) -> np.ndarray:
     """d(b'u)/d(density) = z'(f' - K'u) for fixed loads b = K z, in the model's units: (count, *cells)."""
     model = analysis.model
     gradient = model.energy(z, count, analysis.displacement(state, loading))
@@ -33,7 +35,9 @@ class ModeGradients:
         self.analysis = analysis
         self._adjoints: dict[Loading, np.ndarray] = {}
 
-    def __call__(self, state: State, modes: Modes, count: int, weights: np.ndarray | None = None) -> np.ndarray:
+    def __call__(
+        self, state: State, modes: Modes, count: int, weights: np.ndarray | None = None
+    ) -> np.ndarray:
         """d(mu)/d(density) = -(mu phi'K'phi + phi'G'phi + z'(f' - K'u)) for the first modes: (count, *cells).
 
         With `weights`, the single gradient of their weighted sum, from one adjoint.
@@ -69,6 +73,8 @@ class ModeGradients:
         if last is not None and (last.shape, last.dtype) == (z.shape, z.dtype):
             solver.project(last, loads, z)
         del last
-        self.analysis.counts["adjoint_cycles"] = solver.solve(loads, z, solver.settings.adjoint_tolerance).iterations
+        self.analysis.counts["adjoint_cycles"] = solver.solve(
+            loads, z, solver.settings.adjoint_tolerance
+        ).iterations
         self._adjoints[loading] = z
         return z

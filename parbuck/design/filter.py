@@ -12,12 +12,16 @@ FFT_FROM = 1500  # nonzero weights in one orthant; from here on an FFT is the fa
 
 
 class Neighbourhood:
-    """Sums of cell fields over all cells within a radius, weighed by max(0, radius - distance). Collective."""
+    """Sums of cell fields over the cells in a radius, weighed by max(0, radius - distance). Collective."""
 
     def __init__(self, grid: Grid, spacing: tuple[float, ...], radius: float):
-        reach = [min(int(np.ceil(radius / h - 1e-9)), n) - 1 for h, n in zip(spacing, grid.cells, strict=True)]
+        reach = [
+            min(int(np.ceil(radius / h - 1e-9)), n) - 1 for h, n in zip(spacing, grid.cells, strict=True)
+        ]
         reach = [max(r, 0) for r in reach]
-        offsets = np.meshgrid(*(h * np.arange(r + 1) for h, r in zip(spacing, reach, strict=True)), indexing="ij")
+        offsets = np.meshgrid(
+            *(h * np.arange(r + 1) for h, r in zip(spacing, reach, strict=True)), indexing="ij"
+        )
         self._weights = np.maximum(0, 1 - np.linalg.norm(offsets, axis=0) / radius)
         grown = tuple(slice(s.start - r, s.stop + r) for s, r in zip(grid.box, reach, strict=True))
         self._exchange = Exchange(grid.comm, grid.box, grown)

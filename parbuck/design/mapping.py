@@ -37,7 +37,7 @@ class DesignMap:
         return np.clip(density, self.lower, self.upper), slope * (self.upper - self.lower)
 
     def pull_back(self, gradients: np.ndarray, slope: np.ndarray) -> None:
-        """Turns gradients (count, *shape) with respect to the density into ones for the variables, in place."""
+        """Turns gradients (count, *shape) for the density into ones for the variables, in place."""
         for gradient in gradients:
             gradient *= slope
             for mirror in self._mirrors:

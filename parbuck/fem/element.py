@@ -53,7 +53,9 @@ class Element:
         stiffness = volume * np.mean([self._energy(p, law, incompatible) for p in points], axis=0)
         n = corners * dim
         if incompatible:
-            stiffness = stiffness[:n, :n] - stiffness[:n, n:] @ np.linalg.solve(stiffness[n:, n:], stiffness[n:, :n])
+            stiffness = stiffness[:n, :n] - stiffness[:n, n:] @ np.linalg.solve(
+                stiffness[n:, n:], stiffness[n:, :n]
+            )
         diagonal = np.sqrt(np.diag(stiffness))
         self.jacobi_bound = np.linalg.eigvalsh(stiffness / np.outer(diagonal, diagonal))[-1]
         stiffness = stiffness.reshape(corners, dim, corners, dim)

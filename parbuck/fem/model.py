@@ -27,11 +27,15 @@ class Model:
         self.space = Space(grid, ~self.setup.fixed, levels)
         length = min(mesh.spacing)
         spacing = np.array(mesh.spacing) / length
-        self.element = Element(spacing, material.poisson, domain.plane != "strain", domain.element == "incompatible")
+        self.element = Element(
+            spacing, material.poisson, domain.plane != "strain", domain.element == "incompatible"
+        )
 
         gravity = np.array([problem.gravity(case) or (0.0,) * mesh.dim for case in self.cases])
         weight = gravity * (material.density or 0.0) * mesh.cell_volume
-        force = grid.total(np.abs(self.setup.forces).sum()) + np.abs(weight).sum() * np.prod(mesh.design_cells)
+        force = grid.total(np.abs(self.setup.forces).sum()) + np.abs(weight).sum() * np.prod(
+            mesh.design_cells
+        )
         self._forces = self.setup.forces / force
         self._corner_weight = weight / force / 2**mesh.dim  # (case, dim), of a solid cell
         # G is one scalar stencil unless some support holds a node along some axes only.

@@ -43,7 +43,9 @@ class Operator(ABC):
     def relax(self, x: np.ndarray, b: np.ndarray, omega: float, work: np.ndarray) -> None:
         """One step of Jacobi's method: x += omega smoother (b - K x)."""
 
-    def apply(self, x: np.ndarray, out: np.ndarray, scale: Any = 1.0, b: np.ndarray | None = None) -> np.ndarray:
+    def apply(
+        self, x: np.ndarray, out: np.ndarray, scale: Any = 1.0, b: np.ndarray | None = None
+    ) -> np.ndarray:
         """out = b + scale A x, with one scale or one for each column. `out` may be b."""
         self.space.grid.fill_ghosts(x)
         self._product(x, out, Finish(self.space.mask[x.dtype], b, scale))

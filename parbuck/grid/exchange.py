@@ -8,7 +8,7 @@ from parbuck.grid.partition import Box
 Route = list[tuple[int, Box]]
 
 
-def _overlaps(comm: MPI.Intracomm, mine: Box, theirs: Box) -> Route:
+def _overlaps(comm: MPI.Comm, mine: Box, theirs: Box) -> Route:
     """For each rank whose box `theirs` meets `mine`, the common part as an index into an array on `mine`."""
     others = np.empty((comm.size, len(theirs), 2), np.int64)
     comm.Allgather(np.array([(s.start, s.stop) for s in theirs], np.int64), others)
@@ -28,7 +28,7 @@ class Exchange:
     left as they are. Creating the plan, and both methods, are collective.
     """
 
-    def __init__(self, comm: MPI.Intracomm, held: Box, wanted: Box):
+    def __init__(self, comm: MPI.Comm, held: Box, wanted: Box):
         self.comm = comm
         self._held = _overlaps(comm, held, wanted)
         self._wanted = _overlaps(comm, wanted, held)
@@ -40,7 +40,9 @@ class Exchange:
         """Sends the values back. The wanted boxes must not overlap."""
         self._move(wanted, self._wanted, held, self._held, held.dtype)
 
-    def _move(self, source: np.ndarray, sends: Route, target: np.ndarray, receives: Route, dtype: np.dtype) -> None:
+    def _move(
+        self, source: np.ndarray, sends: Route, target: np.ndarray, receives: Route, dtype: np.dtype
+    ) -> None:
         comm = self.comm
         incoming = [(r, box, np.empty(target[box].shape, dtype)) for r, box in receives if r != comm.rank]
         outgoing = [(r, np.ascontiguousarray(source[box], dtype)) for r, box in sends if r != comm.rank]

@@ -21,7 +21,7 @@ class Grid:
 
     def __init__(
         self,
-        comm: MPI.Intracomm,
+        comm: MPI.Comm,
         cells: tuple[int, ...],
         split: tuple[int, ...],
         counts: Sequence[np.ndarray] | None = None,

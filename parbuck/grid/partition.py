@@ -15,7 +15,9 @@ def overlap(box: Box, within: Box) -> tuple[Box, Box]:
     low = [min(max(a.start, b.start), b.stop) for a, b in zip(box, within, strict=True)]
     counts = [max(0, min(a.stop, b.stop) - start) for a, b, start in zip(box, within, low, strict=True)]
     first, second = (
-        tuple(slice(i := max(0, start - s.start), i + n) for s, start, n in zip(own, low, counts, strict=True))
+        tuple(
+            slice(i := max(0, start - s.start), i + n) for s, start, n in zip(own, low, counts, strict=True)
+        )
         for own in (box, within)
     )
     return first, second

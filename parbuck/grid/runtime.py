@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 
-def start(comm: MPI.Intracomm, options: Sequence[str] = ()) -> None:
+def start(comm: MPI.Comm, options: Sequence[str] = ()) -> None:
     """Collective. Does nothing if the caller has started them already."""
     import petsc4py
     import slepc4py

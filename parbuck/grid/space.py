@@ -23,7 +23,7 @@ class Space:
         mask[grid.owned] = free
         self.mask = Precisions(mask)  # 1 at owned, free unknowns
         self.unknowns = int(grid.total(free.sum()))
-        self.levels = [self] + (self._coarsen(levels - 1).levels if levels > 1 else [])
+        self.levels: list[Space] = [self] + (self._coarsen(levels - 1).levels if levels > 1 else [])
 
     def _coarsen(self, levels: int) -> "Space":
         """A coarse unknown is fixed where the fine one under it is, so the prolongation has full rank."""

@@ -8,7 +8,9 @@ import numpy as np
 from parbuck.kernels.library import address, by_column, call, expect, layout
 
 
-def update(y: np.ndarray, scale: Any, x: np.ndarray, keep: Any = None, weight: np.ndarray | None = None) -> None:
+def update(
+    y: np.ndarray, scale: Any, x: np.ndarray, keep: Any = None, weight: np.ndarray | None = None
+) -> None:
     """y = keep y + weight scale x, with `keep` and `scale` by column and `weight` by unknown."""
     expect(weight, y.shape[:-1], y.dtype)
     kept = None if keep is None else by_column(keep, y)
@@ -47,4 +49,12 @@ def combine(blocks: Sequence[np.ndarray], matrix: np.ndarray, outs: Sequence[np.
         update(out, matrix.item(), first)
     else:
         inputs, outputs = (np.array(list(map(address, arrays)), np.uintp) for arrays in (blocks, outs))
-        call("block_combine", shape, len(blocks), inputs, np.ascontiguousarray(matrix, first.dtype), len(outs), outputs)
+        call(
+            "block_combine",
+            shape,
+            len(blocks),
+            inputs,
+            np.ascontiguousarray(matrix, first.dtype),
+            len(outs),
+            outputs,
+        )

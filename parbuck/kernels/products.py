@@ -35,7 +35,8 @@ class Finish:
 
 
 class _Finish(ctypes.Structure):
-    _fields_ = [(name, ctypes.c_void_p) for name in ("x", "b", "weight", "scale", "out", "dots")] + [
+    _fields_ = [
+        *((name, ctypes.c_void_p) for name in ("x", "b", "weight", "scale", "out", "dots")),
         ("omega", ctypes.c_double),
         ("relax", ctypes.c_int64),
     ]

@@ -46,7 +46,11 @@ def assemble(values: np.ndarray, matrices: np.ndarray, free: np.ndarray) -> np.n
 
 
 def coarsen(
-    values: np.ndarray, matrices: np.ndarray | None, free: np.ndarray, coarse: tuple[int, ...], parity: np.ndarray
+    values: np.ndarray,
+    matrices: np.ndarray | None,
+    free: np.ndarray,
+    coarse: tuple[int, ...],
+    parity: np.ndarray,
 ) -> np.ndarray:
     """The owned rows' share of P'AP on the extents `coarse`. Its ghosts are to be added to their owners."""
     source = _source(values, matrices, free)
@@ -70,7 +74,9 @@ def restrict(fine: np.ndarray, coarse: np.ndarray, coarse_free: np.ndarray, pari
     call("restrict_block", layout(fine), layout(coarse), parity, fine, coarse_free, coarse)
 
 
-def prolong(coarse: np.ndarray, fine: np.ndarray, fine_free: np.ndarray, parity: np.ndarray, add: bool) -> None:
+def prolong(
+    coarse: np.ndarray, fine: np.ndarray, fine_free: np.ndarray, parity: np.ndarray, add: bool
+) -> None:
     """fine = P coarse, or fine += P coarse."""
     expect(fine, (*fine_free.shape, coarse.shape[-1]), coarse.dtype)
     expect(fine_free, fine.shape[:-1], coarse.dtype)

@@ -42,7 +42,7 @@ def _bounded_newton(matrix: np.ndarray, gradient: np.ndarray, start: np.ndarray)
     return x
 
 
-def maximize(evaluate: Callable[[np.ndarray], Point], start: np.ndarray, comm: MPI.Intracomm) -> tuple[Point, int]:
+def maximize(evaluate: Callable[[np.ndarray], Point], start: np.ndarray, comm: MPI.Comm) -> tuple[Point, int]:
     """Returns the optimum, which is the point evaluated last, and the number of evaluations. Collective.
 
     Where the move limits bind, the dual is nearly linear and its Hessian says little; hence the damping.
@@ -52,7 +52,9 @@ def maximize(evaluate: Callable[[np.ndarray], Point], start: np.ndarray, comm: M
     while True:
         trial = None
         if best.residual > TOLERANCE and evaluations < MAX_EVALUATIONS:
-            matrix = best.curvature + np.diag(damping / (best.multipliers + 0.1) + 1e-12 * np.diag(best.curvature))
+            matrix = best.curvature + np.diag(
+                damping / (best.multipliers + 0.1) + 1e-12 * np.diag(best.curvature)
+            )
             trial = _bounded_newton(matrix, best.gradient, best.multipliers)
         if (trial := comm.bcast(trial)) is None:  # rank 0 decides, whatever the others' rounding
             break
@@ -61,7 +63,9 @@ def maximize(evaluate: Callable[[np.ndarray], Point], start: np.ndarray, comm: M
         if promised < 1e-11 * max(1, abs(best.value)):  # too small for the values to show
             gain = (best.gradient + last.gradient) @ step / 2
         if gain < 0.25 * promised:
-            damping = 4 * max(damping, abs(last.gradient @ step) / (step @ (step / (best.multipliers + 0.1))) / 8)
+            damping = 4 * max(
+                damping, abs(last.gradient @ step) / (step @ (step / (best.multipliers + 0.1))) / 8
+            )
         elif gain > 0.6 * promised:
             damping /= 5
         if gain > 0:

@@ -44,12 +44,22 @@ class Formulation:
         self.max_compliance = min(filter(None, limits), default=None)
 
     def functions(self, state: State, modes: list[Modes], iterate: Iterate) -> Functions:
-        rows = [*self._stiffness_rows(state), *self._buckling_rows(state, modes), *self.own_rows(iterate).values()]
+        rows = [
+            *self._stiffness_rows(state),
+            *self._buckling_rows(state, modes),
+            *self.own_rows(iterate).values(),
+        ]
         with self.analysis.timers("gradients"):
             gradients = np.empty((len(rows), *state.density.shape))
             for row, out in zip(rows, gradients, strict=True):
                 np.multiply(row.gradient, row.scale, out=out)
-        return Functions(np.array([r.value for r in rows]), gradients, np.array([1.0 * r.bounded for r in rows[1:]]))
+        return Functions(
+            np.array([r.value for r in rows]), gradients, np.array([1.0 * r.bounded for r in rows[1:]])
+        )
+
+    def release(self) -> None:
+        """Frees the warm starts, once the last step is taken."""
+        self._mode_gradients = ModeGradients(self.analysis)
 
     def _stiffness_rows(self, state: State) -> Iterator[Row]:
         """The objective, and the limits on volume and compliance."""
@@ -100,10 +110,16 @@ class Formulation:
         cells, _ = overlap(grid.box, self.analysis.problem.mesh.design_box)
         for name, constraint in self.constraints.items():
             value, gradient = constraint(iterate)
-            sound = np.shape(gradient) == iterate.density.shape and np.isfinite(gradient).all() and np.isfinite(value)
+            sound = (
+                np.shape(gradient) == iterate.density.shape
+                and np.isfinite(gradient).all()
+                and np.isfinite(value)
+            )
             if grid.total(not sound):
-                raise InputError(f"the constraint {name!r} must return a finite value, and a finite gradient "
-                                 "with the shape of `density`")
+                raise InputError(
+                    f"the constraint {name!r} must return a finite value, and a finite gradient "
+                    "with the shape of `density`"
+                )
             full = np.zeros(grid.shape)
             full[cells] = gradient
             rows[name] = Row(grid.comm.bcast(float(value)), 1.0, full)

@@ -33,7 +33,9 @@ class Iterate:
         self.load_factors = lowest_factors(modes, analysis.problem.buckling.modes)
         self.density = state.density[self._cells]
         self.density.flags.writeable = False
-        self.nodes = tuple((i - n) * h for i, n, h in zip(np.ogrid[grid.box], mesh.offset, mesh.spacing, strict=True))
+        self.nodes = tuple(
+            (i - n) * h for i, n, h in zip(np.ogrid[grid.box], mesh.offset, mesh.spacing, strict=True)
+        )
 
     def _loading(self, case: str | None) -> Loading:
         cases = self._analysis.problem.cases

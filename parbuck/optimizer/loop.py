@@ -35,7 +35,9 @@ class Optimizer:
         """Analyses a density as the design of the latest step."""
         analysis, problem = self.analysis, self.analysis.problem
         state = analysis.equilibrium(density, problem.design.penalty_at(self.steps))
-        modes = [analysis.modes(state, loading, problem.buckling.modes) for loading in self.formulation.loadings]
+        modes = [
+            analysis.modes(state, loading, problem.buckling.modes) for loading in self.formulation.loadings
+        ]
         return Evaluation(state, modes, Iterate(analysis, self.steps, state, modes))
 
     def step(self) -> Evaluation:

@@ -12,7 +12,11 @@ from mpi4py import MPI
 from parbuck.kernels.design import mma_lagrangian
 from parbuck.optimizer.dual import Point, maximize
 
-FIRST_SPAN, LEAST_SPAN, MOST_SPAN = 0.2, 1e-3, 10.0  # from a variable to its asymptotes, relative to its range
+FIRST_SPAN, LEAST_SPAN, MOST_SPAN = (
+    0.2,
+    1e-3,
+    10.0,
+)  # from a variable to its asymptotes, relative to its range
 GROW, SHRINK = 1.2, 0.7
 PENALTY = 100.0  # c: about the largest multiplier
 
@@ -29,7 +33,7 @@ class Functions:
 class MMA:
     """`x`, `span`, `step` and `multipliers` are its whole state. A variable with equal bounds stays put."""
 
-    def __init__(self, comm: MPI.Intracomm, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, move: float):
+    def __init__(self, comm: MPI.Comm, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, move: float):
         self.comm, self.lower, self.upper, self.move = comm, lower, upper, move
         self._range = np.where(upper > lower, upper - lower, 1.0)
         self.x, self.span, self.step = x, FIRST_SPAN * self._range, np.zeros_like(x)
@@ -42,18 +46,25 @@ class MMA:
         """Takes one step. Collective; only sums the size of the constraint count cross ranks."""
         values, a = functions.values, functions.bounded
         reach = np.minimum(0.9 * self.span, self.move * self._range)
-        bounds = np.maximum(self.lower - self.x, -reach).ravel(), np.minimum(self.upper - self.x, reach).ravel()
+        bounds = (
+            np.maximum(self.lower - self.x, -reach).ravel(),
+            np.minimum(self.upper - self.x, reach).ravel(),
+        )
         gradients, span = functions.gradients.reshape(len(values), -1), self.span.ravel()
         step = np.empty_like(self.x)
 
         def dual(multipliers: np.ndarray) -> Point:
             weights = np.concatenate([[1.0], multipliers])
-            sums = np.vstack(mma_lagrangian(gradients, span, bounds, self._curvature, weights, step.reshape(-1)))
+            sums = np.vstack(
+                mma_lagrangian(gradients, span, bounds, self._curvature, weights, step.reshape(-1))
+            )
             self.comm.Allreduce(MPI.IN_PLACE, sums)
             predicted = values + sums[0]
             y, z = np.maximum(0, multipliers - PENALTY), max(0, a @ multipliers - 1)
             curvature = sums[2:, 1:] + np.diag(y > 0) + (z > 0) * np.outer(a, a)
-            return Point(multipliers, weights @ predicted - (y @ y + z * z) / 2, predicted[1:] - y - a * z, curvature)
+            return Point(
+                multipliers, weights @ predicted - (y @ y + z * z) / 2, predicted[1:] - y - a * z, curvature
+            )
 
         start = self.multipliers if len(self.multipliers) == len(a) else np.ones(len(a))
         optimum, self.evaluations = maximize(dual, start, self.comm)

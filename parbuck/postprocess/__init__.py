@@ -1,0 +1,1 @@
+"""What a design really carries: kinds of modes, the paper's measures, and local reinforcement."""

@@ -31,7 +31,7 @@ class Member:
     side, the values that members have on a shared face add up. As a solution, they are all the same.
     """
 
-    def __init__(self, team: MPI.Intracomm, free: np.ndarray):
+    def __init__(self, team: MPI.Comm, free: np.ndarray):
         self.team = team
         self.tree = Dissection(np.moveaxis(free, 0, -1), team.rank, team.size)
         self.fronts, self.part = self.tree.fronts, self.tree.part
@@ -47,7 +47,9 @@ class Member:
         block = work[: self.fronts.block_rows].reshape(*self.mask.shape, -1)
         if box is None:
             return block
-        return block[:, *(slice(s.start - n + 1, s.stop - n + 1) for s, n in zip(box, self.part.low, strict=True))]
+        return block[
+            :, *(slice(s.start - n + 1, s.stop - n + 1) for s, n in zip(box, self.part.low, strict=True))
+        ]
 
     def product(self, stencil: np.ndarray, x: np.ndarray, out: np.ndarray, scale: float) -> None:
         """Sets the right-hand side `out` to scale A x for a solution x. This needs no message."""

@@ -12,11 +12,13 @@ from parbuck.kernels import algebra
 from parbuck.solve.cholesky import Cholesky
 from parbuck.solve.shells import Correction, Product, Shells
 
-FINE_WEIGHTS = (1.6,)
+FINE_WEIGHTS: tuple[float, ...] = (1.6,)
 COARSE_WEIGHTS = (1.15, 3.2)
 
 
-def _smooth_down(K: Operator, weights: Sequence[float], work: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
+def _smooth_down(
+    K: Operator, weights: Sequence[float], work: np.ndarray, b: np.ndarray, x: np.ndarray
+) -> None:
     algebra.update(x, weights[0], b, weight=K.smoother[x.dtype])  # the first step starts from zero
     _smooth_up(K, weights[1:], work, b, x)
 
@@ -36,7 +38,9 @@ class Cycle:
     `work` may be overwritten by each application. Creating and calling a cycle are collective.
     """
 
-    def __init__(self, shells: Shells, pc: PETSc.PC, K: Operator, bottom: Cholesky, work: np.ndarray, dtype: Any):
+    def __init__(
+        self, shells: Shells, pc: PETSc.PC, K: Operator, bottom: Cholesky, work: np.ndarray, dtype: Any
+    ):
         self._shells, self._pc = shells, pc
         self._vectors: dict[int, PETSc.Vec] = {}
         self._copies = None
@@ -75,11 +79,16 @@ class Cycle:
         label = f"K on {' x '.join(map(str, K.space.grid.cells))} cells ({type(K).__name__})"
         return self._shells.mat(Product, K.apply, label, like, like)
 
-    def _smoothers(self, level: int, K: Operator, mat: PETSc.Mat, weights: Sequence[float], work: np.ndarray) -> None:
+    def _smoothers(
+        self, level: int, K: Operator, mat: PETSc.Mat, weights: Sequence[float], work: np.ndarray
+    ) -> None:
         shells, pc = self._shells, self._pc
         pc.setMGR(level, self.vec(work))
         shells.residual_with(pc, level, mat, partial(_residual, K))
-        for ksp, smooth in ((pc.getMGSmootherDown(level), _smooth_down), (pc.getMGSmootherUp(level), _smooth_up)):
+        for ksp, smooth in (
+            (pc.getMGSmootherDown(level), _smooth_down),
+            (pc.getMGSmootherUp(level), _smooth_up),
+        ):
             shells.keep(ksp).setOperators(mat)
             shells.keep(ksp.getPC()).setType(PETSc.PC.Type.NONE)
             shells.iterate_with(ksp, partial(smooth, K, weights, work), f"Jacobi, weights {weights}")

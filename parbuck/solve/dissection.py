@@ -54,7 +54,8 @@ def _entries(extents: tuple[int, ...], faces: tuple[tuple[bool, bool], ...]) -> 
     pivots = dim * prod(inner[:a] + inner[a + 1 :])
     halves = ((extents[a] // 2, (faces[a][0], True)), (extents[a] - extents[a] // 2, (True, faces[a][1])))
     return pivots * (pivots + border) + sum(
-        _entries((*extents[:a], n, *extents[a + 1 :]), (*faces[:a], cut, *faces[a + 1 :])) for n, cut in halves
+        _entries((*extents[:a], n, *extents[a + 1 :]), (*faces[:a], cut, *faces[a + 1 :]))
+        for n, cut in halves
     )
 
 
@@ -93,11 +94,16 @@ class Dissection:
         self.part = part_of(cells, self.rank, self.ranks)
         self._entries: list[dict] = []
         nothing = np.empty((0, len(cells) + 1), np.int64)
-        self._visit(Part((0,) * len(cells), cells, cells), nothing, np.empty(0, np.int64), 0, range(self.ranks))
+        self._visit(
+            Part((0,) * len(cells), cells, cells), nothing, np.empty(0, np.int64), 0, range(self.ranks)
+        )
         self.fronts = self._tabulate()
         self.subtree = range(self.merges[0][0] - 1 if self.merges else len(self._entries))
         self.pivot_rows = np.concatenate(
-            [self.fronts.rows[start : start + n] for start, n in self.fronts.table[["rows", "pivots"]].tolist()]
+            [
+                self.fronts.rows[start : start + n]
+                for start, n in self.fronts.table[["rows", "pivots"]].tolist()
+            ]
         )
         del self._entries
 
@@ -142,10 +148,16 @@ class Dissection:
         table["pivots"] = sizes - table["border"]
         table["update"] = [entry["update"] for entry in entries]
         table["child"] = [entry.get("child", (-1, -1)) for entry in entries]
-        for name, counts in (("rows", sizes), ("values", sizes * table["pivots"]), ("positions", table["border"])):
+        for name, counts in (
+            ("rows", sizes),
+            ("values", sizes * table["pivots"]),
+            ("positions", table["border"]),
+        ):
             table[name] = np.cumsum(counts) - counts
         leaves = np.flatnonzero(["leaf" in entry for entry in entries])
-        low, high = np.array([(entries[k]["leaf"].low, entries[k]["leaf"].high) for k in leaves]).swapaxes(0, 1)
+        low, high = np.array([(entries[k]["leaf"].low, entries[k]["leaf"].high) for k in leaves]).swapaxes(
+            0, 1
+        )
         axes = [0, 2] if len(extents) == 2 else [0, 1, 2]  # the kernels' 2D grid is flat along y
         for name, values in (("low", low - origin), ("high", high - origin), ("cut", low > 0)):
             table[name][np.ix_(leaves, axes)] = values

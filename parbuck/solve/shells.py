@@ -61,7 +61,7 @@ class Iteration(_Context):
 class Shells(ExitStack):
     """Creates PETSc objects, and destroys them on exit, which is collective and cannot be left to the GC."""
 
-    def __init__(self, comm: MPI.Intracomm):
+    def __init__(self, comm: MPI.Comm):
         super().__init__()
         self.comm = comm
         self.blocks: dict[int, np.ndarray] = {}
@@ -90,7 +90,9 @@ class Shells(ExitStack):
         self.blocks[vec.handle] = block
         return vec
 
-    def mat(self, kind: type, function: BlockMap, label: str, rows: PETSc.Vec, columns: PETSc.Vec) -> PETSc.Mat:
+    def mat(
+        self, kind: type, function: BlockMap, label: str, rows: PETSc.Vec, columns: PETSc.Vec
+    ) -> PETSc.Mat:
         context = kind(self.blocks, function, label)
         mat = self.keep(PETSc.Mat().createPython((rows.getSizes(), columns.getSizes()), context, self.comm))
         mat.setUp()

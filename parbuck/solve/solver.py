@@ -126,7 +126,9 @@ class Solver:
                 outcome = conjugate_gradients(K, cycle, b, x, work, tolerance, ksp.max_it, ksp.monitor)
                 reasons = PETSc.KSP.ConvergedReason
                 ksp.setIterationNumber(outcome.iterations)
-                ksp.setConvergedReason(reasons.CONVERGED_RTOL if outcome.converged else reasons.DIVERGED_MAX_IT)
+                ksp.setConvergedReason(
+                    reasons.CONVERGED_RTOL if outcome.converged else reasons.DIVERGED_MAX_IT
+                )
                 outcomes.append(outcome)
 
             shells.iterate_with(ksp, iterate, f"CG on {x.shape[-1]} columns with Arioli's stopping rule")

@@ -1,0 +1,42 @@
+# Each target does all the set-up that it needs, into .venv/.
+BIN := .venv/bin
+SOURCES := pyproject.toml setup.py scripts/install.py $(wildcard parbuck/kernels/src/*)
+# One rank for each core that this process may use; the small demo gains nothing from more than eight.
+RANKS ?= $(shell cores=$$(lscpu -p=core,socket | grep -v '^\#' | sort -u | wc -l); \
+	printf '%s\n' $$cores $$(env -u OMP_NUM_THREADS nproc) 8 | sort -n | head -1)
+
+# Open MPI asks for these where the user is root, as in a container.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+
+.PHONY: demo setup test lint clean
+
+demo: setup
+	mpiexec -n $(RANKS) $(BIN)/python -m parbuck.run
+
+setup: .venv/installed
+
+test: lint
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv build parbuck/kernels/*.so
+
+$(BIN)/python:
+	scripts/system-packages.sh
+	/usr/bin/python3 -m venv --system-site-packages .venv
+
+.venv/installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python scripts/install.py
+	touch $@
+
+.venv/installed-test: $(SOURCES) | $(BIN)/python
+	scripts/system-packages.sh calculix-ccx chromium
+	$(BIN)/python scripts/install.py test
+	touch .venv/installed $@

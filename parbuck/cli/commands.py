@@ -1,0 +1,201 @@
+"""What each command does. Each is collective, prints from rank 0 and returns the exit status."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+from parbuck import api
+from parbuck.cli.progress import Progress
+from parbuck.cli.tables import analysis_text
+from parbuck.errors import InputError, SolverError
+from parbuck.grid.runtime import start
+from parbuck.io.collective import together
+from parbuck.io.folder import to_json
+from parbuck.problem import Problem, examples, load_problem
+
+if TYPE_CHECKING:
+    from parbuck.jobs.result import Result
+
+STATUS = {"feasible": 0, "infeasible": 3, "stopped": 75}
+
+
+def _on_first(comm: MPI.Comm, action: Callable[[], Any]) -> Any:
+    """Has rank 0 do something, and gives all ranks its result or its error."""
+    result = None
+    with together(comm, InputError, OSError):
+        if comm.rank == 0:
+            result = action()
+    return comm.bcast(result)
+
+
+def _say(comm: MPI.Comm, *lines: str, warning: bool = False) -> None:
+    if comm.rank == 0 and lines:
+        print(*lines, sep="\n", file=sys.stderr if warning else sys.stdout)
+
+
+def _problem(arguments: Namespace, comm: MPI.Comm) -> Problem:
+    """Loads the problem, and starts PETSc with the command's options."""
+    problem = _on_first(comm, lambda: load_problem(arguments.problem or examples()["two-bar"], arguments.set))
+    start(comm, arguments.petsc_options)
+    return problem
+
+
+def _picture(arguments: Namespace, kind: str) -> Path:
+    path = arguments.picture or Path(f"{arguments.problem.stem}-{kind}.png")
+    if path.suffix.lower() != ".png" or not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"--picture must name a .png file in a folder that exists, not {str(path)!r}")
+    return path
+
+
+def _verdict(result: Result, comm: MPI.Comm) -> int:
+    summary = result.summary
+    verification = summary["verification"]
+    unverified = verification and not verification["design"]["converged"]
+    lines = [
+        f"Compliance {result.compliance:.5g}, volume fraction {result.volume_fraction:.4f}",
+        *summary["messages"],
+    ]
+    if result.status == "stopped":
+        lines.append(f"Continue with the same command and --resume --out {result.folder}")
+    _say(comm, *lines, f"Results are in {result.folder}; open report.html")
+    if unverified:
+        raise SolverError("the verification did not converge; raise solver.verify_iterations")
+    if result.status == "infeasible":
+        _say(comm, f"parbuck: {summary['messages'][0]}", warning=True)
+    return STATUS[str(result.status)]
+
+
+def run(arguments: Namespace, comm: MPI.Comm) -> int:
+    problem = _problem(arguments, comm)
+    arguments.stop.listen()  # again, since MPI and PETSc set handlers of their own
+    progress = Progress(problem.require_optimizable().steps) if comm.rank == 0 else None
+    try:
+        result = api.optimize(
+            problem,
+            out=arguments.out or True,
+            callback=progress,
+            resume=arguments.resume,
+            overwrite=arguments.overwrite,
+            max_time=arguments.max_time,
+            stop=arguments.stop,
+            comm=comm,
+        )
+    finally:
+        if progress:
+            progress.end_line()
+    return _verdict(result, comm)
+
+
+@contextlib.contextmanager
+def _reserved_stdout() -> Iterator[Any]:
+    """Keeps standard output for the caller alone. From here on, what PETSc prints goes to standard error."""
+    sys.stdout.flush()
+    with os.fdopen(os.dup(1), "w") as stream:
+        os.dup2(2, 1)
+        yield stream
+
+
+def analyze(arguments: Namespace, comm: MPI.Comm) -> int:
+    with _reserved_stdout() if arguments.json else contextlib.nullcontext(sys.stdout) as stream:
+        problem = _problem(arguments, comm)
+        picture = _picture(arguments, "compare") if arguments.compare else None
+        options = {name: getattr(arguments, name) for name in ("threshold", "level", "modes", "compare")}
+        summary = api.analyze(problem, arguments.design, picture=picture, comm=comm, **options).summary
+        if comm.rank == 0:
+            print(to_json(summary) if arguments.json else analysis_text(summary), file=stream)
+    _say(comm, *([f"The comparison is drawn in {picture}"] if picture else []))
+    return 0
+
+
+def reinforce(arguments: Namespace, comm: MPI.Comm) -> int:
+    problem = _problem(arguments, comm)
+    if comm.rank == 0:
+        Progress()
+    options = {name: getattr(arguments, name) for name in ("out", "below", "overwrite")}
+    return _verdict(api.reinforce(problem, arguments.design, comm=comm, **options), comm)
+
+
+def export(arguments: Namespace, comm: MPI.Comm) -> int:
+    from parbuck.io import export as formats
+    from parbuck.io.design_file import DesignFile
+
+    def prepare() -> tuple[str, Problem | None]:
+        design = DesignFile(arguments.design)
+        ending = formats.check_target(arguments.out, design)
+        problem = load_problem(arguments.problem, arguments.set) if arguments.problem else None
+        if problem is None and (arguments.set or ending == ".inp"):
+            if (problem := formats.problem_of(design)) is None:
+                raise InputError(f"{design.path} does not hold its problem, so this export needs --problem")
+            problem = problem.updated(arguments.set)
+        return ending, problem
+
+    ending, problem = _on_first(comm, prepare)
+    factors = None
+    if ending == ".inp":  # the deck must tell CalculiX roughly where the lowest factor lies
+        start(comm, arguments.petsc_options)
+        cases = api.analyze(problem, arguments.design, threshold=0.5, modes=4, comm=comm).summary["cases"]
+        factors = {case: next(iter(figures["load_factors"]), None) for case, figures in cases.items()}
+    warnings = _on_first(comm, lambda: formats.export(arguments.design, arguments.out, problem, factors))
+    _say(comm, *warnings, warning=True)
+    _say(comm, f"Wrote {arguments.out}")
+    return 0
+
+
+def report(arguments: Namespace, comm: MPI.Comm) -> int:
+    def write() -> None:
+        from parbuck.io.report import write_report
+
+        write_report(arguments.folder)
+
+    _on_first(comm, write)
+    _say(comm, f"Wrote {arguments.folder / 'report.html'}")
+    return 0
+
+
+def check(arguments: Namespace, comm: MPI.Comm) -> int:
+    problem, picture = _problem(arguments, comm), _picture(arguments, "setup")
+    from parbuck.jobs.check import check as describe
+
+    def draw() -> None:
+        from parbuck.io.setup_picture import draw_setup
+
+        draw_setup(picture, problem)
+
+    _say(comm, *describe(problem, comm, arguments.ranks))
+    _on_first(comm, draw)
+    _say(comm, f"The set-up is drawn in {picture}")
+    return 0
+
+
+def _copy_example(name: str, file: Path | None) -> list[Path]:
+    known = examples()
+    if (source := known.get(name.lower().removesuffix(".toml"))) is None:
+        raise InputError(f"there is no example {name!r}; choose one of {', '.join(known)}")
+    file = file or Path(source.name)
+    # An example's other files share its stem, and keep their names, since it refers to them.
+    copies = {other: file.with_name(other.name) for other in source.parent.glob(f"{source.stem}.*")} | {
+        source: file
+    }
+    if not file.parent.is_dir():
+        raise InputError(f"cannot write {file}: the folder {file.parent} does not exist")
+    for original, copy in copies.items():
+        if copy.exists() and (
+            original == source or not copy.is_file() or copy.read_bytes() != original.read_bytes()
+        ):
+            raise InputError(f"{copy} exists already; name another file")
+    return [shutil.copyfile(original, copy) for original, copy in copies.items()]
+
+
+def init(arguments: Namespace, comm: MPI.Comm) -> int:
+    files = _on_first(comm, lambda: _copy_example(arguments.example, arguments.file))
+    _say(comm, *(f"Wrote {file}" for file in files))
+    return 0

@@ -1,0 +1,51 @@
+"""Starts MPI, runs a command, and turns its end into an exit status."""
+
+import contextlib
+import io
+import sys
+import traceback
+from collections.abc import Sequence
+
+from parbuck.cli import launch
+from parbuck.cli.arguments import parser
+from parbuck.errors import InputError, SolverError
+from parbuck.threads import default_to_one_thread
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--") if "--" in words else len(words)
+    stop, refusal = launch.StopRequest(), None
+    try:
+        with contextlib.redirect_stdout(io.StringIO() if launch.launcher_rank() else sys.stdout):
+            arguments = parser().parse_args(words[:split])
+        arguments.petsc_options, arguments.stop = words[split + 1 :], stop
+        if arguments.command == "run":
+            stop.listen()
+    except InputError as error:
+        refusal = error
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+
+    default_to_one_thread()
+    from mpi4py import MPI
+
+    comm, last_words = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
+    try:
+        launch.require_one_job(comm)
+        if refusal:
+            raise refusal
+        from parbuck.cli import commands
+
+        status = getattr(commands, arguments.command)(arguments, comm)
+    except InputError as error:
+        return launch.fail(last_words, str(error), 2)
+    except (SolverError, OSError, MemoryError) as error:
+        return launch.fail(last_words, str(error) or "out of memory", 1)
+    except KeyboardInterrupt:
+        return launch.fail(last_words, "interrupted", 130)
+    except Exception:
+        return launch.fail(last_words, f"internal error\n{traceback.format_exc()}", 1)
+    comm.Barrier()  # a launcher ends all ranks as soon as one exits with a status other than 0
+    return status

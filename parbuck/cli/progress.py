@@ -1,0 +1,61 @@
+"""The line that shows how far a run is."""
+
+import logging
+import os
+import sys
+from collections import deque
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from parbuck.optimizer.iterate import Iterate
+
+
+def duration(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}" if minutes >= 60 else f"{minutes}:{seconds:02d}"
+    )
+
+
+def _on_terminal() -> bool:
+    if not sys.stdout.isatty() or os.environ.get("TERM", "dumb") == "dumb":
+        return False
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return True
+    # Open MPI gives each rank a terminal of its own, wherever the launcher's output goes.
+    return os.path.realpath(f"/proc/{os.getppid()}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
+
+
+class Progress(logging.Handler):
+    """Prints steps, and parbuck's log, on one rank. A terminal gets one line that is redrawn."""
+
+    def __init__(self, steps: int = 0):
+        super().__init__()
+        self._steps, self._times = steps, deque([perf_counter()], maxlen=21)
+        self._redraw = _on_terminal()
+        self._open = False
+        logger = logging.getLogger("parbuck")
+        logger.setLevel(logging.INFO)
+        logger.addHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.end_line()
+        print(record.getMessage())
+
+    def end_line(self) -> None:
+        if self._open:
+            print()
+        self._open = False
+
+    def __call__(self, design: "Iterate") -> None:
+        times = self._times
+        times.append(perf_counter())
+        left = (times[-1] - times[0]) / (len(times) - 1) * (self._steps - design.step)
+        factor = f"  factor {design.load_factors[0]:.4g}" if design.load_factors else ""
+        line = (
+            f"step {design.step}/{self._steps}  compliance {design.compliance:.4g}  "
+            f"volume {design.volume_fraction:.4f}{factor}  {duration(left)} left"
+        )
+        self._open = self._redraw
+        print(f"\r{line}\x1b[K" if self._redraw else line, end="" if self._redraw else "\n", flush=True)

@@ -1,0 +1,68 @@
+"""The text that `analyze` prints."""
+
+from typing import Any
+
+
+def _cell(value: Any, form: str = ".6g") -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _table(header: list[str], rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in (header, *rows)] if rows else []
+
+
+_MODE_HEADER = ["mode", "factor", "kind", "variation", "void share", "residual", "delta"]
+
+
+def _mode_row(number: int, mode: dict[str, Any]) -> list[str]:
+    measures = (("variation", ".3g"), ("void_share", ".3f"), ("residual", ".1e"), ("delta", ".4f"))
+    return [
+        str(number),
+        _cell(mode["factor"]),
+        mode["kind"],
+        *(_cell(mode[key], form) for key, form in measures),
+    ]
+
+
+def _comparison(entry: dict[str, Any], reference: int) -> list[str]:
+    rows = []
+    for k, mode in enumerate(entry["modes"]):
+        errors = entry["sorted_errors"]
+        rows.append(
+            [
+                *_mode_row(k + 1, mode),
+                _cell(errors[k] if k < len(errors) else None, ".2%"),
+                _cell(entry["best_mac"][k], ".3f"),
+                _cell(entry["paired_with"][k]),
+                _cell(entry["paired_errors"][k], ".2%"),
+            ]
+        )
+    header = [*_MODE_HEADER, "sorted error", "MAC", f"mode of level {reference}", "paired error"]
+    return ["", f"Level {entry['level']}, zeta = {entry['zeta']:.3g}", *_table(header, rows)]
+
+
+def analysis_text(summary: dict[str, Any]) -> str:
+    lines = [
+        f"Compliance        {summary['compliance']:.7g}",
+        f"Volume fraction   {summary['volume_fraction']:.7g}",
+        f"Non-discreteness  {summary['non_discreteness']:.2%}",
+    ]
+    if levels := summary.get("comparison"):
+        count = max(len(entry["load_factors"]) for entry in levels)
+        columns = [entry["load_factors"] + [None] * count for entry in levels]
+        rows = [[str(k + 1), *(_cell(column[k]) for column in columns)] for k in range(count)]
+        lines += ["", f"Load factors of case {summary['compared_case']!r}"]
+        lines += _table(["mode", *(f"level {entry['level']}" for entry in levels)], rows)
+        for entry in levels:
+            lines += _comparison(entry, levels[0]["level"])
+    else:
+        modes = summary["modes"]
+        rows = [_mode_row(k, mode) for k, mode in enumerate(modes, 1)]
+        header = list(_MODE_HEADER)
+        if len(summary["cases"]) > 1 or any(mode["reversed"] for mode in modes):
+            header.append("case")
+            for row, mode in zip(rows, modes, strict=True):
+                row.append(repr(mode["case"]) + " reversed" * mode["reversed"])
+        lines += [f"Modes from level  {summary['level']}", "", *_table(header, rows)]
+    return "\n".join([*lines, "", *summary["messages"]])

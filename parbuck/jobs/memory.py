@@ -1,0 +1,106 @@
+"""How much memory a job needs and has, so that one which cannot fit is refused before it allocates."""
+
+import os
+import resource
+from math import prod
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parbuck.buckling.lobpcg import GUARDS
+from parbuck.buckling.plan import plan
+from parbuck.errors import InputError
+from parbuck.grid.blocks import width
+from parbuck.grid.partition import coarser
+from parbuck.problem import Problem
+from parbuck.solve.dissection import factor_entries
+
+PER_RANK, FOR_PICTURES = 135e6, 60e6  # Python with its libraries; and the ones that only rank 0 loads
+CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
+
+
+def estimate(problem: Problem, ranks: int, optimizing: bool) -> float:
+    """The peak in bytes, summed over the ranks: what lasts, and the largest of the phases' work spaces."""
+    mesh, buckling, chosen = problem.mesh, problem.buckling, plan(problem, ranks)
+    goal = problem.optimize if optimizing else None
+    dim, cases = mesh.dim, len(problem.cases)
+    nodes = prod(n + 1 + 2 * p for n, p in zip(mesh.cells, chosen.split, strict=True))
+    limited = [case for case in problem.cases if not goal or goal.maximize or problem.buckling_limit(case)]
+    loadings = sum(1 + problem.reversible(case) for case in limited)
+    verifying = bool(goal and (goal.verify or goal.reinforce))
+
+    factored = {chosen.coarse} if loadings or verifying else set()
+    if not loadings or problem.solver.method == "direct":
+        factored.add(chosen.bottom)
+    lasting = 8 * nodes * (CELL_FIELDS + dim * (NODE_FIELDS + 2 * (width(cases) if cases > 1 else 0)))
+    stencil = 3**dim * dim**2 * nodes
+    lasting += 12 * stencil / (2**dim - 1) * (max(factored) > 1)
+    for level in factored:
+        lasting += 11 * factor_entries(coarser(mesh.cells, level - 1)) + 24 * stencil / 2 ** (
+            dim * (level - 1)
+        )
+
+    column = 8 * dim * nodes
+    precision = 0.5 if problem.solver.precision == "mixed" and chosen.level > 1 else 1.0
+    modes, constrained = width(buckling.modes), width(buckling.constrained_count) if goal else 0
+    phases = [7.0 * column * (width(cases) if cases > 1 else 1)]
+    if loadings:
+        kept = column * precision * loadings * (modes + constrained)
+        phases.append(kept + 5.6 * column * precision * modes + 110 * nodes)
+        phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
+    if verifying or (loadings and chosen.level < chosen.coarse):
+        count = buckling.constrained_count if goal and chosen.level > 1 else buckling.modes
+        share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
+        phases.append(column * share * (5.8 * width(count + GUARDS) + width(count) * cases) + 110 * nodes)
+    return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)
+
+
+def available() -> float:
+    """The bytes that this node lets the job use: its memory, or less under a control group's limit."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    groups = Path("/proc/self/cgroup")
+    for line in groups.read_text().splitlines() if groups.exists() else []:
+        _, controllers, name = line.split(":", 2)
+        for group in (Path(name), *Path(name).parents):
+            folder = Path("/sys/fs/cgroup", controllers, group.relative_to("/"))
+            for file in (folder / "memory.max", folder / "memory.limit_in_bytes"):
+                if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
+                    limits.append(int(text))
+    return min(limits)
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def require_indexable(problem: Problem, needed: float) -> None:
+    nodes, most = problem.mesh.unknowns // problem.mesh.dim, np.iinfo(PETSc.IntType).max
+    if nodes > most:
+        raise InputError(
+            f"domain.cells gives {nodes:,} nodes, which need about {size_text(needed)} of memory; this PETSc "
+            f"indexes at most {most:,}, so use fewer cells or a PETSc built with 64-bit indices"
+        )
+
+
+def require_room(problem: Problem, comm: MPI.Comm, optimizing: bool) -> None:
+    """Raises InputError if the job cannot fit. Collective."""
+    needed = estimate(problem, comm.size, optimizing)
+    require_indexable(problem, needed)
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    mine = min(available() / node.size, np.inf if address_space == resource.RLIM_INFINITY else address_space)
+    node.Free()
+    have = comm.allreduce(mine, MPI.MIN) * comm.size
+    if needed > have:
+        raise InputError(
+            f"domain.cells gives {problem.mesh.unknowns:,} unknowns, which need about {size_text(needed)} of "
+            f"memory, but there are {size_text(have)}; use fewer cells, fewer buckling.modes or more nodes"
+        )
+
+
+def peak(comm: MPI.Comm) -> dict[str, int]:
+    """The most memory that the ranks have held so far. Collective."""
+    peaks = comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+    return {"total": sum(peaks), "max_rank": max(peaks)}

@@ -1,0 +1,79 @@
+"""Whether a design meets its limits, in figures and in plain sentences."""
+
+from typing import Any
+
+import numpy as np
+
+from parbuck.postprocess.findings import Findings
+
+SLACK = 0.01
+ARTEFACTS = {"point": "a point artefact of a stress singularity", "void": "spurious, in the void"}
+Limit = dict[str, Any]
+
+
+def limit(name: str, value: float, bound: float, sense: str, slack: float = SLACK) -> Limit:
+    """`sense` says whether `bound` is the "max" or the "min"."""
+    excess = (value - bound if sense == "max" else bound - value) / (bound or 1.0)
+    return {
+        "name": name,
+        "value": value,
+        "limit": bound,
+        "sense": sense,
+        "met": bool(excess <= slack),
+        "excess": excess,
+    }
+
+
+def buckling_limits(findings: Findings, limits: dict[str, float]) -> list[Limit]:
+    return [
+        limit(
+            "min_buckling" if len(limits) == 1 else f"min_buckling of {case!r}",
+            findings.carried(case),
+            bound,
+            "min",
+        )
+        for case, bound in limits.items()
+        if bound
+    ]
+
+
+def shortfalls(limits: list[Limit], subject: str = "The design") -> list[str]:
+    return [
+        f"{subject} does not meet {entry['name']}: {entry['value']:.4g} is {100 * entry['excess']:.1f} % "
+        f"{'above' if entry['sense'] == 'max' else 'below'} the limit of {entry['limit']:.4g}."
+        for entry in limits
+        if not entry["met"]
+    ]
+
+
+def about_modes(findings: Findings, subject: str, verified: bool) -> list[str]:
+    """The lowest factor of all and the lowest structural one."""
+    if not findings.converged:
+        return [
+            f"{subject} is NOT verified: the fine-grid eigensolver did not converge, so its factors are only "
+            "upper bounds. Raise solver.verify_iterations."
+        ]
+    if not findings.modes:
+        return [f"{subject} does not buckle under this load."]
+    first, structural = findings.modes[0], findings.lowest_structural()
+    source = "on the fine grid" if verified else "by the multilevel estimate, an upper bound"
+    kind = first.character.kind
+    if kind not in ARTEFACTS:
+        return [f"{subject} buckles at a load factor of {first.factor:.4g} {source}, in a {kind} mode."]
+    rest = "none of the computed modes is structural"
+    if structural is not None:
+        rest = f"the lowest structural mode is at {structural:.4g}"
+    return [
+        f"{subject} has a lowest factor of {first.factor:.4g} {source}. "
+        f"That mode is {ARTEFACTS[kind]}; {rest}."
+    ]
+
+
+def judge(limits: list[Limit]) -> tuple[str, list[str]]:
+    """The status, and the sentences that give it."""
+    for entry in limits:
+        if not np.isfinite(entry["value"]):  # a load that cannot buckle the structure
+            entry["value"] = entry["excess"] = None
+    if missed := shortfalls(limits):
+        return "infeasible", missed
+    return "feasible", ["The design meets its limits."]

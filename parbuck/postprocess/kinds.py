@@ -1,0 +1,101 @@
+"""Tells global modes from those of a single member, of a stress singularity and of the void."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parbuck.buckling.analysis import Analysis, Modes, State
+from parbuck.grid.grid import Grid
+
+LOW_DENSITY = 0.5  # of the density that carries the load, so that a design which is all gray has no void
+VOID_SHARE = 0.5
+POINT_CELLS = 12.0  # in a cross-section
+POINT_STRAIN = 0.15
+MEMBER_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Character:
+    """What a mode's kind is decided from."""
+
+    variation: float  # the paper's equation (18): the total variation of the strain energy density
+    void_share: float  # of the strain energy, in low-density cells
+    cells: float  # how many cells the work of the stresses is spread over
+    extent: float  # the share of the material that moves
+    strain: float  # strain energy over the energy of the whole displacement gradient, rotation included
+    kind: str
+
+
+def energy_densities(
+    analysis: Analysis, state: State, modes: Modes, column: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The strain energy of all modes or of one, and the work that the buckling stresses do on it.
+
+    Both are (modes, *cells), and sum to 1 for each mode. Collective.
+    """
+    model, block, mu = analysis.model, modes.block, modes.mu
+    if column is not None:
+        block, mu = block[..., column, None].copy(), mu[column, None]
+    work = model.geometric_energy(model.stress(analysis.displacement(state, modes.loading)), block, len(mu))
+    work *= -state.moduli.stress
+    work /= mu.reshape(-1, *[1] * analysis.grid.dim)
+    energy = model.energy(block, len(mu))
+    energy *= state.moduli.stiffness
+    return energy, work
+
+
+def _spread(grid: Grid, values: np.ndarray) -> float:
+    """How many cells a field of magnitudes is spread over: its participation ratio."""
+    first, second = grid.total([values.sum(), np.vdot(values, values)])
+    return first**2 / second if second > 0 else 0.0
+
+
+def _variation(grid: Grid, energy: np.ndarray, solid: np.ndarray, spacing: np.ndarray) -> float:
+    """`solid` is ghosted. Differences are taken between solid cells only."""
+    ghosted, here, squares = grid.with_ghosts(energy[None])[0], grid.owned[1:], np.zeros(grid.shape)
+    for axis, h in enumerate(spacing):
+        there = (*here[:axis], slice(2, None), *here[axis + 1 :])
+        squares += (solid[here] * solid[there] * (ghosted[there] - energy) / h) ** 2
+    return float(grid.total(np.sqrt(squares).sum()))
+
+
+def characterize(analysis: Analysis, state: State, modes: Modes) -> list[Character]:
+    """Collective."""
+    grid, model = analysis.grid, analysis.model
+    carried = model.energy(analysis.displacement(state, modes.loading), 1)[0] * state.moduli.stress
+    weighted, total = grid.total([np.vdot(carried, state.density), carried.sum()])
+    solid = state.density >= LOW_DENSITY * (weighted / total if total > 0 else 1.0)
+    ghosted, material = grid.with_ghosts(solid[None].astype(np.float64))[0], float(grid.total(solid.sum()))
+    spacing = np.array(model.mesh.spacing) / min(model.mesh.spacing)
+    energies, works = energy_densities(analysis, state, modes)
+    characters = []
+    for energy, work, motion in zip(
+        energies, works, model.gradient_energy(modes.block, len(works)), strict=True
+    ):
+        pushing = np.maximum(work, 0)
+        void_share, strained = grid.total(
+            [
+                energy[~solid].sum(),
+                np.vdot(
+                    pushing,
+                    np.divide(
+                        energy,
+                        motion * state.moduli.stiffness,
+                        out=np.zeros(grid.shape),
+                        where=motion * state.moduli.stiffness > 0,
+                    ),
+                ),
+            ]
+        )
+        cells, extent = _spread(grid, pushing), _spread(grid, motion * solid) / (material or 1.0)
+        strain = float(strained / grid.total(pushing.sum()))
+        if void_share > VOID_SHARE:
+            kind = "void"
+        elif cells <= POINT_CELLS * (1 if grid.dim == 2 else max(grid.cells)) and strain >= POINT_STRAIN:
+            kind = "point"
+        else:
+            kind = "member" if extent < MEMBER_SHARE else "global"
+        characters.append(
+            Character(_variation(grid, energy, ghosted, spacing), void_share, cells, extent, strain, kind)
+        )
+    return characters

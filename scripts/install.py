@@ -1,0 +1,32 @@
+"""Installs parbuck into the running environment, on top of the system's NumPy, MPI, PETSc and HDF5.
+
+pip would replace those: it does not recognise Debian's h5py, and it takes the newest NumPy, which
+Debian's petsc4py cannot import. The arguments name extras, such as `test`.
+"""
+
+import re
+import subprocess
+import sys
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+FROM_THE_SYSTEM = {"h5py", "mpi4py", "petsc4py", "slepc4py"}
+
+
+def pip_install(*arguments: str) -> None:
+    subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *arguments], check=True)
+
+
+def main(extras: list[str]) -> None:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = sum((project["optional-dependencies"][extra] for extra in extras), project["dependencies"])
+    held = [f"{name}=={import_module(name).__version__}" for name in ("numpy", "scipy")]
+    pip_install(*held, *(r for r in wanted if re.split(r"[^\w-]", r)[0] not in FROM_THE_SYSTEM))
+    print("Compiling the kernels")
+    pip_install("--no-deps", "--editable", str(ROOT))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
