@@ -12,7 +12,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 .PHONY: demo setup test lint clean
 
 demo: setup
-	mpiexec -n $(RANKS) $(BIN)/python -m parbuck.run
+	mpiexec -n $(RANKS) $(BIN)/python -m parbuck.run $(ARGS)
 
 setup: .venv/installed
 
