@@ -22,7 +22,6 @@ from parbuck.solve.solver import Solver
 from parbuck.timers import Timers
 
 TIGHT = 1e-8  # for results that are reported as the fine grid's own
-SINGLE_CONDITION = 1e10  # of a mode's energy; rounding to single precision then changes it by about 1e-5
 
 
 class Loading(NamedTuple):
@@ -141,16 +140,15 @@ class Analysis:
 
     def modes(self, state: State, loading: Loading, count: int, level: int | None = None) -> Modes:
         """The multilevel modes of the latest state, from `level` or the problem's own."""
-        level, settings = level or self.plan.level, self.problem.buckling
-        modes, G = self._modes_on(level, state, loading, count, self.problem.solver.eigen_tolerance)
+        level, settings, tolerances = level or self.plan.level, self.problem.buckling, self.problem.solver
+        modes, G = self._modes_on(level, state, loading, count, tolerances.eigen_tolerance)
         if not modes.converged:
             raise SolverError(f"the modes of level {level} did not converge; raise solver.verify_iterations")
         if level == 1:
             return modes
         with self.timers("lift"):
-            block = self.model.space.levels[level - 1].resized(
-                modes.block, width(count), self._precision(modes, level)
-            )
+            dtype = self.solver.precision(min(tolerances.mode_tolerance, tolerances.adjoint_tolerance))
+            block = self.model.space.levels[level - 1].resized(modes.block, width(count), dtype)
             block[..., len(modes.mu) :] = 0
             mu, block = lift(self.solver.K, G, modes.mu, block, range(1, level), settings)
             if len(mu):
@@ -187,7 +185,8 @@ class Analysis:
             accuracy = tolerance or (
                 min(TIGHT, settings.eigen_tolerance) if coarse == 1 else settings.eigen_tolerance
             )
-            mu, block = eigen.solve(solver.K.on(coarse), G.on(coarse), count, accuracy)
+            dtype = solver.precision(accuracy) if coarse > 1 else np.float64
+            mu, block = eigen.solve(solver.K.on(coarse), G.on(coarse), count, accuracy, dtype)
             self.counts["coarse_solves"] = eigen.products
         if coarse == level:
             return self._named(loading, mu, block), G
@@ -201,11 +200,3 @@ class Analysis:
             del search, block
             return self._modes_on(level, state, loading, count, tolerance)
         return self._named(loading, search.mu, search.block, search.converged), G
-
-    def _precision(self, modes: Modes, level: int) -> Any:
-        """Single where the tolerances allow it, unless a mode is so slender that rounding strains it."""
-        settings, K = self.problem.solver, self.solver.K.on(level)
-        if not self.solver.single or min(settings.mode_tolerance, settings.adjoint_tolerance) < 1e-4:
-            return np.float64
-        condition = self.grid.total(np.vdot(K.diagonal(), modes.block[..., 0] ** 2)) * 4 ** (level - 1)
-        return np.float32 if condition < SINGLE_CONDITION else np.float64

@@ -1,16 +1,19 @@
 """The lowest positive modes of a level that has a factor, with a check that none is missed."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from parbuck.buckling.krylov import DENSE_UP_TO, Pairs, Pencil
+from parbuck.buckling.lanczos import refine_block
 from parbuck.errors import SolverError
 from parbuck.fem.operators import Operator
 from parbuck.grid.blocks import width
 from parbuck.solve.cholesky import Cholesky
 
 TRACE = 1e-5  # a mu below this share of the largest |mu| is no buckling: clamped ends leave such traces
+REFINED_UP_TO = 200_000  # unknowns; beyond, the blocks would take more memory than the factor
 PLAIN_RESTARTS, SHIFTED_RESTARTS = 25, 200
 
 
@@ -51,18 +54,19 @@ class CoarseSolver:
         self.products = 0
         self._last: np.ndarray | None = None
 
-    def solve(self, K: Operator, G: Operator, count: int, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    def solve(self, K: Operator, G: Operator, count: int, tolerance: float, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
         """At most `count` positive mu, descending, and a block with their modes. Collective.
 
         The factor must be K's, and is so again afterwards.
         """
         factor, comm = self.factor, self.factor.space.grid.comm
         geometric = factor.collect(G)
-        pencil = Pencil(factor.member, geometric) if factor.member else None
+        pencil = Pencil(factor.member, geometric, dtype) if factor.member else None
         pairs = self._plain(pencil, count, tolerance) if pencil else None
         shifted = comm.bcast(pairs is None)
         if shifted:
             stiffness = factor.collect(K)
+            pencil = Pencil(factor.member, geometric, np.float64) if factor.member else None
             pairs = self._shifted(pencil, stiffness, geometric, count, tolerance) if pencil else None
             if comm.bcast(pairs is None):
                 raise SolverError("Krylov-Schur did not converge; try fewer buckling.modes")
@@ -71,10 +75,10 @@ class CoarseSolver:
             keep = min(count, np.count_nonzero(pairs[0] > TRACE * self.scale))
             pairs = pairs[0][:keep], pairs[1][:keep]
             work = pencil.fields(pairs[1], width(count))
-            self._last = work[:, :keep] @ (1 / pairs[0][:, None]) if keep else None
+            self._last = None if shifted or keep < count else work
             if shifted:
                 pencil.member.factor(stiffness)
-        modes = factor.space.empty(width(count))
+        modes = factor.space.empty(width(count), dtype)
         factor.distribute(work, modes)
         mu, self.scale, self.products = comm.bcast(
             (pairs[0], self.scale, pencil.products) if pencil and pairs else None
@@ -88,18 +92,17 @@ class CoarseSolver:
             self.scale = 0.0
             return np.empty(0), np.empty((0, len(start)))
         if pencil.size <= max(DENSE_UP_TO, 4 * count + 20):
-            pairs = pencil.dense()
-            self.scale = np.abs(pairs[0]).max()
-            return pairs
-        power = start
-        for _ in range(3):
-            power = pencil(power)
-            self.scale = pencil.norm(power)
-            power /= self.scale
-        if self._last is not None:
-            warm = pencil.from_field(self._last)
-            start = warm / (pencil.norm(warm) or 1.0) + 0.01 * start
-        pairs = pencil.largest(count, tolerance, PLAIN_RESTARTS, start)
+            values, vectors = pencil.dense()
+            self.scale = np.abs(values).max()
+            return values, vectors
+        pairs = None
+        if self._last is not None and self._last.shape[1] == width(count) and pencil.size <= REFINED_UP_TO:
+            pairs = refine_block(pencil, pencil.from_fields(self._last.astype(pencil.dtype), count), count, tolerance)
+        if pairs is None:
+            pairs = pencil.largest(count, tolerance, PLAIN_RESTARTS, start)
+        for _ in range(2):
+            start = pencil(start / pencil.norm(start))
+        self.scale = pencil.norm(start)
         if len(pairs[0]) < count or pairs[0][count - 1] < 100 * TRACE * self.scale:
             return None
         self.scale = max(self.scale, pairs[0][0])

@@ -12,7 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
-from parbuck.grid.blocks import noise
+from parbuck.grid.blocks import noise, width
 from parbuck.solve.cholesky import Member
 
 DENSE_UP_TO = 200  # unknowns
@@ -22,9 +22,11 @@ Pairs = tuple[np.ndarray, np.ndarray]  # eigenvalues, descending, and this membe
 class Pencil:
     """C on one member's pivots. Vectors are rows of arrays. Every method is collective on the team."""
 
-    def __init__(self, member: Member, geometric: np.ndarray):
-        self.member, self._geometric, self._rows = member, geometric, member.tree.pivot_rows
-        self._x, self._b = member.work(1), member.work(1)
+    def __init__(self, member: Member, geometric: np.ndarray, dtype: Any):
+        """Products are made in the precision `dtype`."""
+        self.member, self.dtype, self._rows = member, np.dtype(dtype), member.tree.pivot_rows
+        self._geometric = geometric.astype(dtype, copy=False)
+        self._x, self._b = member.work(1, dtype), member.work(1, dtype)
         self.size = member.team.allreduce(len(self._rows))
         self.products = 0
         self._shift = 0.0
@@ -32,21 +34,25 @@ class Pencil:
     def norm(self, y: np.ndarray) -> float:
         return float(np.sqrt(self.member.team.allreduce(y @ y)))
 
-    def from_field(self, field: np.ndarray) -> np.ndarray:
-        """inv(L) (-G) field, for a work array. For a mode, that is mu times its eigenvector of C."""
-        self.member.product(self._geometric, field, self._b, -1.0)
-        self.member.forward(self._b)
-        self.products += 1
-        return self._b[self._rows, 0]
-
     def __call__(self, y: np.ndarray) -> np.ndarray:
         self._x[self._rows, 0] = y
         self.member.backward(self._x)
-        return self.from_field(self._x)
+        return self.from_fields(self._x, 1)[0]
+
+    def from_fields(self, fields: np.ndarray, count: int) -> np.ndarray:
+        """inv(L) (-G) times the first columns of a work array. A mode gives mu times its eigenvector."""
+        loads = self._b if fields.shape[1] == 1 else self.member.work(fields.shape[1], self.dtype)
+        self.member.product(self._geometric, fields, loads, -1.0)
+        self.member.forward(loads)
+        self.products += 1
+        return loads[self._rows, :count].T.astype(np.float64)
+
+    def block_product(self, vectors: np.ndarray) -> np.ndarray:
+        return self.from_fields(self.fields(vectors, width(len(vectors))), len(vectors))
 
     def fields(self, vectors: np.ndarray, columns: int) -> np.ndarray:
         """A work array with the modes inv(L') y as its first columns."""
-        work = self.member.work(columns)
+        work = self.member.work(columns, self.dtype)
         work[self._rows, : len(vectors)] = vectors.T
         self.member.backward(work)
         return work
@@ -55,8 +61,8 @@ class Pencil:
         """A unit vector that stands for the same field on any number of ranks; or zero, if G is."""
         box = self.member.part.box()
         self.member.block(self._x, box)[..., 0] = noise(box, len(box), seed)
-        self.member.block(self._x)[..., 0] *= self.member.mask
-        y = self.from_field(self._x)
+        self.member.block(self._x)[..., 0] *= self.member.mask.exact
+        y = self.from_fields(self._x, 1)[0]
         return y / (self.norm(y) or 1.0)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
@@ -67,7 +73,7 @@ class Pencil:
         team = self.member.team
         ends = np.cumsum([0, *team.allgather(len(self._rows))])
         mine = slice(ends[team.rank], ends[team.rank + 1])
-        columns = np.array([self(unit[mine]) for unit in np.eye(self.size)]).reshape(self.size, -1)
+        columns = self.block_product(np.eye(self.size)[:, mine])
         values, vectors = np.linalg.eigh(np.hstack(team.allgather(columns)))
         return values[::-1], vectors[mine, ::-1].T
 

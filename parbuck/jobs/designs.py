@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from parbuck.io.fields import Piece
 from parbuck.postprocess.findings import Mode
 from parbuck.postprocess.kinds import energy_densities
 
-Source = str | os.PathLike[str] | np.ndarray
+Source: TypeAlias = str | os.PathLike[str] | np.ndarray
 
 
 def cell_piece(analysis: Analysis, field: np.ndarray) -> Piece:

@@ -40,6 +40,7 @@ class Fronts:
         self.block_rows = len(extents) * int(np.prod(extents))
         self.work_rows = max(self.block_rows, rows.max(initial=0) + 1)
         self.values = np.empty((table["pivots"] * (table["pivots"] + table["border"])).sum())
+        self._single, self._rounded = np.empty(len(self.values), np.float32), False
         self.updates = np.zeros((table["update"] + table["border"] ** 2).max())
         self._position = np.full(self.block_rows, -1, np.int64)
 
@@ -53,18 +54,25 @@ class Fronts:
 
     def factor(self, stencil: np.ndarray, span: range) -> bool:
         """Factors the fronts in `span`. Returns whether all pivots were positive."""
-        dim = len(self.extents)
+        dim, self._rounded = len(self.extents), False
         expect(stencil, stencil_shape(self.extents, dim, dim), np.float64)
         fronts = (self.table, span.start, span.stop, self.rows, self.positions, self._position)
         memory = (self.updates, self.values)
         return not call("factor_fronts", grid_layout(self.extents), stencil, *fronts, _lapack(), *memory)
 
     def forward(self, work: np.ndarray, span: range) -> None:
-        self._substitute("substitute_forward", work, span)
+        self._substitute(work, span, False)
 
     def backward(self, work: np.ndarray, span: range) -> None:
-        self._substitute("substitute_backward", work, span)
+        self._substitute(work, span, True)
 
-    def _substitute(self, kernel: str, work: np.ndarray, span: range) -> None:
-        expect(work, (self.work_rows, work.shape[1]), np.float64)
-        call(kernel, self.table, span.start, span.stop, self.rows, self.values, work.shape[1], work)
+    def _substitute(self, work: np.ndarray, span: range, backwards: bool) -> None:
+        """In the precision of `work`. Reading the factor is what takes the time, and single halves it."""
+        values = self.values
+        if work.dtype == np.float32:
+            if not self._rounded:
+                self._single[:], self._rounded = values, True
+            values = self._single
+        expect(work, (self.work_rows, work.shape[1]), values.dtype)
+        fronts = (self.table, span.start, span.stop, backwards, self.rows)
+        call("substitute", *fronts, work.itemsize, values, work.shape[1], work)

@@ -1,12 +1,13 @@
 """A parallel Cholesky factor K = L L' of one level, on a subcommunicator sized to that level."""
 
 from math import prod
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from parbuck.fem.operators import Operator, by_node
-from parbuck.grid.blocks import aligned
+from parbuck.grid.blocks import Precisions, aligned
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.partition import Box, box_shape
 from parbuck.grid.space import Space
@@ -35,16 +36,17 @@ class Member:
         self.team = team
         self.tree = Dissection(np.moveaxis(free, 0, -1), team.rank, team.size)
         self.fronts, self.part = self.tree.fronts, self.tree.part
-        self.mask = np.pad(free[:, *self.part.box()].astype(np.float64), [(0, 0)] + [(1, 1)] * len(free))
+        ghosts = [(0, 0)] + [(1, 1)] * len(free)
+        self.mask = Precisions(np.pad(free[:, *self.part.box()].astype(np.float64, order="C"), ghosts))
 
-    def work(self, columns: int) -> np.ndarray:
-        work = aligned((self.fronts.work_rows, columns), np.float64)
+    def work(self, columns: int, dtype: Any) -> np.ndarray:
+        work = aligned((self.fronts.work_rows, columns), dtype)
         work.fill(0)
         return work
 
     def block(self, work: np.ndarray, box: Box | None = None) -> np.ndarray:
         """A view of the work array as a ghosted block, or of a box of global nodes in that."""
-        block = work[: self.fronts.block_rows].reshape(*self.mask.shape, -1)
+        block = work[: self.fronts.block_rows].reshape(*self.mask.exact.shape, -1)
         if box is None:
             return block
         return block[
@@ -54,7 +56,7 @@ class Member:
     def product(self, stencil: np.ndarray, x: np.ndarray, out: np.ndarray, scale: float) -> None:
         """Sets the right-hand side `out` to scale A x for a solution x. This needs no message."""
         out[self.fronts.block_rows :] = 0
-        stencil_product(stencil, self.block(x), self.block(out), Finish(self.mask, scale=scale))
+        stencil_product(stencil, self.block(x), self.block(out), Finish(self.mask[x.dtype], scale=scale))
 
     def factor(self, stencil: np.ndarray) -> bool:
         """Returns whether the matrix is positive definite."""
@@ -88,7 +90,7 @@ class Member:
         fronts.backward(work, tree.subtree)
 
     def _receive(self, front: int, work: np.ndarray, rank: int) -> np.ndarray:
-        values = np.empty((len(self.fronts.border_rows(front)), work.shape[1]))
+        values = np.empty((len(self.fronts.border_rows(front)), work.shape[1]), work.dtype)
         self.team.Recv(values, rank)
         return values
 
@@ -137,7 +139,7 @@ class Cholesky:
 
     def solve(self, b: np.ndarray, x: np.ndarray) -> None:
         """x = inv(K) b, for blocks of the level."""
-        work = self.member.work(b.shape[-1]) if self.member else None
+        work = self.member.work(b.shape[-1], b.dtype) if self.member else None
         self._to_own.forward(b[self.space.grid.owned], self._own_nodes(work))
         if self.member and work is not None:
             self.member.forward(work)

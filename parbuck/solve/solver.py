@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from parbuck.errors import SolverError
 from parbuck.fem.operators import Operator
+from parbuck.grid.blocks import noise
 from parbuck.grid.space import Space
 from parbuck.kernels import algebra
 from parbuck.problem import Solver as Settings
@@ -20,6 +21,8 @@ from parbuck.solve.gram import dependence, orthonormalizer
 from parbuck.solve.shells import Shells
 from parbuck.timers import Timers
 
+SINGLE_CONDITION = 3e10  # rounding to single precision then changes an energy by about 3e-5
+SINGLE_TOLERANCE = 1e-4
 AFFORDABLE_ENTRIES = 10**8  # of a factor that is made without being asked for: 800 MB
 
 
@@ -27,12 +30,22 @@ def affordable(cells: tuple[int, ...]) -> bool:
     return factor_entries(cells) <= AFFORDABLE_ENTRIES
 
 
+def _condition(K: Operator, factor: Cholesky) -> float:
+    """About the largest x'D x / x'K x, for K's diagonal D: by so much, rounding x inflates its energy."""
+    space, grid, diagonal = K.space, K.space.grid, K.diagonal()[..., None]
+    b, x = space.zeros(1), space.zeros(1)
+    b[grid.owned] = np.sqrt(diagonal[grid.owned]) * noise(grid.box, grid.dim, 0)[..., None]
+    factor.solve(b, x)
+    inflated, energy = grid.total([np.vdot(x, diagonal * x), np.vdot(x, b)])
+    return inflated / energy if energy > 0 else 0.0
+
+
 class Solver:
     """K on all levels, and its factors on some. Level 1 is the fine grid. Every method is collective."""
 
     def __init__(self, space: Space, settings: Settings, timers: Timers):
         self.space, self.settings, self.timers = space, settings, timers
-        self.single = settings.precision == "mixed"
+        self._single_allowed, self._condition = settings.precision == "mixed", 0.0
         self.factors: dict[int, Cholesky] = {}
         self._K: Operator | None = None
 
@@ -40,6 +53,11 @@ class Solver:
     def K(self) -> Operator:
         assert self._K is not None
         return self._K
+
+    def precision(self, tolerance: float = 1.0) -> Any:
+        """The dtype for work that need be no more accurate than this."""
+        single = self._single_allowed and self._condition < SINGLE_CONDITION and tolerance >= SINGLE_TOLERANCE
+        return np.float32 if single else np.float64
 
     def destroy(self) -> None:
         for factor in self.factors.values():
@@ -67,6 +85,8 @@ class Solver:
                     f"the stiffness matrix on level {level} is not positive definite to working precision; "
                     "raise material.void_ratio or lower the contrast between the moduli"
                 )
+            if self._single_allowed and level == min(self.factors):
+                self._condition = _condition(K, factor) * 4 ** (level - 1)
 
     def bottom(self, level: int) -> int:
         """Where a cycle from this level ends."""
@@ -88,7 +108,7 @@ class Solver:
         algebra.combine([basis], orthonormal @ (orthonormal.T @ loads), [x])
 
     def _cycle(self, shells: Shells, pc: PETSc.PC, level: int, work: np.ndarray) -> Cycle:
-        dtype: Any = np.float32 if self.single and level not in self.factors else work.dtype
+        dtype = work.dtype if level in self.factors else self.precision()
         return Cycle(shells, pc, self.K.on(level), self.factors[self.bottom(level)], work, dtype)
 
     @contextmanager
@@ -104,8 +124,8 @@ class Solver:
         factors are affordable. Such a remedy stays in force.
         """
         while not (outcome := self._attempt(b, x, tolerance, level)).converged:
-            if self.single:
-                self.single = False
+            if self.precision() == np.float32:
+                self._single_allowed = False
             elif not self.strengthen(level):
                 raise SolverError(
                     f"conjugate gradients reached an error of {outcome.error:.1e}, not {tolerance:.1e}, in "

@@ -79,9 +79,12 @@ template <class T, int W> struct Simd {
   }
 
   static INLINE double sum(V v) {
-    double s = 0;
-    UNROLL for (int i = 0; i < W; i++) s += v[i];
-    return s;
+    if constexpr (W == 2) return double(v[0]) + v[1];
+    else {
+      typename Simd<T, W / 2>::V halves[2];
+      std::memcpy(halves, &v, sizeof v);
+      return Simd<T, W / 2>::sum(halves[0] + halves[1]);
+    }
   }
 };
 
