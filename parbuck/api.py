@@ -95,15 +95,17 @@ def optimize(
 
     `callback` is called on every rank after each step. `constraints` are the caller's own, by name.
     The run ends early, with a checkpoint, if on any rank the callback returns True or `stop()` does, or if
-    another step would outlast `max_time` seconds. `stop` is asked during the verification too.
+    another step would outlast `max_time` seconds. `stop` and `max_time` end the verification too.
     """
     deadline = perf_counter() + (math.inf if max_time is None else max_time)
-    problem.require_optimizable()
+    goal = problem.require_optimizable()
     with _analysis(problem, comm, True) as analysis:
         from parbuck.jobs import optimize
         from parbuck.jobs.record import Record
         from parbuck.optimizer.loop import Optimizer
 
+        if goal.verify or goal.reinforce:
+            analysis.require_modes(analysis.plan.level)  # now, not after the last step
         optimizer = Optimizer(analysis, optimize.initial_density(analysis), constraints or {})
         record = Record(optimizer, out, resume, overwrite)
         return optimize.optimize(

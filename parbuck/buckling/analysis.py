@@ -95,6 +95,14 @@ class Analysis:
             if problem.buckling_limit(case) or not limited_only
         ]
 
+    def require_modes(self, level: int) -> None:
+        """Raises InputError if the level is too coarse for the problem's number of modes."""
+        free, count = self.model.space.levels[level - 1].unknowns, self.problem.buckling.modes
+        if level > 1 and free < count:
+            raise InputError(
+                f"level {level} has {free} unknowns for {count} modes; lower buckling.level or .modes"
+            )
+
     def expect_modes(self, level: int | None = None) -> int:
         """Has the level factored where Krylov-Schur runs for the modes of `level`, and returns it.
 
@@ -103,11 +111,7 @@ class Analysis:
         level, chosen = level or self.plan.level, self.plan
         direct = self.problem.solver.method == "direct"
         coarse = level if direct else max(level, chosen.coarse)
-        free, count = self.model.space.levels[level - 1].unknowns, self.problem.buckling.modes
-        if level > 1 and free < count:
-            raise InputError(
-                f"level {level} has {free} unknowns for {count} modes; lower buckling.level or .modes"
-            )
+        self.require_modes(level)
         if direct:
             self.solver.add_factor(1)
         self.solver.add_factor(coarse)

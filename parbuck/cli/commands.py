@@ -70,7 +70,8 @@ def _verdict(result: Result, comm: MPI.Comm) -> int:
     if unverified:
         raise SolverError("the verification did not converge; raise solver.verify_iterations")
     if result.status == "infeasible":
-        _say(comm, f"parbuck: {summary['messages'][0]}", warning=True)
+        missed = sum(not limit["met"] for limit in summary["limits"])  # their sentences come first
+        _say(comm, f"parbuck: {' '.join(summary['messages'][: missed or 1])}", warning=True)
     return STATUS[str(result.status)]
 
 

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from parbuck.errors import InputError
@@ -54,6 +55,22 @@ class StopRequest:
         return self._asked
 
 
+def _within(seconds: float, happened: Callable[[], bool]) -> bool:
+    deadline = time.monotonic() + seconds
+    while not happened():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.005)
+    return True
+
+
+def _is_lowest_failed(comm: "MPI.Comm") -> bool:
+    """Each failed rank tells all higher ones, so the lowest is the one that hears nothing."""
+    for rank in range(comm.rank + 1, comm.size):
+        comm.Isend(b"", rank).Free()
+    return not _within(0.5, comm.Iprobe)
+
+
 def fail(comm: "MPI.Comm", message: str, status: int) -> int:
     """Ends the job with one message, whether all ranks have failed or only some.
 
@@ -62,15 +79,12 @@ def fail(comm: "MPI.Comm", message: str, status: int) -> int:
     first = comm.rank == 0 and (comm.size > 1 or launcher_rank() == 0)
     if first:
         print(f"parbuck: {message}", file=sys.stderr, flush=True)
-    # Lower ranks give up sooner, so that one message is the last.
-    patience = (10 if status == 2 else 3) + 0.5 * min(comm.rank, 8)
-    everyone, deadline = comm.Ibarrier(), time.monotonic() + patience
-    while not everyone.Test():
-        if time.monotonic() > deadline:
-            if not first:
-                print(f"parbuck, rank {comm.rank}: {message}", file=sys.stderr, flush=True)
-            comm.Abort(status)
-        time.sleep(0.005)
+    if not _within(10 if status == 2 else 3, comm.Ibarrier().Test):
+        if not _is_lowest_failed(comm):
+            time.sleep(10)  # that one speaks, and then ends the job
+        elif not first:
+            print(f"parbuck, rank {comm.rank}: {message}", file=sys.stderr, flush=True)
+        comm.Abort(status)
     if not first and comm.size == 1:
         time.sleep(2)  # the launcher ends all processes with the first, and rank 0 has yet to speak
     return status

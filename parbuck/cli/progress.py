@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import sys
 from collections import deque
 from time import perf_counter
@@ -58,4 +59,7 @@ class Progress(logging.Handler):
             f"volume {design.volume_fraction:.4f}{factor}  {duration(left)} left"
         )
         self._open = self._redraw
-        print(f"\r{line}\x1b[K" if self._redraw else line, end="" if self._redraw else "\n", flush=True)
+        if self._redraw:  # a line that wraps cannot be drawn over
+            print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", flush=True)
+        else:
+            print(line, flush=True)

@@ -120,7 +120,7 @@ def optimize(
     analysis, steps = optimizer.analysis, optimizer.formulation.goal.steps
 
     def heartbeat() -> None:
-        if analysis.grid.total(stop()):
+        if analysis.grid.total(stop() or perf_counter() > deadline):
             raise Interrupted
 
     evaluation, stopped = None, False

@@ -1,5 +1,6 @@
 """What an optimization writes as it goes: its folder, history, snapshots and checkpoints."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from parbuck.io.history import append_history, write_history
 from parbuck.jobs.designs import cell_piece, fill_cells, save_design
 from parbuck.optimizer.loop import Optimizer
 from parbuck.problem import first_difference, parse_problem
+from parbuck.problem.values import Table
 
 Out = str | Path | bool | None
 CHECKPOINT = "checkpoint.h5"
@@ -38,6 +40,15 @@ def open_folder(analysis: Analysis, out: Out, resume: bool = False, overwrite: b
             folder = claim_folder(None if out is True else out, resume, overwrite)
             write_text(folder / "problem.toml", analysis.problem.to_toml())
     return analysis.comm.bcast(folder)
+
+
+def _file_names(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Each dotted key that names a file, with that name less its folder, since a project may be moved."""
+    if isinstance(value, Path):
+        yield key.removeprefix("."), value.name
+    elif isinstance(value, Table | tuple):
+        for name, entry in enumerate(value) if isinstance(value, tuple) else value:
+            yield from _file_names(entry, f"{key}.{name}")
 
 
 def _fingerprint(analysis: Analysis) -> list[float]:
@@ -93,9 +104,9 @@ class Record:
                 )
             return None
         state = checkpoint.read_state(path)
-        changed = first_difference(
-            parse_problem(state["problem"], path.parent), self.analysis.problem, HARMLESS
-        )
+        before, now = parse_problem(state["problem"], path.parent), self.analysis.problem
+        moved = {key for key, _ in set(_file_names(before)) & set(_file_names(now))}
+        changed = first_difference(before, now, HARMLESS | moved)
         if not changed and not np.allclose(state["regions"], self._identity["regions"], rtol=1e-11, atol=0):
             changed = "the content of an STL or PNG file"
         if not changed and state["constraints"] != self._identity["constraints"]:
