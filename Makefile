@@ -9,17 +9,30 @@ RANKS ?= $(shell cores=$$(lscpu -p=core,socket | grep -v '^\#' | sort -u | wc -l
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
-.PHONY: demo setup test lint clean
+.PHONY: demo setup setup-test test test-slow test-slurm lint clean
 
+# ARGS go to `parbuck run`, as in `make demo ARGS="--set optimize.steps=5"`.
 demo: setup
 	mpiexec -n $(RANKS) $(BIN)/python -m parbuck.run $(ARGS)
 
 setup: .venv/installed
 
+setup-test: .venv/installed-test
+
 test: lint
 	$(BIN)/python -m pytest $(PYTEST_FLAGS)
 
-lint: .venv/installed-test
+# 64 ranks, twenty kills, and installs from a wheel and from git.
+test-slow: setup-test
+	scripts/system-packages.sh git
+	$(BIN)/python -m pytest -m slow --ignore tests/cluster/test_cluster_slurm.py $(PYTEST_FLAGS)
+
+# The job scripts, on a one-node SLURM that lasts as long as the tests. It needs root or sudo.
+test-slurm: setup-test
+	scripts/system-packages.sh slurmctld slurmd slurm-client munge iproute2
+	scripts/with-slurm.sh $(BIN)/python -m pytest -m slow tests/cluster/test_cluster_slurm.py $(PYTEST_FLAGS)
+
+lint: setup-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -37,6 +50,6 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-test: $(SOURCES) | $(BIN)/python
-	scripts/system-packages.sh calculix-ccx chromium
+	scripts/test-packages.sh
 	$(BIN)/python scripts/install.py test
 	touch .venv/installed $@

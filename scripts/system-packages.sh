@@ -1,9 +1,10 @@
 #!/bin/sh
-# Installs the Debian 12 or 13 packages that parbuck builds on, and any more that are named. Uses sudo if needed.
+# Installs the Debian 12 or 13 packages that parbuck builds on, and any more that are named.
+# Uses sudo if needed.
 set -eu
 
 packages="g++ make openmpi-bin libopenblas0-pthread libpetsc-real-dev libslepc-real-dev
-    python3-dev python3-venv python3-scipy python3-mpi4py python3-h5py-mpi
+    python3-dev python3-venv python3-scipy python3-mpi4py python3-h5py python3-h5py-serial python3-h5py-mpi
     python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real $*"
 
 if ! command -v apt-get > /dev/null; then
