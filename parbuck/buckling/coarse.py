@@ -54,7 +54,9 @@ class CoarseSolver:
         self.products = 0
         self._last: np.ndarray | None = None
 
-    def solve(self, K: Operator, G: Operator, count: int, tolerance: float, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
+    def solve(
+        self, K: Operator, G: Operator, count: int, tolerance: float, dtype: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
         """At most `count` positive mu, descending, and a block with their modes. Collective.
 
         The factor must be K's, and is so again afterwards.
@@ -97,7 +99,9 @@ class CoarseSolver:
             return values, vectors
         pairs = None
         if self._last is not None and self._last.shape[1] == width(count) and pencil.size <= REFINED_UP_TO:
-            pairs = refine_block(pencil, pencil.from_fields(self._last.astype(pencil.dtype), count), count, tolerance)
+            pairs = refine_block(
+                pencil, pencil.from_fields(self._last.astype(pencil.dtype), count), count, tolerance
+            )
         if pairs is None:
             pairs = pencil.largest(count, tolerance, PLAIN_RESTARTS, start)
         for _ in range(2):

@@ -1,6 +1,5 @@
 """The picture of `analyze --compare`: errors by level, MAC matrices and the stress measure."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from parbuck.io import atomic
+from parbuck.io.figures import figure_bytes
 
 
 def draw_comparison(
@@ -58,6 +58,4 @@ def draw_comparison(
             )
     if any(axes.images for axes in bottom.axes):
         bottom.colorbar(image, ax=bottom.axes, label="share of the largest")
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
-    atomic.write_bytes(path, buffer.getvalue())
+    atomic.write_bytes(path, figure_bytes(figure, "png"))

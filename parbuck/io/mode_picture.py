@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib import colormaps
@@ -27,8 +27,11 @@ def energy_colours(shares: np.ndarray) -> np.ndarray:
     return colormaps["turbo"](0.08 + 0.87 * height, bytes=True)[..., :3]
 
 
-def mode_pngs(design: DesignFile, count: int) -> Iterator[bytes]:
-    """PNGs of ``mode_1``, … up to ``count``, or as far as the file has them. Not collective."""
+def mode_pngs(design: DesignFile, numbers: Iterable[int]) -> Iterator[bytes]:
+    """PNGs of those of the modes that the file has. Not collective."""
+    numbers = [number for number in numbers if f"mode_{number}" in design.names]
+    if not numbers:
+        return
     dim = len(design.shape)
     box, spacing = thinned(design.shape, design.spacing, MOST_PLANE_CELLS if dim == 2 else MOST_CELLS[3])
     nodes = tuple(slice(None, None, part.step) for part in box)
@@ -36,9 +39,7 @@ def mode_pngs(design: DesignFile, count: int) -> Iterator[bytes]:
     level, size = visible_level(density), np.multiply(spacing, density.shape)
     surface = simplified(iso_surface(density, spacing, level), spacing, MOST_FACES) if dim == 3 else None
 
-    for number in range(1, count + 1):
-        if f"mode_{number}" not in design.names:
-            return
+    for number in numbers:
         mode = np.nan_to_num(design.field(f"mode_{number}", nodes).astype(float))
         energy = np.zeros(density.shape)
         if f"strain_energy_{number}" in design.names:

@@ -31,16 +31,13 @@ MOST_VIEWER_FACES = 160_000
 SOURCES = ("summary.json", "history.csv", "design.vtkhdf", "checkpoint.h5", "problem.toml")
 
 
-def write_report(folder: Path | str) -> Path:
+def write_report(folder: Path | str, contents: dict[str, Any] | None = None) -> Path:
     """Write the report of a finished, stopped or running job, and return its path.
 
     A file that is missing leaves its part out. One that cannot be read is named on the page.
     """
     folder = Path(folder)
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder" if folder.exists() else f"{folder} does not exist")
-    if not any((folder / name).is_file() for name in SOURCES):
-        raise InputError(f"{folder} holds no run: it has none of {', '.join(SOURCES)}")
+    contents = contents or report_contents(folder)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("parbuck.io"),
         autoescape=True,
@@ -49,11 +46,16 @@ def write_report(folder: Path | str) -> Path:
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, duration=_duration, base64=_base64)
-    write_text(folder / "report.html", environment.get_template("report.html").render(_contents(folder)))
+    write_text(folder / "report.html", environment.get_template("report.html").render(contents))
     return folder / "report.html"
 
 
-def _contents(folder: Path) -> dict[str, Any]:
+def report_contents(folder: Path, modes: int = MOST_MODES) -> dict[str, Any]:
+    """What the page shows. A caller who has the modes drawn elsewhere puts their PNGs under "modes"."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder" if folder.exists() else f"{folder} does not exist")
+    if not any((folder / name).is_file() for name in SOURCES):
+        raise InputError(f"{folder} holds no run: it has none of {', '.join(SOURCES)}")
     faults: list[str] = []
 
     @contextlib.contextmanager
@@ -86,7 +88,7 @@ def _contents(folder: Path) -> dict[str, Any]:
             page |= _from_checkpoint(folder / "checkpoint.h5", problem)
     with noting_faults():
         if "picture" not in page and (folder / "design.vtkhdf").is_file():
-            page |= _from_design(DesignFile(folder / "design.vtkhdf"))
+            page |= _from_design(DesignFile(folder / "design.vtkhdf"), modes)
         elif "picture" not in page and not running and (folder / "checkpoint.h5").is_file():
             page |= _from_checkpoint(folder / "checkpoint.h5", problem)
 
@@ -140,9 +142,9 @@ def _limit_lines(problem: Problem | None) -> dict[str, list[float]]:
     return {title: [limit for limit in values if limit] for title, values in limits.items()}
 
 
-def _from_design(design: DesignFile) -> dict[str, Any]:
+def _from_design(design: DesignFile, modes: int) -> dict[str, Any]:
     box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[len(design.shape)])
-    return _views(design.read(box), spacing) | {"modes": list(mode_pngs(design, MOST_MODES))}
+    return _views(design.read(box), spacing) | {"modes": list(mode_pngs(design, range(1, modes + 1)))}
 
 
 def _from_checkpoint(path: Path, problem: Problem | None) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What a job returns, and the files that it ends with."""
 
-import logging
 import platform
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +14,9 @@ from slepc4py import SLEPc
 
 from parbuck import __version__
 from parbuck.buckling.analysis import Analysis, State
+from parbuck.io import atomic
 from parbuck.io.collective import together
+from parbuck.io.design_file import DesignFile
 from parbuck.io.folder import write_json
 from parbuck.jobs import memory
 from parbuck.jobs.designs import cell_piece, save_design
@@ -25,7 +26,6 @@ from parbuck.postprocess.measures import non_discreteness
 
 SUMMARY_VERSION = 1
 SAVED_MODES = 12
-log = logging.getLogger("parbuck")
 
 
 @dataclass(frozen=True)
@@ -102,16 +102,24 @@ def _costs(analysis: Analysis) -> dict[str, Any]:
 
 
 def _draw(folder: Path, comm: MPI.Comm) -> None:
-    """The picture and the report, side by side where there are two ranks."""
+    """The picture and the report. While rank 0 draws the rest, up to three others draw the modes."""
+    painters = range(1, min(comm.size, 4)) or range(1)
+    pictures, contents = [], {}
     with together(comm, OSError):
-        if comm.rank == comm.size - 1:
-            from parbuck.io.export import export
+        if comm.rank in painters:
+            from parbuck.io.mode_picture import mode_pngs
 
-            export(folder / "design.vtkhdf", folder / "design.png")
+            numbers = np.array_split(np.arange(1, SAVED_MODES + 1), len(painters))[painters.index(comm.rank)]
+            pictures = list(mode_pngs(DesignFile(folder / "design.vtkhdf"), numbers))
         if comm.rank == 0:
-            from parbuck.io.report import write_report
+            from parbuck.io import report
 
-            write_report(folder)
+            contents = report.report_contents(folder, modes=0)
+            atomic.write_bytes(folder / "design.png", contents["picture"])
+    gathered = comm.gather(pictures)
+    with together(comm, OSError):
+        if comm.rank == 0:
+            report.write_report(folder, contents | {"modes": sum(gathered, [])})
 
 
 def deliver(

@@ -11,6 +11,8 @@ from parbuck.optimizer.formulation import Formulation
 from parbuck.optimizer.iterate import Constraint, Iterate
 from parbuck.optimizer.mma import MMA
 
+REOPENED_SPAN = 0.1
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -42,10 +44,15 @@ class Optimizer:
 
     def step(self) -> Evaluation:
         """Analyses the current variables and moves on to the next ones. Returns that analysis."""
-        timers = self.analysis.timers
+        timers, design = self.analysis.timers, self.analysis.problem.design
         self.steps += 1
+        before, (penalty, beta) = (
+            (design.penalty_at(k), design.beta_at(k)) for k in (max(1, self.steps - 1), self.steps)
+        )
+        if before != (penalty, beta):
+            self.mma.reopen(REOPENED_SPAN / max(1, (beta or 1) / 4))
         with timers("filter"):
-            density, slope = self.map.density(self.mma.x, self.analysis.problem.design.beta_at(self.steps))
+            density, slope = self.map.density(self.mma.x, beta)
         evaluation = self.evaluate(density)
         functions = self.formulation.functions(evaluation.state, evaluation.modes, evaluation.iterate)
         with timers("filter"):

@@ -42,6 +42,11 @@ class MMA:
         # A gradient's entries shrink as the variables grow in number, and so must the least curvature.
         self._curvature = 2e-5 / comm.allreduce(x.size), 1.002
 
+    def reopen(self, span: float) -> None:
+        """For a problem that has changed: asymptotes that closed in on the old optimum would stall it."""
+        np.maximum(self.span, span * self._range, out=self.span)
+        self.step[...] = 0
+
     def update(self, functions: Functions) -> None:
         """Takes one step. Collective; only sums the size of the constraint count cross ranks."""
         values, a = functions.values, functions.bounded

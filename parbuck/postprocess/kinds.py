@@ -9,9 +9,9 @@ from parbuck.grid.grid import Grid
 
 LOW_DENSITY = 0.5  # of the density that carries the load, so that a design which is all gray has no void
 VOID_SHARE = 0.5
-POINT_CELLS = 12.0  # in a cross-section
-POINT_STRAIN = 0.15
-MEMBER_SHARE = 0.1
+POINT_SECTION = {2: 20.0, 3: 12.0}  # cells
+POINT_STRAIN = 0.17  # a clamped strut has this much when it is four times as long as it is thick
+MEMBER_EXTENT = 0.15
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,21 @@ class Character:
 
     variation: float  # the paper's equation (18): the total variation of the strain energy density
     void_share: float  # of the strain energy, in low-density cells
-    cells: float  # how many cells the work of the stresses is spread over
-    extent: float  # the share of the material that moves
-    strain: float  # strain energy over the energy of the whole displacement gradient, rotation included
-    kind: str
+    section: (
+        float  # the cells that the stresses work in; in 3D across an edge, which may be singular all along
+    )
+    strain: float  # where they work: how much of the displacement gradient is strain, not rotation
+    extent: float  # the share of the material that turns or strains
+    dim: int
+
+    @property
+    def kind(self) -> str:
+        """An artefact must be both small and stout. A hinge or a thin strut is small too, but real."""
+        if self.void_share > VOID_SHARE:
+            return "void"
+        if self.section <= POINT_SECTION[self.dim] and self.strain >= POINT_STRAIN:
+            return "point"
+        return "member" if self.extent < MEMBER_EXTENT else "global"
 
 
 def energy_densities(
@@ -50,6 +61,17 @@ def _spread(grid: Grid, values: np.ndarray) -> float:
     return first**2 / second if second > 0 else 0.0
 
 
+def _length(grid: Grid, values: np.ndarray) -> float:
+    """The same for the field's longest extent along an axis."""
+    lengths = []
+    for axis, n in enumerate(grid.cells):
+        layers = np.zeros(n + 1)
+        layers[grid.box[axis]] = values.sum(axis=tuple(a for a in range(grid.dim) if a != axis))
+        layers = grid.total(layers)
+        lengths.append(layers.sum() ** 2 / (layers @ layers))
+    return max(lengths)
+
+
 def _variation(grid: Grid, energy: np.ndarray, solid: np.ndarray, spacing: np.ndarray) -> float:
     """`solid` is ghosted. Differences are taken between solid cells only."""
     ghosted, here, squares = grid.with_ghosts(energy[None])[0], grid.owned[1:], np.zeros(grid.shape)
@@ -72,30 +94,13 @@ def characterize(analysis: Analysis, state: State, modes: Modes) -> list[Charact
     for energy, work, motion in zip(
         energies, works, model.gradient_energy(modes.block, len(works)), strict=True
     ):
-        pushing = np.maximum(work, 0)
-        void_share, strained = grid.total(
-            [
-                energy[~solid].sum(),
-                np.vdot(
-                    pushing,
-                    np.divide(
-                        energy,
-                        motion * state.moduli.stiffness,
-                        out=np.zeros(grid.shape),
-                        where=motion * state.moduli.stiffness > 0,
-                    ),
-                ),
-            ]
+        pushing, whole = np.maximum(work, 0), motion * state.moduli.stiffness
+        strain = np.divide(energy, whole, out=np.zeros(grid.shape), where=whole > 0)
+        void_share, strained, pushed = grid.total(
+            [energy[~solid].sum(), np.vdot(pushing, strain), pushing.sum()]
         )
-        cells, extent = _spread(grid, pushing), _spread(grid, motion * solid) / (material or 1.0)
-        strain = float(strained / grid.total(pushing.sum()))
-        if void_share > VOID_SHARE:
-            kind = "void"
-        elif cells <= POINT_CELLS * (1 if grid.dim == 2 else max(grid.cells)) and strain >= POINT_STRAIN:
-            kind = "point"
-        else:
-            kind = "member" if extent < MEMBER_SHARE else "global"
-        characters.append(
-            Character(_variation(grid, energy, ghosted, spacing), void_share, cells, extent, strain, kind)
-        )
+        section = _spread(grid, pushing) / (_length(grid, pushing) if grid.dim == 3 else 1)
+        extent = _spread(grid, motion * solid) / (material or 1.0)
+        variation = _variation(grid, energy, ghosted, spacing)
+        characters.append(Character(variation, void_share, section, strained / pushed, extent, grid.dim))
     return characters

@@ -53,7 +53,7 @@ class Reinforcer:
         problem, grid = analysis.problem, analysis.grid
         self._count = problem.buckling.constrained_count
         self._mirrors = [Mirror(grid, problem.mesh, "xyz".index(letter)) for letter in problem.design.mirror]
-        self._treated = np.zeros(grid.shape, bool)
+        self._treated, self._side = np.zeros(grid.shape, bool), -1
 
     def run(self, density: np.ndarray, cap: float) -> Reinforcement:
         """`cap` bounds the added volume, relative to the design's own."""
@@ -124,13 +124,21 @@ class Reinforcer:
         return np.where(marker >= ZONE, marker * (self.limits[mode.case] / mode.factor - 1) ** 0.5, 0.0)
 
     def _priority(self, density: np.ndarray, zones: list[np.ndarray]) -> np.ndarray:
-        """Positive in the empty cells that share a face with a zone and may take material."""
+        """Positive in the empty cells on one side of a zone, where they may take material.
+
+        Rounds take the sides in turn, so a member grows by one cell at a time and stays on its axis.
+        """
         grid, setup = self.analysis.grid, self.analysis.model.setup
         zone = np.max(zones, axis=0)
-        for mirror in self._mirrors:
-            mirror.apply(zone)
-        ghosted = grid.with_ghosts(zone[None])[0]
-        shifted = [np.roll(ghosted, side, axis) for axis in range(grid.dim) for side in (-1, 1)]
-        beside = np.max(shifted, axis=0)[grid.owned[1:]]
-        self._treated |= (beside > 0) | (zone > 0)
-        return beside * ((density == 0) & setup.inside & ~setup.void)
+        ghosted, empty = grid.with_ghosts(zone[None])[0], (density == 0) & setup.inside & ~setup.void
+        for _ in range(2):
+            self._side = -self._side
+            shifted = [np.roll(ghosted, self._side, axis) for axis in range(grid.dim)]
+            priority = np.max(shifted, axis=0)[grid.owned[1:]] * empty
+            for mirror in self._mirrors:
+                mirror.apply(priority)
+            priority *= empty
+            if grid.largest(priority) > 0:
+                break
+        self._treated |= (priority > 0) | (zone > 0)
+        return priority

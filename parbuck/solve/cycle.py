@@ -1,6 +1,5 @@
 """The multigrid V-cycle on blocks: PETSc's PCMG, with the kernels as its operators and smoothers."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,19 +11,17 @@ from parbuck.kernels import algebra
 from parbuck.solve.cholesky import Cholesky
 from parbuck.solve.shells import Correction, Product, Shells
 
-FINE_WEIGHTS: tuple[float, ...] = (1.6,)
-COARSE_WEIGHTS = (1.15, 3.2)
+# Two Jacobi steps with these weights make Chebyshev's polynomial for the top 88 % of the spectrum.
+WEIGHTS = (1.15, 4.0)
 
 
-def _smooth_down(
-    K: Operator, weights: Sequence[float], work: np.ndarray, b: np.ndarray, x: np.ndarray
-) -> None:
-    algebra.update(x, weights[0], b, weight=K.smoother[x.dtype])  # the first step starts from zero
-    _smooth_up(K, weights[1:], work, b, x)
+def _smooth_down(K: Operator, work: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
+    algebra.update(x, WEIGHTS[0], b, weight=K.smoother[x.dtype])  # the first step starts from zero
+    K.relax(x, b, WEIGHTS[1], work)
 
 
-def _smooth_up(K: Operator, weights: Sequence[float], work: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
-    for omega in weights:
+def _smooth_up(K: Operator, work: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
+    for omega in WEIGHTS:
         K.relax(x, b, omega, work)
 
 
@@ -55,10 +52,10 @@ class Cycle:
             return
         pc.setType(PETSc.PC.Type.MG)
         pc.setMGLevels(depth + 1)
-        mat, weights = self.mat, FINE_WEIGHTS
+        mat = self.mat
         for level in range(depth, 0, -1):  # PCMG counts from the coarsest
-            self._smoothers(level, K, mat, weights, work)
-            fine, K, weights = (K.space, self.vec(work)), K.coarser, COARSE_WEIGHTS
+            self._smoothers(level, K, mat, work)
+            fine, K = (K.space, self.vec(work)), K.coarser
             work, b, x = (K.space.empty(work.shape[-1], dtype) for _ in range(3))
             mat, coarse = self._operator(K, self.vec(b)), self.vec(b)
             add = partial(fine[0].prolong, add=True)
@@ -79,9 +76,7 @@ class Cycle:
         label = f"K on {' x '.join(map(str, K.space.grid.cells))} cells ({type(K).__name__})"
         return self._shells.mat(Product, K.apply, label, like, like)
 
-    def _smoothers(
-        self, level: int, K: Operator, mat: PETSc.Mat, weights: Sequence[float], work: np.ndarray
-    ) -> None:
+    def _smoothers(self, level: int, K: Operator, mat: PETSc.Mat, work: np.ndarray) -> None:
         shells, pc = self._shells, self._pc
         pc.setMGR(level, self.vec(work))
         shells.residual_with(pc, level, mat, partial(_residual, K))
@@ -91,7 +86,7 @@ class Cycle:
         ):
             shells.keep(ksp).setOperators(mat)
             shells.keep(ksp.getPC()).setType(PETSc.PC.Type.NONE)
-            shells.iterate_with(ksp, partial(smooth, K, weights, work), f"Jacobi, weights {weights}")
+            shells.iterate_with(ksp, partial(smooth, K, work), f"Jacobi, weights {WEIGHTS}")
 
     def __call__(self, r: np.ndarray, z: np.ndarray) -> None:
         """z = an approximation of inv(K) r."""

@@ -66,10 +66,12 @@ EXPORT void block_dots(const Layout* layout, const void* x, const void* y, doubl
     using T = typename L::T;
     const Int q = L::ALONG ? 1 : g.q, n = g.Z - 2;
     owned_lines(g, [=](Int first) INLINED {
-      for (Int k = 0; k < q; k += L::W) {
+      for (Int k = 0, ahead = (first + g.Z) * q; k < q; k += L::W) {
         typename L::V sum{};
-        for (Int z = 0, at = first * q + k; z < n; z += L::STEP, at += L::STEP * q)
+        for (Int z = 0, at = first * q + k; z < n; z += L::STEP, at += L::STEP * q, ahead += L::W) {
+          __builtin_prefetch(static_cast<const T*>(x) + ahead), __builtin_prefetch(static_cast<const T*>(y) + ahead);
           sum += L::get(static_cast<const T*>(x) + at, n - z) * L::get(static_cast<const T*>(y) + at, n - z);
+        }
         L::add_to_columns(dots + k, sum);
       }
     });
