@@ -52,11 +52,10 @@ def unverified(analysis: Analysis, state: State, estimated: Findings | None) -> 
     return Conclusion(state, estimated, summary, limits, verdict.about_modes(estimated, "The design", False))
 
 
-def carries_load(analysis: Analysis, state: State) -> tuple[np.ndarray, State, bool]:
-    """The black-and-white version of a design, its equilibrium, and whether it still has a load path."""
-    density = black_and_white(analysis, state.density)
-    sharp = analysis.equilibrium(density, state.penalty)
-    return density, sharp, sharp.compliance < BROKEN * state.compliance
+def sharpened(analysis: Analysis, state: State) -> tuple[State, bool]:
+    """The black-and-white version of a design, and whether it still carries the load. Collective."""
+    sharp = analysis.equilibrium(black_and_white(analysis, state.density), state.penalty)
+    return sharp, sharp.compliance < BROKEN * state.compliance
 
 
 def _check_black_and_white(analysis: Analysis, state: State) -> tuple[dict[str, Any], list[str]]:
@@ -65,11 +64,11 @@ def _check_black_and_white(analysis: Analysis, state: State) -> tuple[dict[str, 
         case_limits(analysis),
         analysis.problem.buckling,
     )
-    density, sharp, whole = carries_load(analysis, state)
+    sharp, whole = sharpened(analysis, state)
     if not whole:
         note = f"{subject} falls apart: the design relies on material with a density below 0.5."
         return Findings(sharp, [], False, {}).describe(0), [note]
-    findings = verify(analysis, density, state.penalty, settings.constrained_count, limits)
+    findings = verify(analysis, sharp.density, state.penalty, settings.constrained_count, limits)
     missed = verdict.shortfalls(verdict.buckling_limits(findings, limits), subject)
     return findings.describe(settings.modes), verdict.about_modes(findings, subject, True) + missed
 
@@ -87,12 +86,11 @@ def verified(analysis: Analysis, state: State, estimated: Findings) -> Conclusio
     return Conclusion(findings.state, findings, summary, verdict.buckling_limits(findings, limits), notes)
 
 
-def reinforced(
-    analysis: Analysis, density: np.ndarray, penalty: float, limits: dict[str, float], cap: float
-) -> Conclusion:
-    """Thickens the weak members of a black-and-white design. Collective."""
+def reinforced(analysis: Analysis, sharp: State, below: float | None, cap: float) -> Conclusion:
+    """Thickens the members of a black-and-white design that buckle below the limits. Collective."""
+    limits, penalty = case_limits(analysis, below), sharp.penalty
     log.info("Verifying the black-and-white design on the fine grid")
-    done = Reinforcer(analysis, penalty, limits).run(density, cap)
+    done = Reinforcer(analysis, penalty, limits).run(sharp.density, cap)
     findings, after = done.after, done.after.describe(analysis.problem.buckling.modes)
     estimated = estimate(analysis, analysis.equilibrium(findings.state.density, penalty)).without_blocks()
     checks = verdict.buckling_limits(findings, limits)

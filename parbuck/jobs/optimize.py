@@ -92,14 +92,8 @@ def _conclude(
         estimated = estimate(analysis, state, found).without_blocks()
         found.clear()  # their memory is needed now
         try:
-            buckling = conclude.case_limits(analysis)
-            density, _, whole = (
-                conclude.carries_load(analysis, state) if goal.reinforce else (None, None, False)
-            )
-            if density is not None and whole:
-                conclusion = conclude.reinforced(
-                    analysis, density, state.penalty, buckling, goal.max_added_volume
-                )
+            if goal.reinforce and (sharp := conclude.sharpened(analysis, state))[1]:
+                conclusion = conclude.reinforced(analysis, sharp[0], None, goal.max_added_volume)
             else:
                 conclusion = conclude.verified(analysis, state, estimated)
         except Interrupted:
@@ -131,16 +125,21 @@ def optimize(
         wish = callback(evaluation.iterate) is True or stop()
         late = perf_counter() + row["seconds"] * (optimizer.steps < steps) > deadline
         stopped = bool(analysis.grid.total(wish or late))
-    if evaluation is None:
-        assert record.resumed_density is not None
-        evaluation = optimizer.evaluate(record.resumed_density)
-    record.save(evaluation.state.density)
+    record.save()
+    kept = optimizer.kept
+    if evaluation is None or kept.step != optimizer.steps:
+        evaluation = None
+        evaluation = optimizer.evaluate(kept.density)
     optimizer.formulation.release()
     analysis.heartbeat = heartbeat
     goal = optimizer.formulation.goal
     unfinished = optimizer.steps < steps or goal.verify or goal.reinforce
     conclusion, stopped = _conclude(optimizer, evaluation, stopped and unfinished)
-    summary = conclusion.judged(steps=optimizer.steps)
+    if kept.step != optimizer.steps:
+        conclusion.notes.append(
+            f"This is the design of step {kept.step}, since the later ones overshot a limit."
+        )
+    summary = conclusion.judged(steps=optimizer.steps, design_step=kept.step)
     if stopped:
         summary["status"] = "stopped"
         summary["messages"] = [f"Stopped after step {optimizer.steps} of {steps}.", *conclusion.notes]

@@ -15,7 +15,7 @@ from parbuck.io.collective import together
 from parbuck.io.folder import claim_folder, write_text
 from parbuck.io.history import append_history, write_history
 from parbuck.jobs.designs import cell_piece, fill_cells, save_design
-from parbuck.optimizer.loop import Optimizer
+from parbuck.optimizer.loop import Candidate, Optimizer
 from parbuck.problem import first_difference, parse_problem
 from parbuck.problem.values import Table
 
@@ -66,7 +66,6 @@ class Record:
     def __init__(self, optimizer: Optimizer, out: Out, resume: bool, overwrite: bool):
         self.optimizer, self.analysis = optimizer, optimizer.analysis
         self.rows: list[dict[str, Any]] = []
-        self.resumed_density: np.ndarray | None = None  # of the checkpoint's last step
         self._identity = {
             "regions": _fingerprint(self.analysis),
             "constraints": list(optimizer.formulation.constraints),
@@ -89,8 +88,10 @@ class Record:
                 state = self._stored_state(path)
         if (state := analysis.comm.bcast(state)) is None:
             return
-        self.resumed_density = np.zeros(analysis.grid.shape)
-        for name, field in self._fields(self.resumed_density).items():
+        self.optimizer.kept = Candidate(
+            state["kept_step"], state["kept_feasible"], np.zeros(analysis.grid.shape)
+        )
+        for name, field in self._fields().items():
             fill_cells(analysis, field, partial(checkpoint.read_field, path, name))
         self.rows, self.optimizer.steps = state["rows"], len(state["rows"])
         mma.multipliers = np.array(state["multipliers"])
@@ -115,8 +116,8 @@ class Record:
             raise InputError(f"cannot resume {path.parent}: {changed} differs from the problem that it ran")
         return state
 
-    def _fields(self, density: np.ndarray) -> dict[str, np.ndarray]:
-        mma = self.optimizer.mma
+    def _fields(self) -> dict[str, np.ndarray]:
+        mma, density = self.optimizer.mma, self.optimizer.kept.density
         return {"density": density, "variables": mma.x, "span": mma.span, "step": mma.step}
 
     def add(self, row: dict[str, Any], state: State) -> None:
@@ -135,21 +136,23 @@ class Record:
             if snapshot:
                 save_design(analysis, self.folder / "snapshots" / f"step-{step:05d}.vtkhdf", state, None)
         if output.checkpoint_every and step % output.checkpoint_every == 0:
-            self.save(state.density)
+            self.save()
 
-    def save(self, density: np.ndarray) -> None:
-        """Writes a checkpoint, unless the last one is of this step. `density` is that step's."""
+    def save(self) -> None:
+        """Writes a checkpoint, unless the last one is of this step."""
         analysis, optimizer = self.analysis, self.optimizer
         if self.folder is None or self._saved == optimizer.steps:
             return
         state = {
             "problem": analysis.problem.to_toml(),
             "rows": self.rows,
+            "kept_step": optimizer.kept.step,
+            "kept_feasible": optimizer.kept.feasible,
             "multipliers": optimizer.mma.multipliers,
             "seconds": dict(analysis.timers.seconds, total=analysis.timers.elapsed()),
             **self._identity,
         }
-        fields = ((name, cell_piece(analysis, field)) for name, field in self._fields(density).items())
+        fields = ((name, cell_piece(analysis, field)) for name, field in self._fields().items())
         with analysis.timers("output"):
             checkpoint.write_checkpoint(self.folder / CHECKPOINT, analysis.comm, state, fields)
         self._saved = optimizer.steps

@@ -22,13 +22,13 @@ def reinforce(
             raise InputError(f"the output folder {out} holds the design to reinforce; choose another --out")
     gray, penalty = read_density(analysis, design)
     analysis.expect_modes()
-    density, _, whole = conclude.carries_load(analysis, analysis.equilibrium(gray, penalty))
+    sharp, whole = conclude.sharpened(analysis, analysis.equilibrium(gray, penalty))
     if not whole:
         raise InputError(
             "the design falls apart when it is made black and white: it relies on densities below 0.5"
         )
     folder = open_folder(analysis, out, overwrite=overwrite)
-    conclusion = conclude.reinforced(analysis, density, penalty, conclude.case_limits(analysis, below), cap)
+    conclusion = conclude.reinforced(analysis, sharp, below, cap)
     rounds = conclusion.summary["reinforcement"]["history"]
     with together(analysis.comm, OSError):
         if folder and analysis.comm.rank == 0:

@@ -21,6 +21,7 @@ class Row(NamedTuple):
     scale: float
     gradient: np.ndarray | float
     bounded: bool = False
+    gradual: bool = False
 
 
 class Formulation:
@@ -53,9 +54,8 @@ class Formulation:
             gradients = np.empty((len(rows), *state.density.shape))
             for row, out in zip(rows, gradients, strict=True):
                 np.multiply(row.gradient, row.scale, out=out)
-        return Functions(
-            np.array([r.value for r in rows]), gradients, np.array([1.0 * r.bounded for r in rows[1:]])
-        )
+        bounded, gradual = np.array([(row.bounded, row.gradual) for row in rows], np.float64)[1:].T
+        return Functions(np.array([row.value for row in rows]), gradients, bounded, gradual)
 
     def release(self) -> None:
         """Frees the warm starts, once the last step is taken."""
@@ -83,9 +83,11 @@ class Formulation:
         lowest = min((found.factors[0] for found in modes if len(found.mu)), default=1.0)
         for found in modes:
             limit = problem.buckling_limit(problem.cases[found.loading.case])
-            for mu, scale, gradient, _ in self._measures(state, found):
+            for mu, scale, gradient, *_ in self._measures(state, found):
                 if limit:
-                    yield Row(limit * mu - 1, limit * scale, gradient)
+                    # Each rise of the penalty drops the factors. Making that good in one step spends
+                    # material badly, and sets off an oscillation between the modes.
+                    yield Row(limit * mu - 1, limit * scale, gradient, gradual=True)
                 if self.goal.maximize:
                     yield Row(lowest * mu, lowest * scale, gradient, bounded=True)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,16 @@ from parbuck.optimizer.formulation import Formulation
 from parbuck.optimizer.iterate import Constraint, Iterate
 from parbuck.optimizer.mma import MMA
 
-REOPENED_SPAN = 0.1
+NEARLY_MET = 0.004
+SETTLING_STEPS = 20
+
+
+class Candidate(NamedTuple):
+    """The design that a run would deliver if it ended now."""
+
+    step: int
+    feasible: bool
+    density: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class Optimizer:
             self.map = DesignMap(problem, analysis.grid, analysis.model.setup)
             x = self.map.variables(initial, problem.design.beta_at(1))
             self.mma = MMA(analysis.comm, x, self.map.lower, self.map.upper, self.formulation.goal.move)
-        self.steps = 0
+        self.steps, self.kept = 0, Candidate(0, False, initial)
 
     def evaluate(self, density: np.ndarray) -> Evaluation:
         """Analyses a density as the design of the latest step."""
@@ -44,19 +54,21 @@ class Optimizer:
 
     def step(self) -> Evaluation:
         """Analyses the current variables and moves on to the next ones. Returns that analysis."""
-        timers, design = self.analysis.timers, self.analysis.problem.design
+        timers = self.analysis.timers
         self.steps += 1
-        before, (penalty, beta) = (
-            (design.penalty_at(k), design.beta_at(k)) for k in (max(1, self.steps - 1), self.steps)
-        )
-        if before != (penalty, beta):
-            self.mma.reopen(REOPENED_SPAN / max(1, (beta or 1) / 4))
         with timers("filter"):
-            density, slope = self.map.density(self.mma.x, beta)
+            density, slope = self.map.density(self.mma.x, self.analysis.problem.design.beta_at(self.steps))
         evaluation = self.evaluate(density)
         functions = self.formulation.functions(evaluation.state, evaluation.modes, evaluation.iterate)
         with timers("filter"):
             self.map.pull_back(functions.gradients, slope)
         with timers("mma"):
             self.mma.update(functions)
+        self._keep(Candidate(self.steps, functions.violation <= NEARLY_MET, density))
         return evaluation
+
+    def _keep(self, latest: Candidate) -> None:
+        """Even a settled run overshoots a limit now and then, and must not end on such a step."""
+        kept, settled = self.kept, self.analysis.problem.design.last_change + SETTLING_STEPS
+        if latest.feasible or not (kept.feasible and kept.step >= max(settled, latest.step - SETTLING_STEPS)):
+            self.kept = latest

@@ -19,6 +19,8 @@ FIRST_SPAN, LEAST_SPAN, MOST_SPAN = (
 )  # from a variable to its asymptotes, relative to its range
 GROW, SHRINK = 1.2, 0.7
 PENALTY = 100.0  # c: about the largest multiplier
+# Of a gradual constraint's violation, one step is asked to remove the first 0.005 and 30 % of the rest.
+AT_ONCE, RELIEF = 0.005, 0.3
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Functions:
     values: np.ndarray
     gradients: np.ndarray  # (functions, *this rank's variables)
     bounded: np.ndarray  # a_i, for each constraint
+    gradual: np.ndarray | bool = False  # for each constraint
+
+    @property
+    def violation(self) -> float:
+        return float(self.values[1:][self.bounded == 0].max(initial=0))
 
 
 class MMA:
@@ -42,14 +49,10 @@ class MMA:
         # A gradient's entries shrink as the variables grow in number, and so must the least curvature.
         self._curvature = 2e-5 / comm.allreduce(x.size), 1.002
 
-    def reopen(self, span: float) -> None:
-        """For a problem that has changed: asymptotes that closed in on the old optimum would stall it."""
-        np.maximum(self.span, span * self._range, out=self.span)
-        self.step[...] = 0
-
     def update(self, functions: Functions) -> None:
         """Takes one step. Collective; only sums the size of the constraint count cross ranks."""
-        values, a = functions.values, functions.bounded
+        values, a = functions.values.copy(), functions.bounded
+        values[1:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[1:] - AT_ONCE)
         reach = np.minimum(0.9 * self.span, self.move * self._range)
         bounds = (
             np.maximum(self.lower - self.x, -reach).ravel(),

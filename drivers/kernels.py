@@ -1,0 +1,100 @@
+"""How near the main kernels come to this machine's memory bandwidth.
+
+    mpiexec -n 2 python -m drivers.kernels [--set domain.cells=[32,16,16]]
+
+Bytes are the least that a kernel must read and write. The yardstick is y += x on the same blocks.
+"""
+
+import argparse
+import statistics
+from collections.abc import Callable, Iterator
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from drivers.processes import PROBLEMS, table
+from parbuck import load_problem
+from parbuck.buckling.analysis import Analysis, Loading
+from parbuck.jobs.designs import read_density
+from parbuck.kernels import algebra
+from parbuck.kernels.library import instruction_set
+from parbuck.threads import one_thread
+
+Kernel = tuple[str, Callable[[], Any], int]
+
+
+def seconds(comm: MPI.Comm, action: Callable[[], Any]) -> float:
+    """The median over repeats of the slowest rank, after a warm-up."""
+    times = []
+    for _ in range(8):
+        comm.Barrier()
+        started = perf_counter()
+        action()
+        times.append(comm.allreduce(perf_counter() - started, MPI.MAX))
+    return statistics.median(times[1:])
+
+
+def kernels(analysis: Analysis, columns: int) -> Iterator[Kernel]:
+    state = analysis.equilibrium(*read_density(analysis, None))
+    K, G, factor = (
+        analysis.solver.K,
+        analysis.geometric(state, Loading(0)),
+        analysis.solver.factors[analysis.plan.coarse],
+    )
+    space, single = K.space, np.dtype(np.float32)
+    x, y, b = (space.zeros(columns, single) for _ in range(3))
+    second, last = (
+        [level.zeros(columns, single) for _ in range(2)] for level in (space.coarser, factor.space)
+    )
+    x[space.grid.owned] = 1
+    size, stencil = x.nbytes, K.coarser.values[single].nbytes
+    yield "y += x", lambda: algebra.update(y, 1.0, x, 1.0), 3 * size
+    yield "K x", lambda: K.apply(x, y), 2 * size
+    yield "G x", lambda: G.apply(x, y), 2 * size + G.values[single].nbytes
+    yield "Jacobi step", lambda: K.relax(y, b, 1.0, x), 3 * size
+    yield "restriction", lambda: space.restrict(x, second[0]), size + second[0].nbytes
+    yield "prolongation", lambda: space.prolong(second[0], y, True), 2 * size + second[0].nbytes
+    yield "K x on level 2", lambda: K.coarser.apply(*second), stencil + 2 * second[0].nbytes
+    yield "Gram matrix", lambda: algebra.gram(x, y), 2 * size
+    yield (
+        "coarse solve",
+        lambda: factor.solve(*last),
+        factor.member.fronts.values.nbytes if factor.member else 0,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--set", action="append", default=[])
+    problem, comm = load_problem(PROBLEMS / "speed-3d.toml", parser.parse_args().set), MPI.COMM_WORLD
+    with one_thread(), Analysis(problem, comm) as analysis:
+        analysis.expect_modes()
+        wide, narrow = (
+            [
+                (name, seconds(comm, action), comm.allreduce(size))
+                for name, action, size in kernels(analysis, columns)
+            ]
+            for columns in (24, 1)
+        )
+    yardstick = wide[0][2] / wide[0][1]
+    rows = [
+        (
+            name,
+            f"{1e3 * time:.1f}",
+            f"{size / time / 1e9:.1f}",
+            f"{size / time / yardstick:.0%}",
+            f"{1e3 * single:.2f}",
+        )
+        for (name, time, size), (_, single, _) in zip(wide, narrow, strict=True)
+    ]
+    if comm.rank == 0:
+        print(
+            f"{problem.mesh.unknowns:,} unknowns, {comm.size} ranks, {instruction_set()}, single precision\n"
+        )
+        print(table(["kernel", "ms, 24 columns", "GB/s", "of the yardstick", "ms, 1 column"], rows))
+
+
+if __name__ == "__main__":
+    main()
