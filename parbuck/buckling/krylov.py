@@ -41,14 +41,18 @@ class Pencil:
 
     def from_fields(self, fields: np.ndarray, count: int) -> np.ndarray:
         """inv(L) (-G) times the first columns of a work array. A mode gives mu times its eigenvector."""
+        return self._reduced(fields, count).astype(np.float64)
+
+    def _reduced(self, fields: np.ndarray, count: int) -> np.ndarray:
         loads = self._b if fields.shape[1] == 1 else self.member.work(fields.shape[1], self.dtype)
         self.member.product(self._geometric, fields, loads, -1.0)
         self.member.forward(loads)
         self.products += 1
-        return loads[self._rows, :count].T.astype(np.float64)
+        return loads.take(self._rows, axis=0)[:, :count].T
 
     def block_product(self, vectors: np.ndarray) -> np.ndarray:
-        return self.from_fields(self.fields(vectors, width(len(vectors))), len(vectors))
+        """In the pencil's own precision."""
+        return self._reduced(self.fields(vectors, width(len(vectors))), len(vectors))
 
     def fields(self, vectors: np.ndarray, columns: int) -> np.ndarray:
         """A work array with the modes inv(L') y as its first columns."""
@@ -74,7 +78,7 @@ class Pencil:
         ends = np.cumsum([0, *team.allgather(len(self._rows))])
         mine = slice(ends[team.rank], ends[team.rank + 1])
         columns = self.block_product(np.eye(self.size)[:, mine])
-        values, vectors = np.linalg.eigh(np.hstack(team.allgather(columns)))
+        values, vectors = np.linalg.eigh(np.hstack(team.allgather(columns)).astype(np.float64))
         return values[::-1], vectors[mine, ::-1].T
 
     @contextmanager

@@ -1,15 +1,24 @@
 """Refines the last design's coarse modes as a block, between the runs of Krylov-Schur.
 
-A solve with one vector is bound by reading the factor. A block of 24 costs only twice as much.
+A solve with one vector is bound by reading the factor. A block of 24 costs only three times as much.
 """
 
 import numpy as np
+from scipy.linalg import eigh
 
 from parbuck.buckling.krylov import Pairs, Pencil
 from parbuck.solve.gram import orthonormalizer
 
-MOST_BLOCKS = 16
-HOPELESS = 0.1  # a typical residual above this after three blocks: the design has changed too much
+MOST_BLOCKS = 32
+
+
+def _ritz(projected: np.ndarray, gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """The largest Ritz pairs, and their worst relative residual. `gram` is that of the next block."""
+    size = len(projected)
+    values, vectors = eigh(projected, subset_by_index=(size - count, size - 1), check_finite=False)
+    last = vectors[size - len(gram) :]
+    residuals = np.sqrt(np.abs(np.einsum("ik,ik->k", last, gram @ last)))
+    return values[::-1], vectors.T[::-1], (residuals / np.maximum(values, 1e-300)).max()
 
 
 def refine_block(pencil: Pencil, start: np.ndarray, count: int, tolerance: float) -> Pairs | None:
@@ -18,32 +27,26 @@ def refine_block(pencil: Pencil, start: np.ndarray, count: int, tolerance: float
     Returns the `count` largest pairs, or None if their residuals do not come within the tolerance.
     """
     team, most = pencil.member.team, min(MOST_BLOCKS * len(start), pencil.size // 2)
-    basis, projected = np.empty((most, start.shape[1])), np.zeros((most, most))
-    block, gram, size = start, team.allreduce(start @ start.T), 0
+    basis, projected = np.empty((most, start.shape[1]), pencil.dtype), np.zeros((most, most))
+    block, gram, size, next_look = start, team.allreduce(start @ start.T), 0, count
     while True:
         block = team.bcast(orthonormalizer(gram, 1e-12)).T @ block
         if len(block) == 0 or size + len(block) > most:
             return None
         new = slice(size, size := size + len(block))
-        basis[new], block = block, pencil.block_product(block)
+        basis[new] = block
+        block = np.ascontiguousarray(pencil.block_product(basis[new]))
         # First the two blocks of the recurrence, then all of them against rounding.
         for known in (slice(max(0, new.start - len(start)), size), slice(0, size)):
             overlap = team.allreduce(block @ basis[known].T)
             block -= overlap @ basis[known]
             projected[new, known] += overlap
-        gram, found = team.allreduce(block @ block.T), (None, None, 0, False)
-        if team.rank == 0 and size >= count:
-            values, vectors = np.linalg.eigh(projected[:size, :size])
-            values, vectors = values[: -count - 1 : -1], vectors[:, : -count - 1 : -1]
-            residuals = np.sqrt(np.abs(np.einsum("ik,ik->k", vectors[new], gram @ vectors[new])))
-            found = (
-                values,
-                vectors.T,
-                np.median(residuals / np.abs(values)),
-                (residuals <= tolerance * values).all(),
-            )
-        values, vectors, typical, converged = team.bcast(found)
-        if converged:
-            return values, vectors @ basis[:size]
-        if typical > HOPELESS and size > 2 * len(start):
-            return None
+        block = block.astype(np.float64)
+        gram = team.allreduce(block @ block.T)
+        if size >= next_look or size + len(block) > most:
+            found = _ritz(projected[:size, :size], gram, count) if team.rank == 0 else None
+            values, vectors, residual = team.bcast(found)
+            if residual <= tolerance:
+                return values, (vectors.astype(basis.dtype) @ basis[:size]).astype(np.float64)
+            # A look costs as much as a block, and a block seldom gains more than a factor of three.
+            next_look = size + len(block) * min(4, int(np.log(residual / tolerance) / np.log(3)))

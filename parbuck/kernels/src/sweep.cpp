@@ -7,7 +7,7 @@ enum Kind { STIFFNESS, GEOMETRIC, STRESS_ADJOINT };
 
 // A row of nodes is complete once the row of cells above it is done, and is never read again, so
 // `out` may be x or b. Partial sums wait in a ring of rows, one plane deep.
-template <class L, Kind KIND>
+template <class L, Kind KIND, Form FORM = Form::ANY>
 void sweep(const Layout g, const typename L::T* __restrict table, const typename L::T* __restrict cells,
            const Finish end) {
   using T = typename L::T;
@@ -42,7 +42,8 @@ void sweep(const Layout g, const typename L::T* __restrict table, const typename
           UNROLL for (int c = 0; c < D; c++) {
             __builtin_prefetch(in[F - 1] + c * nodes * q + ahead);
             __builtin_prefetch(static_cast<T*>(end.out) + (c * nodes + row * Z) * q + ahead);
-            if (end.b) __builtin_prefetch(static_cast<const T*>(end.b) + (c * nodes + row * Z) * q + ahead);
+            if (FORM != Form::PLAIN && FORM != Form::ENERGY && end.b)
+              __builtin_prefetch(static_cast<const T*>(end.b) + (c * nodes + row * Z) * q + ahead);
             V face[F];
             UNROLL for (int k = 0; k < F; k++) face[k] = L::get(in[k] + (c * nodes + z + 1) * q + column, left);
             transform<D - 1>(face);
@@ -72,7 +73,7 @@ void sweep(const Layout g, const typename L::T* __restrict table, const typename
             UNROLL for (int k = 1; k < F - 1; k++) sums[k][slot + c] += face[k];
             if (owned && (L::ALONG || z > 0)) {
               const Int node = c * nodes + cell;
-              finish<L>(end, sums[0][slot + c] + face[0], scale, node, node * q + column, left, dot);
+              finish<L, FORM>(end, sums[0][slot + c] + face[0], scale, node, node * q + column, left, dot);
             }
           }
         }
@@ -86,9 +87,17 @@ void sweep(const Layout g, const typename L::T* __restrict table, const typename
 EXPORT void sweep_cells(const Layout* g, Int kind, const void* table, const void* cells, const Finish* end) {
   with_lanes(*g, [&](auto lanes) {
     using L = decltype(lanes);
-    const auto run = kind == STIFFNESS   ? sweep<L, STIFFNESS>
-                     : kind == GEOMETRIC ? sweep<L, GEOMETRIC>
-                                         : sweep<L, STRESS_ADJOINT>;
+    auto run = kind == STIFFNESS   ? sweep<L, STIFFNESS>
+               : kind == GEOMETRIC ? sweep<L, GEOMETRIC>
+                                   : sweep<L, STRESS_ADJOINT>;
+    if constexpr (!L::ALONG && sizeof(typename L::T) == 4)
+      if (kind == STIFFNESS) switch (form_of(*end)) {
+          case Form::PLAIN: run = sweep<L, STIFFNESS, Form::PLAIN>; break;
+          case Form::RESIDUAL: run = sweep<L, STIFFNESS, Form::RESIDUAL>; break;
+          case Form::RELAX: run = sweep<L, STIFFNESS, Form::RELAX>; break;
+          case Form::ENERGY: run = sweep<L, STIFFNESS, Form::ENERGY>; break;
+          case Form::ANY: break;
+        }
     run(*g, static_cast<const typename L::T*>(table), static_cast<const typename L::T*>(cells), *end);
   });
 }
