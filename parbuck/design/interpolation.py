@@ -20,5 +20,6 @@ class Moduli:
 def interpolate(density: np.ndarray, penalty: float, void_ratio: float, setup: Setup) -> Moduli:
     solid, void = setup.stiffness * setup.exists, void_ratio * setup.exists
     power = density ** (penalty - 1)
-    share, slope = power * density, penalty * power
+    # A solid's density cannot change. In a stiff one, a derivative would be mostly rounding.
+    share, slope = power * density, penalty * power * ~setup.solid
     return Moduli(void + share * (solid - void), share * solid, slope * (solid - void), slope * solid)

@@ -128,7 +128,7 @@ class Solver(Table):
         "multigrid"
     )
     tolerance: Small = 1e-5
-    mode_tolerance: Small = 3e-3
+    mode_tolerance: Small = 1e-3
     adjoint_tolerance: Small = 1e-3
     eigen_tolerance: Small = 1e-3
     verify_tolerance: Small = 1e-6
