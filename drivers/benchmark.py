@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from drivers.processes import PROBLEMS, analyze, measure, optimize, python, settings, table
+from drivers.processes import PROBLEMS, measure, optimize, python, settings, table
 from parbuck.io.history import read_history
 
 RANKS = 2
@@ -27,7 +27,6 @@ class Benchmark:
     def __init__(self, arguments: argparse.Namespace, folder: Path):
         self.arguments, self.folder = arguments, folder
         self.phases: dict[str, dict[str, float]] = {}
-        self.tables: list[str] = []
 
     def _size(self, cells: list[int], steps: int) -> list[str]:
         """What shrinks a job for --quick."""
@@ -108,22 +107,6 @@ class Benchmark:
         beside = f"one fine-grid analysis by {usual['library']} and Krylov-Schur on one core, {total:.1f} s"
         yield "one late step of two-bar", f"{step:.2f} s", beside, f"1/{total / step:.0f} of its time"
 
-        rows = []
-        for level in (1, 2, 3, 4):
-            options = ["--design", design, "--level", level, *settings(size)]
-            summary = analyze(RANKS, "two-bar.toml", self.folder, *options)[1]
-            seconds = summary["seconds"]
-            linear = sum(seconds[phase] for phase in ("displacement", "galerkin", "factor"))
-            eigen = sum(seconds.get(phase, 0) for phase in ("coarse modes", "lift"))
-            rows.append((level, summary["load_factors"][0], linear + eigen, eigen / (linear + eigen)))
-        cells = [
-            (k, f"{factor:.4f}", f"{t:.2f}", f"{rows[0][2] / t:.1f}", f"{share:.2f}")
-            for k, factor, t, share in rows
-        ]
-        self.tables.append(
-            table(["level", "first factor", "seconds", "saving", "eigenanalysis's share"], cells)
-        )
-
     def cantilever(self) -> Iterator[Row]:
         size = self._size([18, 6, 32], 1)
         _, memory = self._run(
@@ -158,7 +141,6 @@ def main() -> None:
     print(
         table(["job", "parbuck on 2 ranks", "beside", "result"], rows),
         phase_table(benchmark.phases),
-        *benchmark.tables,
         sep="\n\n",
     )
 

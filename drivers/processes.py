@@ -56,13 +56,6 @@ def optimize(
     return measured, json.loads((out / "summary.json").read_text())
 
 
-def analyze(ranks: int, problem: str, folder: Path, *arguments: Any) -> tuple[Measured, dict[str, Any]]:
-    measured = measure(
-        python(ranks, "-m", "parbuck", "analyze", PROBLEMS / problem, "--json", *arguments), folder
-    )
-    return measured, json.JSONDecoder().raw_decode(measured.output[measured.output.index("{") :])[0]
-
-
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     """In Markdown."""
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))

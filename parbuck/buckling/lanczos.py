@@ -13,12 +13,12 @@ MOST_BLOCKS = 32
 
 
 def _ritz(projected: np.ndarray, gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """The largest Ritz pairs, and their worst relative residual. `gram` is that of the next block."""
+    """The largest Ritz pairs, and their worst relative residual, up to 1. `gram` is the next block's."""
     size = len(projected)
     values, vectors = eigh(projected, subset_by_index=(size - count, size - 1), check_finite=False)
     last = vectors[size - len(gram) :]
     residuals = np.sqrt(np.abs(np.einsum("ik,ik->k", last, gram @ last)))
-    return values[::-1], vectors.T[::-1], (residuals / np.maximum(values, 1e-300)).max()
+    return values[::-1], vectors.T[::-1], (residuals / np.maximum(values, residuals + 1e-300)).max()
 
 
 def refine_block(pencil: Pencil, start: np.ndarray, count: int, tolerance: float) -> Pairs | None:

@@ -83,7 +83,13 @@ def verified(analysis: Analysis, state: State, estimated: Findings) -> Conclusio
     summary = summarize(analysis, findings.state, estimated, findings)
     summary["verification"] = {"design": findings.describe(settings.modes), "black_and_white": sharp}
     notes = verdict.about_modes(findings, "The design", True) + sharp_notes
-    return Conclusion(findings.state, findings, summary, verdict.buckling_limits(findings, limits), notes)
+    checks = verdict.buckling_limits(findings, limits)
+    if verdict.shortfalls(checks) and not verdict.shortfalls(verdict.buckling_limits(estimated, limits)):
+        notes.append(
+            f"The estimate from level {analysis.plan.level} met the limit, but is an upper bound. Use "
+            "`parbuck reinforce` for a member mode; otherwise lower buckling.level or raise the limit."
+        )
+    return Conclusion(findings.state, findings, summary, checks, notes)
 
 
 def reinforced(analysis: Analysis, sharp: State, below: float | None, cap: float) -> Conclusion:

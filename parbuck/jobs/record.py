@@ -94,7 +94,7 @@ class Record:
         for name, field in self._fields().items():
             fill_cells(analysis, field, partial(checkpoint.read_field, path, name))
         self.rows, self.optimizer.steps = state["rows"], len(state["rows"])
-        mma.multipliers = np.array(state["multipliers"])
+        mma.multipliers, mma.trust, mma.aim = np.array(state["multipliers"]), state["trust"], state["aim"]
         analysis.timers.carry_over(state["seconds"])
 
     def _stored_state(self, path: Path) -> dict[str, Any] | None:
@@ -149,6 +149,8 @@ class Record:
             "kept_step": optimizer.kept.step,
             "kept_feasible": optimizer.kept.feasible,
             "multipliers": optimizer.mma.multipliers,
+            "trust": optimizer.mma.trust,
+            "aim": optimizer.mma.aim,
             "seconds": dict(analysis.timers.seconds, total=analysis.timers.elapsed()),
             **self._identity,
         }

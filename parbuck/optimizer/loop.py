@@ -63,7 +63,7 @@ class Optimizer:
         with timers("filter"):
             self.map.pull_back(functions.gradients, slope)
         with timers("mma"):
-            self.mma.update(functions)
+            self.mma.update(functions, self.steps > self.analysis.problem.design.last_change)
         self._keep(Candidate(self.steps, functions.violation <= NEARLY_MET, density))
         return evaluation
 

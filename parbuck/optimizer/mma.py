@@ -12,15 +12,16 @@ from mpi4py import MPI
 from parbuck.kernels.design import mma_lagrangian
 from parbuck.optimizer.dual import Point, maximize
 
-FIRST_SPAN, LEAST_SPAN, MOST_SPAN = (
-    0.2,
-    1e-3,
-    10.0,
-)  # from a variable to its asymptotes, relative to its range
+# From a variable to its asymptotes, relative to its range.
+FIRST_SPAN, LEAST_SPAN, MOST_SPAN = 0.2, 1e-3, 10.0
 GROW, SHRINK = 1.2, 0.7
 PENALTY = 100.0  # c: about the largest multiplier
 # Of a gradual constraint's violation, one step is asked to remove the first 0.005 and 30 % of the rest.
 AT_ONCE, RELIEF = 0.005, 0.3
+# Within NEAR of the limits, a step that misses its aim by more than MISS narrows the move limit. Modes with
+# close factors mix, which no gradient foresees, and would otherwise overshoot by several percent in bursts.
+NEAR, MISS = 0.1, 0.003
+NARROW, WIDEN, LEAST_TRUST = 0.6, 1.08, 0.05
 
 
 @dataclass(frozen=True)
@@ -38,22 +39,32 @@ class Functions:
 
 
 class MMA:
-    """`x`, `span`, `step` and `multipliers` are its whole state. A variable with equal bounds stays put."""
+    """A variable with equal bounds stays put.
+
+    Its whole state is `x`, `span`, `step`, `multipliers`, the share `trust` of the move limit that is in use,
+    and `aim`, the violation that the last step was to leave.
+    """
 
     def __init__(self, comm: MPI.Comm, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, move: float):
         self.comm, self.lower, self.upper, self.move = comm, lower, upper, move
         self._range = np.where(upper > lower, upper - lower, 1.0)
         self.x, self.span, self.step = x, FIRST_SPAN * self._range, np.zeros_like(x)
         self.multipliers = np.empty(0)
-        self.evaluations = 0
+        self.trust, self.aim, self.evaluations = 1.0, NEAR, 0
         # A gradient's entries shrink as the variables grow in number, and so must the least curvature.
         self._curvature = 2e-5 / comm.allreduce(x.size), 1.002
 
-    def update(self, functions: Functions) -> None:
-        """Takes one step. Collective; only sums the size of the constraint count cross ranks."""
+    def update(self, functions: Functions, settled: bool = False) -> None:
+        """Takes one step. Collective; only sums the size of the constraint count cross ranks.
+
+        `settled` says that the functions are those of the last step, and stay so.
+        """
+        missed = settled and self.aim < NEAR and functions.violation > self.aim + MISS
+        self.trust = float(np.clip(self.trust * (NARROW if missed else WIDEN), LEAST_TRUST, 1))
         values, a = functions.values.copy(), functions.bounded
         values[1:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[1:] - AT_ONCE)
-        reach = np.minimum(0.9 * self.span, self.move * self._range)
+        asked = (functions.values - values)[1:].max(initial=0)
+        reach = np.minimum(0.9 * self.span, self.trust * self.move * self._range)
         bounds = (
             np.maximum(self.lower - self.x, -reach).ravel(),
             np.minimum(self.upper - self.x, reach).ravel(),
@@ -81,3 +92,4 @@ class MMA:
         np.clip(self.span, LEAST_SPAN * self._range, MOST_SPAN * self._range, out=self.span)
         self.x, self.step = np.clip(self.x + step, self.lower, self.upper), step
         self.multipliers = optimum.multipliers
+        self.aim = float(asked + max(0, self.multipliers.max(initial=0) - PENALTY))

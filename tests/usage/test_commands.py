@@ -1,0 +1,55 @@
+"""`init`, `check` and `export`, as a user calls them."""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import trimesh
+from launch import mpi_run
+from PIL import Image
+
+TESTS = Path(__file__).parents[1]
+
+
+def parbuck(folder, *words, ranks=0):
+    return mpi_run(ranks, ["-m", "parbuck", *words], cwd=folder)
+
+
+def test_init_overwrites_nothing(tmp_path):
+    (tmp_path / "column.toml").write_text("mine")
+    for example, phrase in (("column", "exists already"), ("bridge", "choose one of")):
+        done = parbuck(tmp_path, "init", example)
+        assert done.returncode == 2 and phrase in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_check_describes_a_job_and_predicts_its_memory(tmp_path):
+    job = [TESTS / "data" / "speed-3d.toml", "--set", "domain.cells=[56,28,28]", "--set", "optimize.steps=2"]
+    text = parbuck(tmp_path, "check", *job, "--ranks", 2).stdout
+    assert f"Unknowns: {3 * 57 * 29 * 29:,}" in text and f"holds {29 * 29} nodes in xyz" in text
+    assert "[0, 0, -0.064]" in text and Image.open(tmp_path / "speed-3d-setup.png").width > 300
+    parbuck(tmp_path, "run", *job, "--out", "out", ranks=2)
+    peak = json.loads((tmp_path / "out" / "summary.json").read_text())["peak_memory_bytes"]["total"]
+    assert 1e6 * int(re.search(r"Memory: about (\d+) MB", text)[1]) == pytest.approx(peak, rel=0.3)
+
+
+def test_a_run_is_exported_in_every_format(tmp_path):
+    longer = ["--set", "optimize.steps=40", "--set", "design.beta.stop=16"]
+    parbuck(tmp_path, "run", TESTS / "cluster" / "post.toml", "--out", "out", *longer)
+    for ending, ranks in (("npy", 0), ("png", 0), ("stl", 2), ("inp", 2)):
+        done = parbuck(tmp_path, "export", "out/design.vtkhdf", f"post.{ending}", ranks=ranks)
+        assert done.returncode == 0, done.stderr
+    design, body = np.load(tmp_path / "post.npy"), trimesh.load(tmp_path / "post.stl")
+    assert design.shape == (14, 30) and design.mean() == pytest.approx(0.4, rel=0.01)
+    assert body.is_watertight and body.volume == pytest.approx(2.0 * design.mean(), rel=0.02)
+    assert 1 - np.mean(Image.open(tmp_path / "post.png")) / 255 == pytest.approx(design.mean(), abs=0.01)
+    if shutil.which("ccx"):
+        subprocess.run(["ccx", "post"], cwd=tmp_path, capture_output=True, timeout=120, check=True)
+        theirs = float(re.search(r"(?m)^ +1 +(\S+) *$", (tmp_path / "post.dat").read_text())[1])
+        options = ["--design", "post.npy", "--threshold", 0.5, "--level", 1, "--json"]
+        ours = json.loads(parbuck(tmp_path, "analyze", "out/problem.toml", *options).stdout)
+        assert theirs == pytest.approx(ours["load_factors"][0], rel=0.01)

@@ -1,0 +1,78 @@
+"""The quick settings of the benchmarks and of the paper's studies."""
+
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from launch import LAUNCHER_SETTINGS, mpi_run
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def driver(name, *words, ranks=0):
+    done = mpi_run(ranks, ["-m", f"drivers.{name}", *words], timeout=300, env=LAUNCHER_SETTINGS)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def rows(text):
+    """The rows of Markdown tables, by their first cell."""
+    cells = (line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("|"))
+    return {first: rest for first, *rest in cells}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("paper")
+
+
+@pytest.fixture
+def study(folder, monkeypatch, capsys):
+    def run(name, *words):
+        monkeypatch.setattr("sys.argv", [name, "--quick", "--out", str(folder), *words])
+        import_module(f"drivers.paper.{name}").main()
+        return rows(capsys.readouterr().out)
+
+    return run
+
+
+def test_the_frame_resumes_where_it_was_cut_off(folder, study):
+    first = rows(driver("paper.frame", "--quick", "--out", folder, ranks=2))
+    history = (folder / "frame" / "history.csv").read_text()
+    (folder / "frame" / "summary.json").unlink()
+    assert study("frame")["λ₁"] == first["λ₁"] and float(first["volume fraction"][0]) == pytest.approx(
+        0.3, 0.01
+    )
+    assert (folder / "frame" / "history.csv").read_text() == history
+
+
+def test_the_studies_of_the_frame(study):
+    levels = [float(row[0]) for name, row in study("frame_levels").items() if name in "1234"]
+    assert len(levels) == 4 and levels[0] < min(levels[1:])  # each is an upper bound
+    assert study("frame_reinforced")["λ₁ before; after"][0].startswith(f"{levels[0]:.3f}")
+    assert study("frame_fine")["compliance over the coarser design's"][0] == "1.000"  # the same tiny grid
+    assert study("cost_by_level")["60 × 140"][0] == "4"
+
+
+def test_the_studies_of_the_cantilever(study):
+    sweep = study("cantilever_sweep", "--limits", "0", "1")
+    assert float(sweep["0"][0]) <= float(sweep["1"][0]) < 1
+    assert float(study("cantilever")["λ₁ of the solid"][0]) == pytest.approx(2.393, rel=0.1)
+
+
+def test_the_conventional_route_gives_the_reference_factors(expected):
+    factors = json.loads(driver("conventional", DATA / "column-2d.toml"))["load_factors"]
+    assert factors[:3] == pytest.approx(expected["column-2d"]["load_factors"][:3], rel=1e-5)
+
+
+def test_the_kernels_and_the_model_are_tabulated():
+    small = ["--set", "domain.cells=[24,12,12]", "--set", "buckling.modes=4"]
+    assert rows(driver("kernels", *small, ranks=2))["y += x"][2] == "100%"
+    assert rows(driver("scaling_model", *small))["1e+09"][0] == "1024"
+
+
+@pytest.mark.slow
+def test_the_benchmark_runs_without_peers():
+    table = rows(driver("benchmark", "--quick"))
+    assert "of its time" in table["one late step of two-bar"][2] and float(table["seconds"][0]) > 0
