@@ -164,7 +164,7 @@ class Analysis:
         return self._modes_on(1, state, loading, count, None)[0]
 
     def residuals(self, state: State, modes: Modes) -> np.ndarray:
-        """The paper's equation (11) for each mode: (K + lambda G) phi, in the norm of inv(K)."""
+        """The paper's equation (10) for each mode: (K + lambda G) phi, in the norm of inv(K)."""
         space, block = self.model.space, modes.block
         residual = self.solver.K.apply(block, space.like(block), factors(modes.mu, block) != 0)
         self.geometric(state, modes.loading).apply(block, residual, factors(modes.mu, block), residual)

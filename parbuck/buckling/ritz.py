@@ -1,4 +1,4 @@
-"""The Rayleigh-Ritz projection, which stands in for the paper's quotient (10) column by column."""
+"""The Rayleigh-Ritz projection, which stands in for the paper's quotient (9) column by column."""
 
 import numpy as np
 

@@ -29,7 +29,7 @@ def compliance_gradient(analysis: Analysis, state: State) -> np.ndarray:
 
 
 class ModeGradients:
-    """The paper's equations (6) and (7), for mu = 1 / lambda. It keeps the adjoints as the next start."""
+    """The paper's equations (5) and (6), for mu = 1 / lambda. It keeps the adjoints as the next start."""
 
     def __init__(self, analysis: Analysis):
         self.analysis = analysis

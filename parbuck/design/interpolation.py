@@ -1,4 +1,4 @@
-"""The paper's equation (2): the moduli of K and of G as functions of the density."""
+"""The paper's equation (3): the moduli of K and of G as functions of the density."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The paper's equation (1): the relaxed Heaviside projection. A beta of None stands for no projection."""
+"""The paper's equation (2): the relaxed Heaviside projection. A beta of None stands for no projection."""
 
 import numpy as np
 

@@ -104,7 +104,7 @@ class Model:
         return self.geometric_energy(stress, x, count)
 
     def adjoint_loads(self, modulus: np.ndarray, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """scale d(x'G(u)x)/du for each column of x: the right-hand side of the paper's equation (7)."""
+        """scale d(x'G(u)x)/du for each column of x: the right-hand side of the paper's equation (6)."""
         self.grid.fill_ghosts(x)
         cells, out = self.grid.with_ghosts(modulus[None].astype(x.dtype)), self.space.like(x)
         end = Finish(self.space.mask[x.dtype], scale=scale)

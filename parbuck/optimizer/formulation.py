@@ -1,4 +1,4 @@
-"""The paper's problems (12) and (20), and the largest buckling load, as functions for MMA."""
+"""The paper's problems (11) and (19), and the largest buckling load, as functions for MMA."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple

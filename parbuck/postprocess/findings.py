@@ -61,7 +61,7 @@ class Findings:
         }
 
     def describe_modes(self, count: int, gap: float) -> list[dict[str, Any]]:
-        """With the variation relative to the first mode's, and the paper's equation (13) as `delta`."""
+        """With the variation relative to the first mode's, and the paper's equation (12) as `delta`."""
         first = self.modes[0] if self.modes else None
         return [
             {

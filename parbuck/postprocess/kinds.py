@@ -18,7 +18,7 @@ MEMBER_EXTENT = 0.15
 class Character:
     """What a mode's kind is decided from."""
 
-    variation: float  # the paper's equation (18): the total variation of the strain energy density
+    variation: float  # the paper's equation (17): the total variation of the strain energy density
     void_share: float  # of the strain energy, in low-density cells
     section: (
         float  # the cells that the stresses work in; in 3D across an edge, which may be singular all along

@@ -11,14 +11,14 @@ REPEATED = 1e-4  # factors this close share their modes
 
 
 def non_discreteness(analysis: Analysis, density: np.ndarray) -> float:
-    """Equation (14)."""
+    """Equation (13)."""
     return float(
         4 * analysis.grid.total(np.vdot(density, 1 - density)) / np.prod(analysis.model.mesh.design_cells)
     )
 
 
 def modal_assurance(analysis: Analysis, modes: Modes, reference: Modes) -> np.ndarray:
-    """Equation (15): |phi_j' K phi_r|, as (modes, reference modes)."""
+    """Equation (14): |phi_j' K phi_r|, as (modes, reference modes)."""
     space = analysis.model.space
     first, second = (space.resized(m.block, m.block.shape[-1], np.float64) for m in (modes, reference))
     products = space.gram(first, analysis.solver.K.apply(second, second))
@@ -26,7 +26,7 @@ def modal_assurance(analysis: Analysis, modes: Modes, reference: Modes) -> np.nd
 
 
 def level_errors(factors: np.ndarray, reference: np.ndarray, mac: np.ndarray) -> dict[str, Any]:
-    """Equation (16), for modes in their sorted order and for modes paired by their MAC.
+    """Equation (15), for modes in their sorted order and for modes paired by their MAC.
 
     A mode is compared with a repeated factor's whole eigenspace, in which any vector is as good as another.
     """
@@ -49,7 +49,7 @@ def level_errors(factors: np.ndarray, reference: np.ndarray, mac: np.ndarray) ->
 def stress_measure(
     analysis: Analysis, state: State, loading: Loading, level: int
 ) -> tuple[np.ndarray, float]:
-    """Equation (17) at this rank's nodes of a level, and zeta: its largest ratio to the same measure of K."""
+    """Equation (16) at this rank's nodes of a level, and zeta: its largest ratio to the same measure of K."""
     K, G = analysis.solver.K.on(level), analysis.geometric(state, loading).on(level)
     grid = K.space.grid
     stiffness, stress = (np.linalg.norm(A.diagonal()[grid.owned], axis=0) for A in (K, G))

@@ -1,4 +1,4 @@
-"""The paper's local thickening (19), repeated until no member buckles below its limit."""
+"""The paper's local thickening (18), repeated until no member buckles below its limit."""
 
 import logging
 from dataclasses import dataclass
