@@ -23,6 +23,7 @@ unset PYTHONPATH
 # Ranks in separate user namespaces may not read each other's memory. The names are Open MPI 4's and 5's.
 export OMPI_MCA_btl_vader_single_copy_mechanism=none OMPI_MCA_smsc=^cma
 
-# SLURM runs a copy of this script, but remembers where it came from.
-here=$(dirname "$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %o)")
+# SLURM runs a copy of this script, but remembers its path, followed by its arguments.
+submitted=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %o)
+here=$(dirname "${submitted%%.sbatch*}")
 exec bash "$here/optimize.sbatch" "$@"

@@ -21,6 +21,7 @@ shift 2
 read -ra limits <<< "${PARBUCK_LIMITS:-0 0.5 1 1.5 2}"
 limit=${limits[SLURM_ARRAY_TASK_ID]:?--array has more tasks than PARBUCK_LIMITS has limits}
 
-# SLURM runs a copy of this script, but remembers where it came from.
-here=$(dirname "$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %o | head -n 1)")
+# SLURM runs a copy of this script, but remembers its path, followed by its arguments.
+submitted=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %o)
+here=$(dirname "${submitted%%.sbatch*}")
 exec bash "$here/optimize.sbatch" "$problem" "$out/limit-$limit" --set "optimize.min_buckling=$limit" "$@"

@@ -62,4 +62,5 @@ until [ "$(sinfo --noheader --format %t)" = idle ]; do
     fi
     sleep 1
 done
-runuser -u "$user" -- env PARBUCK_TEST_SLURM=1 "$@"
+# Open MPI 4 passes over loopback unless it is told to use it.
+runuser -u "$user" -- env PARBUCK_TEST_SLURM=1 OMPI_MCA_oob_tcp_if_include=lo "$@"

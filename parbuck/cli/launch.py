@@ -46,6 +46,11 @@ class StopRequest:
         for number in STOP_SIGNALS:
             signal.signal(number, self._ask)
 
+    def ignore(self) -> None:
+        """For a job that has ended: Python drops its handlers as it exits, so a signal would kill it."""
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+
     def _ask(self, number: int, _: object) -> None:
         self._asked = True
         if number == signal.SIGINT and sys.stdin and sys.stdin.isatty():

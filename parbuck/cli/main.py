@@ -47,5 +47,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return launch.fail(last_words, "interrupted", 130)
     except Exception:
         return launch.fail(last_words, f"internal error\n{traceback.format_exc()}", 1)
+    stop.ignore()
     comm.Barrier()  # a launcher ends all ranks as soon as one exits with a status other than 0
     return status

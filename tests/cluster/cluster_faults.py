@@ -58,6 +58,15 @@ def signal_in_verification(design, out):
         original, conclude.verify = conclude.verify, verify
 
 
+def signal_while_exiting(design, out):
+    class Late:
+        def __del__(self, kill=os.kill, pid=os.getpid(), number=int(signal.SIGUSR1)):  # noqa: B008
+            kill(pid, number)
+
+    if design.step == 1:
+        sys.late = Late()  # it is deleted after Python has dropped its signal handlers
+
+
 def collect_on_rank_1(design, out):
     """The ranks' collectors never run together, and each step's resident memory goes to standard output."""
     gc.disable()

@@ -27,6 +27,7 @@ def slurm(*words, **options):
 def submit(folder, script, *options, before=(), restarts=0, **variables):
     """Submits a job whose steps are too slow for its time limit until it has been restarted so often."""
     env = clean_environment() | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    env["OMPI_MCA_oob_tcp_if_include"] = "lo"
     if restarts:
         env |= {"PARBUCK_COMMAND": f"python {FAULTS} slow_until_restart", "RESTARTS": str(restarts)}
     words = [*SMALL, *options, SCRIPTS / script, *before, POST, "out", *sets(optimize__steps=STEPS)]

@@ -85,3 +85,11 @@ def test_a_stop_in_the_verification_loses_no_step(tmp_path):
     assert saved_steps(tmp_path) == 3 and summary(tmp_path)["verified_load_factors"] is None
     ended(parbuck(*words))
     assert summary(tmp_path)["steps"] == 3 and summary(tmp_path)["verified_load_factors"]
+
+
+def test_a_signal_that_comes_too_late_does_not_spoil_the_status(tmp_path):
+    ended(
+        parbuck(
+            "run", POST, "--out", tmp_path, *sets(optimize__steps=2), fault="no_pictures,signal_while_exiting"
+        )
+    )
