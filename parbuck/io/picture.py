@@ -10,7 +10,6 @@ import numpy as np
 from PIL import Image
 
 from parbuck.io import atomic
-from parbuck.io.design_file import DesignFile
 from parbuck.io.fields import Box
 from parbuck.io.render import png_bytes, render
 from parbuck.io.surface import iso_surface, visible_level
@@ -23,12 +22,6 @@ MOST_CELLS = {2: 6_000_000, 3: 2_200_000}
 def draw_design(path: Path | str, density: np.ndarray, spacing: Sequence[float] | None = None) -> None:
     """Write a PNG of a density indexed [x, y(, z)]. Cells are square without ``spacing``."""
     atomic.write_bytes(path, design_png(density, spacing))
-
-
-def picture_of(design: DesignFile, spacing: Sequence[float] | None = None) -> bytes:
-    """A PNG of a design file of any size, in bounded memory. ``spacing`` replaces the file's own."""
-    box, spacing = thinned(design.shape, spacing or design.spacing, MOST_CELLS[len(design.shape)])
-    return design_png(design.read(box), spacing)
 
 
 def thinned(

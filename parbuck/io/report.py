@@ -96,7 +96,7 @@ def report_contents(folder: Path, modes: int = MOST_MODES) -> dict[str, Any]:
     total = seconds.pop("total", None) or sum(seconds.values())
     return page | {
         "summary": summary,
-        "charts": list(history_svgs(rows, _limit_lines(problem))),
+        "charts": list(history_svgs(rows, _limit_lines(problem, summary))),
         "phases": sorted(seconds.items(), key=lambda phase: -phase[1]),
         "total_seconds": total,
         "decades": DECADES,
@@ -131,11 +131,12 @@ def _summary_so_far(rows: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _limit_lines(problem: Problem | None) -> dict[str, list[float]]:
+def _limit_lines(problem: Problem | None, summary: dict[str, Any]) -> dict[str, list[float]]:
     if problem is None or problem.optimize is None:
         return {}
+    judged = {entry.get("name"): entry.get("limit") for entry in summary.get("limits", [])}
     limits: dict[str, list[float | None]] = {
-        "Compliance": [problem.optimize.max_compliance],
+        "Compliance": [judged.get("max_compliance", problem.optimize.max_compliance)],
         "Volume fraction": [problem.optimize.max_volume],
         "Load factors": list({problem.buckling_limit(case) for case in problem.cases}),
     }

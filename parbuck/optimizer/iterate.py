@@ -26,7 +26,7 @@ class Iterate:
 
     def __init__(self, analysis: Analysis, step: int, state: State, modes: list[Modes]):
         mesh, grid = analysis.problem.mesh, analysis.grid
-        self._analysis, self._state, self._modes = analysis, state, modes
+        self._analysis, self._state = analysis, state
         self._cells, self.box = overlap(grid.box, mesh.design_box)
         self.step, self.comm = step, analysis.comm
         self.compliance, self.volume_fraction = state.compliance, state.volume_fraction

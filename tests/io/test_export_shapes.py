@@ -10,7 +10,7 @@ from PIL import Image
 
 from parbuck.errors import InputError
 from parbuck.io import picture
-from parbuck.io.design_file import DesignFile, write_design
+from parbuck.io.design_file import write_design
 from parbuck.io.export import export
 from parbuck.io.fields import Piece
 from parbuck.problem import load_problem, parse_problem
@@ -152,7 +152,7 @@ def test_a_huge_design_is_thinned_for_its_picture(tmp_path, monkeypatch):
     density = np.zeros((300, 100))
     density[:150] = 1
     np.save(tmp_path / "design.npy", density)
-    (tmp_path / "out.png").write_bytes(picture.picture_of(DesignFile(tmp_path / "design.npy")))
+    export(tmp_path / "design.npy", tmp_path / "out.png")
     pixels = np.asarray(Image.open(tmp_path / "out.png"))
     assert pixels.shape[1] / pixels.shape[0] == pytest.approx(3, rel=0.01)
     assert np.all(pixels[:, : pixels.shape[1] * 45 // 100] == 0) and pixels.mean() == pytest.approx(
