@@ -107,6 +107,7 @@ def optimize(
         if goal.verify or goal.reinforce:
             analysis.require_modes(analysis.plan.level)  # now, not after the last step
         optimizer = Optimizer(analysis, optimize.initial_density(analysis), constraints or {})
+        optimize.require_load_paths(analysis)
         record = Record(optimizer, out, resume, overwrite)
         return optimize.optimize(
             optimizer, record, callback or (lambda _: None), stop or (lambda: False), deadline

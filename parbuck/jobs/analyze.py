@@ -86,7 +86,8 @@ def analyze(
     summary = summarize(analysis, state, findings, findings if level == 1 else None)
     summary["kinds"] = findings.describe(count)["kinds"]
     summary["lowest_structural"] = findings.lowest_structural()
-    summary["messages"] = verdict.about_modes(findings, "The design", level == 1)
+    summary["messages"] = verdict.shortfalls(verdict.load_paths(measures.adrift(analysis, state)))
+    summary["messages"] += verdict.about_modes(findings, "The design", level == 1)
     if levels:
         critical = max(found, key=lambda modes: modes.mu.max(initial=0))
         summary["compared_case"] = analysis.problem.cases[critical.loading.case]

@@ -10,9 +10,14 @@ from parbuck.buckling.analysis import Analysis, State
 from parbuck.jobs import verdict
 from parbuck.jobs.result import summarize
 from parbuck.postprocess.findings import Findings, black_and_white, estimate, verify
+from parbuck.postprocess.measures import adrift
 from parbuck.postprocess.reinforce import Reinforcer
 
 BROKEN = 100.0  # so many times the compliance, and a black-and-white version has lost its load path
+FALLS_APART = (
+    "falls apart: it relies on densities below 0.5, or a part of a load lies on them, which a [[solid]] "
+    "under the load prevents"
+)
 log = logging.getLogger("parbuck")
 
 
@@ -55,19 +60,15 @@ def unverified(analysis: Analysis, state: State, estimated: Findings | None) -> 
 def sharpened(analysis: Analysis, state: State) -> tuple[State, bool]:
     """The black-and-white version of a design, and whether it still carries the load. Collective."""
     sharp = analysis.equilibrium(black_and_white(analysis, state.density), state.penalty)
-    return sharp, sharp.compliance < BROKEN * state.compliance
+    return sharp, sharp.compliance < BROKEN * state.compliance and not adrift(analysis, sharp)
 
 
 def _check_black_and_white(analysis: Analysis, state: State) -> tuple[dict[str, Any], list[str]]:
-    subject, limits, settings = (
-        "Its black-and-white version",
-        case_limits(analysis),
-        analysis.problem.buckling,
-    )
+    subject = "Its black-and-white version"
+    limits, settings = case_limits(analysis), analysis.problem.buckling
     sharp, whole = sharpened(analysis, state)
     if not whole:
-        note = f"{subject} falls apart: the design relies on material with a density below 0.5."
-        return Findings(sharp, [], False, {}).describe(0), [note]
+        return Findings(sharp, [], False, {}).describe(0), [f"{subject} {FALLS_APART}."]
     findings = verify(analysis, sharp.density, state.penalty, settings.constrained_count, limits)
     missed = verdict.shortfalls(verdict.buckling_limits(findings, limits), subject)
     return findings.describe(settings.modes), verdict.about_modes(findings, subject, True) + missed
@@ -123,6 +124,9 @@ def reinforced(analysis: Analysis, sharp: State, below: float | None, cap: float
             "Members are still too weak, but the voids and "
             f"optimize.max_added_volume = {cap:g} leave them no room to grow."
         )
-    elif findings.converged and not met:
-        notes.append("No member mode is left below the limit. Global modes are for the optimization to mend.")
+    global_modes = (mode for mode in findings.modes if mode.character.kind == "global")
+    if findings.converged and not met and any(mode.factor < limits[mode.case] for mode in global_modes):
+        notes.append(
+            "A global mode is below the limit. That is for the optimization to mend, not thickening."
+        )
     return Conclusion(findings.state, findings, summary, checks, notes)

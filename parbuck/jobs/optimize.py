@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parbuck.buckling.analysis import Analysis
+from parbuck.buckling.analysis import Analysis, State
 from parbuck.errors import InputError, Interrupted
 from parbuck.jobs import conclude, verdict
 from parbuck.jobs.designs import read_density
@@ -16,7 +16,7 @@ from parbuck.jobs.result import Result, deliver
 from parbuck.optimizer.iterate import Iterate
 from parbuck.optimizer.loop import Evaluation, Optimizer
 from parbuck.postprocess.findings import estimate, examine
-from parbuck.postprocess.measures import non_discreteness
+from parbuck.postprocess.measures import adrift, non_discreteness
 
 log = logging.getLogger("parbuck")
 
@@ -36,6 +36,14 @@ def initial_density(analysis: Analysis) -> np.ndarray:
         return read_density(analysis, initial, any_grid=True)[0]
     except InputError as error:
         raise InputError(f"design.initial: {error}") from None
+
+
+def require_load_paths(analysis: Analysis) -> None:
+    """Raises InputError if the voids cut a load off from the supports. Collective."""
+    setup = analysis.model.setup
+    if analysis.problem.void:
+        for case in adrift(analysis, analysis.equilibrium(1.0 * (setup.inside & ~setup.void), 1.0)):
+            raise InputError(f"the [[void]] regions cut the load of case {case!r} off from the supports")
 
 
 def _timed_step(optimizer: Optimizer) -> tuple[Evaluation, dict[str, Any]]:
@@ -65,15 +73,24 @@ def _timed_step(optimizer: Optimizer) -> tuple[Evaluation, dict[str, Any]]:
     return evaluation, row
 
 
-def _other_limits(optimizer: Optimizer, evaluation: Evaluation) -> list[verdict.Limit]:
-    """All but those on buckling."""
-    formulation, state = optimizer.formulation, evaluation.state
+def _stiffness_limits(optimizer: Optimizer, state: State) -> list[verdict.Limit]:
+    formulation = optimizer.formulation
     bounds = [
         ("max_volume", state.volume_fraction, formulation.goal.max_volume),
         ("max_compliance", state.compliance, formulation.max_compliance),
     ]
-    limits = [verdict.limit(name, value, bound, "max") for name, value, bound in bounds if bound]
-    own = formulation.own_rows(evaluation.iterate)
+    return [verdict.limit(name, value, bound, "max") for name, value, bound in bounds if bound]
+
+
+def _beyond_the_limits(optimizer: Optimizer, reinforced: State) -> list[str]:
+    """These limits bind the design as optimized; the reinforcement answers to its own cap."""
+    return verdict.shortfalls(_stiffness_limits(optimizer, reinforced), "Black and white and reinforced, it")
+
+
+def _other_limits(optimizer: Optimizer, evaluation: Evaluation) -> list[verdict.Limit]:
+    """All but those on buckling."""
+    limits = _stiffness_limits(optimizer, evaluation.state)
+    own = optimizer.formulation.own_rows(evaluation.iterate)
     return limits + [verdict.limit(name, row.value, 0.0, "max") for name, row in own.items()]
 
 
@@ -82,7 +99,8 @@ def _conclude(
 ) -> tuple[conclude.Conclusion, bool]:
     """Returns what there is to deliver, and whether the run was stopped short of its end."""
     analysis, goal, state = optimizer.analysis, optimizer.formulation.goal, evaluation.state
-    limits, found = _other_limits(optimizer, evaluation), evaluation.modes
+    limits = verdict.load_paths(adrift(analysis, state)) + _other_limits(optimizer, evaluation)
+    found = evaluation.modes
     if stopped or not (goal.verify or goal.reinforce):
         count = analysis.problem.buckling.modes
         conclusion = conclude.unverified(
@@ -94,8 +112,10 @@ def _conclude(
         try:
             if goal.reinforce and (sharp := conclude.sharpened(analysis, state))[1]:
                 conclusion = conclude.reinforced(analysis, sharp[0], None, goal.max_added_volume)
+                conclusion.notes += _beyond_the_limits(optimizer, conclusion.state)
             else:
                 conclusion = conclude.verified(analysis, state, estimated)
+                conclusion.notes += ["So it was not reinforced."] * goal.reinforce
         except Interrupted:
             conclusion, stopped = conclude.unverified(analysis, state, estimated), True
             conclusion.findings = None

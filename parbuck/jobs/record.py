@@ -114,6 +114,10 @@ class Record:
             changed = "the list of own constraints"
         if changed:
             raise InputError(f"cannot resume {path.parent}: {changed} differs from the problem that it ran")
+        if (taken := len(state["rows"])) > now.require_optimizable().steps:
+            raise InputError(
+                f"cannot resume {path.parent}: it has taken {taken} steps, more than optimize.steps"
+            )
         return state
 
     def _fields(self) -> dict[str, np.ndarray]:

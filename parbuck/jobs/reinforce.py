@@ -24,9 +24,7 @@ def reinforce(
     analysis.expect_modes()
     sharp, whole = conclude.sharpened(analysis, analysis.equilibrium(gray, penalty))
     if not whole:
-        raise InputError(
-            "the design falls apart when it is made black and white: it relies on densities below 0.5"
-        )
+        raise InputError(f"made black and white, the design {conclude.FALLS_APART}")
     folder = open_folder(analysis, out, overwrite=overwrite)
     conclusion = conclude.reinforced(analysis, sharp, below, cap)
     rounds = conclusion.summary["reinforcement"]["history"]

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from parbuck.postprocess.findings import Findings
+from parbuck.postprocess.measures import ADRIFT
 
 SLACK = 0.01
+LOAD_PATH = "path for the load"
 ARTEFACTS = {"point": "a point artefact of a stress singularity", "void": "spurious, in the void"}
 Limit = dict[str, Any]
 
@@ -37,13 +39,24 @@ def buckling_limits(findings: Findings, limits: dict[str, float]) -> list[Limit]
     ]
 
 
-def shortfalls(limits: list[Limit], subject: str = "The design") -> list[str]:
-    return [
+def load_paths(adrift: dict[str, float]) -> list[Limit]:
+    """A missed limit for each case that only the void carries. Its modes would all pass for spurious."""
+    return [limit(f"{LOAD_PATH} of {case!r}", share, ADRIFT, "max", 0) for case, share in adrift.items()]
+
+
+def _shortfall(entry: Limit, subject: str) -> str:
+    if entry["name"].startswith(f"{LOAD_PATH} of "):
+        return (
+            f"{subject} has no {entry['name']}: only void joins that load, or a part of it, to the supports."
+        )
+    return (
         f"{subject} does not meet {entry['name']}: {entry['value']:.4g} is {100 * entry['excess']:.1f} % "
         f"{'above' if entry['sense'] == 'max' else 'below'} the limit of {entry['limit']:.4g}."
-        for entry in limits
-        if not entry["met"]
-    ]
+    )
+
+
+def shortfalls(limits: list[Limit], subject: str = "The design") -> list[str]:
+    return [_shortfall(entry, subject) for entry in limits if not entry["met"]]
 
 
 def about_modes(findings: Findings, subject: str, verified: bool) -> list[str]:
@@ -57,6 +70,8 @@ def about_modes(findings: Findings, subject: str, verified: bool) -> list[str]:
         return [f"{subject} does not buckle under this load."]
     first, structural = findings.modes[0], findings.lowest_structural()
     source = "on the fine grid" if verified else "by the multilevel estimate, an upper bound"
+    if len(findings.state.compliances) > 1:
+        source = f"under {first.case!r} {source}"
     kind = first.character.kind
     if kind not in ARTEFACTS:
         return [f"{subject} buckles at a load factor of {first.factor:.4g} {source}, in a {kind} mode."]

@@ -13,6 +13,9 @@ from parbuck.optimizer.aggregates import AGGREGATES
 from parbuck.optimizer.iterate import Constraint, Iterate
 from parbuck.optimizer.mma import Functions
 
+# From this violation on, any slack would go into removing more of a structure that is giving way.
+COLLAPSING = 0.5
+
 
 class Row(NamedTuple):
     """The function `value`, whose gradient with respect to the density is scale * gradient."""
@@ -87,7 +90,8 @@ class Formulation:
                 if limit:
                     # Each rise of the penalty drops the factors. Making that good in one step spends
                     # material badly, and sets off an oscillation between the modes.
-                    yield Row(limit * mu - 1, limit * scale, gradient, gradual=True)
+                    gradual = self.goal.minimize != "volume" or limit * mu - 1 < COLLAPSING
+                    yield Row(limit * mu - 1, limit * scale, gradient, gradual=gradual)
                 if self.goal.maximize:
                     yield Row(lowest * mu, lowest * scale, gradient, bounded=True)
 

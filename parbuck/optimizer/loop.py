@@ -63,9 +63,19 @@ class Optimizer:
         with timers("filter"):
             self.map.pull_back(functions.gradients, slope)
         with timers("mma"):
-            self.mma.update(functions, self.steps > self.analysis.problem.design.last_change)
+            self.mma.update(functions, self._watched())
         self._keep(Candidate(self.steps, functions.violation <= NEARLY_MET, density))
         return evaluation
+
+    def _watched(self) -> bool:
+        """Wide moves find better designs while the schedules run, unless they may remove all the material."""
+        design = self.analysis.problem.design
+        before, now = (
+            (design.penalty_at(k), design.beta_at(k)) for k in (max(1, self.steps - 1), self.steps)
+        )
+        return before == now and (
+            self.steps > design.last_change or self.formulation.goal.minimize == "volume"
+        )
 
     def _keep(self, latest: Candidate) -> None:
         """Even a settled run overshoots a limit now and then, and must not end on such a step."""

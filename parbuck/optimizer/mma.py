@@ -18,8 +18,8 @@ GROW, SHRINK = 1.2, 0.7
 PENALTY = 100.0  # c: about the largest multiplier
 # Of a gradual constraint's violation, one step is asked to remove the first 0.005 and 30 % of the rest.
 AT_ONCE, RELIEF = 0.005, 0.3
-# Within NEAR of the limits, a step that misses its aim by more than MISS narrows the move limit. Modes with
-# close factors mix, which no gradient foresees, and would otherwise overshoot by several percent in bursts.
+# A step misses if it ends more than MISS above its aim, or beyond NEAR, if the violation grows. New modes
+# arise and close ones mix, which no gradient foresees; unchecked, they overshoot the limits in bursts.
 NEAR, MISS = 0.1, 0.003
 NARROW, WIDEN, LEAST_TRUST = 0.6, 1.08, 0.05
 
@@ -50,16 +50,17 @@ class MMA:
         self._range = np.where(upper > lower, upper - lower, 1.0)
         self.x, self.span, self.step = x, FIRST_SPAN * self._range, np.zeros_like(x)
         self.multipliers = np.empty(0)
-        self.trust, self.aim, self.evaluations = 1.0, NEAR, 0
+        self.trust, self.aim, self.evaluations = 1.0, np.inf, 0
         # A gradient's entries shrink as the variables grow in number, and so must the least curvature.
         self._curvature = 2e-5 / comm.allreduce(x.size), 1.002
 
-    def update(self, functions: Functions, settled: bool = False) -> None:
+    def update(self, functions: Functions, watched: bool = False) -> None:
         """Takes one step. Collective; only sums the size of the constraint count cross ranks.
 
-        `settled` says that the functions are those of the last step, and stay so.
+        With `watched`, the functions must be those of the last step, and a miss narrows the move limit.
         """
-        missed = settled and self.aim < NEAR and functions.violation > self.aim + MISS
+        allowed = self.aim + MISS if self.aim < NEAR else self.aim / (1 - RELIEF) + AT_ONCE
+        missed = watched and functions.violation > allowed
         self.trust = float(np.clip(self.trust * (NARROW if missed else WIDEN), LEAST_TRUST, 1))
         values, a = functions.values.copy(), functions.bounded
         values[1:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[1:] - AT_ONCE)

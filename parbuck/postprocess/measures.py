@@ -7,6 +7,7 @@ import numpy as np
 from parbuck.buckling.analysis import Analysis, Loading, Modes, State
 
 PAIRED = 0.95  # the least MAC at which two modes count as the same
+ADRIFT = 0.5  # of a load's strain energy, in the void's token stiffness
 REPEATED = 1e-4  # factors this close share their modes
 
 
@@ -15,6 +16,14 @@ def non_discreteness(analysis: Analysis, density: np.ndarray) -> float:
     return float(
         4 * analysis.grid.total(np.vdot(density, 1 - density)) / np.prod(analysis.model.mesh.design_cells)
     )
+
+
+def adrift(analysis: Analysis, state: State) -> dict[str, float]:
+    """The cases whose load reaches the supports only through the void, with that share of their energy."""
+    energy, moduli = analysis.model.energy(state.u, len(state.compliances)), state.moduli
+    sums = [[np.vdot(case, modulus) for modulus in (moduli.stress, moduli.stiffness)] for case in energy]
+    shares = (1 - material / whole if whole > 0 else 0.0 for material, whole in analysis.grid.total(sums))
+    return {case: share for case, share in zip(analysis.problem.cases, shares, strict=True) if share > ADRIFT}
 
 
 def modal_assurance(analysis: Analysis, modes: Modes, reference: Modes) -> np.ndarray:
