@@ -228,8 +228,11 @@ def test_the_design_turns_in_a_browser(runs, tmp_path):
     flags += " --disable-component-update --disable-sync --virtual-time-budget=2000 --dump-dom"
     flags += " --no-sandbox" if os.geteuid() == 0 else ""
     command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", tmp_path / "page.html"]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    seen = json.loads(re.search(r"<body>(.*)</body>", dom)[1])
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    if "No usable sandbox" in done.stderr:
+        pytest.skip("Chromium has no sandbox here, as in most containers")
+    assert done.returncode == 0, done.stderr
+    seen = json.loads(re.search(r"<body>(.*)</body>", done.stdout)[1])
     assert (seen["broken"], seen["hidden"]) == (0, False)
     before, after = (
         np.asarray(Image.open(io.BytesIO(base64.b64decode(view.split(",")[1]))))[..., 0] < 200
