@@ -268,3 +268,12 @@ class Structure:
             modes /= np.linalg.norm(modes, axis=0)
         mu = scipy.linalg.eigvalsh(-modes.T @ (G @ modes), modes.T @ (self.K @ modes))[::-1]
         return 1 / mu[mu > 0]
+
+    def refinement(self, modes, steps):
+        """The same, but each step keeps the best modes in the span of Psi and Phi."""
+        G, count = self.G(), modes.shape[1]
+        for step in range(steps + 1):
+            basis = np.linalg.qr(np.hstack([modes, self.solve(-G @ modes)]))[0] if step else modes
+            mu, vectors = scipy.linalg.eigh(-basis.T @ (G @ basis), basis.T @ (self.K @ basis))
+            modes = basis @ vectors[:, : -count - 1 : -1]
+        return 1 / mu[: -count - 1 : -1]

@@ -22,6 +22,9 @@ from parbuck.solve.solver import Solver
 from parbuck.timers import Timers
 
 TIGHT = 1e-8  # for results that are reported as the fine grid's own
+# A factor's relative error is about EXCESS times its mode's squared residual. Near a limit, modes are refined
+# until the lowest factor is so estimated to be within CLOSE of the true one.
+EXCESS, CLOSE, MOST_EXTRA = 0.3, 0.003, 4
 
 
 class Loading(NamedTuple):
@@ -162,6 +165,22 @@ class Analysis:
     def fine_modes(self, state: State, loading: Loading, count: int) -> Modes:
         """The fine grid's true lowest modes of the latest state. The caller must look at `converged`."""
         return self._modes_on(1, state, loading, count, None)[0]
+
+    def improved(self, state: State, modes: Modes) -> Modes:
+        """Multilevel modes of the latest state, refined further if the lowest factor may be too high."""
+        with self.timers("lift"):
+            for _ in range(MOST_EXTRA):
+                block = self.model.space.resized(modes.block, width(1), modes.block.dtype)
+                first = self._named(modes.loading, modes.mu[: width(1)], block)
+                likely = first.factors / (1 + EXCESS * self.residuals(state, first) ** 2)
+                if likely.min() >= (1 - CLOSE) * modes.factors[0]:
+                    break
+                mu, cycles = refine(
+                    self.solver, self.geometric(state, modes.loading), modes.mu, modes.block, 1
+                )
+                self.counts["mode_cycles"] = self.counts.get("mode_cycles", 0) + cycles
+                modes = self._named(modes.loading, mu, modes.block)
+        return modes
 
     def residuals(self, state: State, modes: Modes) -> np.ndarray:
         """The paper's equation (10) for each mode: (K + lambda G) phi, in the norm of inv(K)."""

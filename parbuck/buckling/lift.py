@@ -57,14 +57,19 @@ def refine(
 ) -> tuple[np.ndarray, int]:
     """Steps of inverse iteration, K Phi = -G Psi Lambda, in place. Scaled so, Psi is a good start.
 
-    Returns the Ritz values that are positive, and the number of cycles.
+    The iteration also amplifies modes of tension with a larger |mu|, so each step takes the Ritz pairs of Psi
+    and Phi together. Returns the Ritz values that are positive, and the number of cycles.
     """
-    work, cycles = G.space.like(block), 0
+    space, cycles = G.space, 0
+    work = space.like(block)
     for _ in range(steps):
+        step = space.resized(block, block.shape[-1], block.dtype)
         G.apply(block, work, -factors(mu, block))
-        cycles += solver.solve(work, block, solver.settings.mode_tolerance).iterations
-        mu = rayleigh_ritz(solver.K, G, block, work)
+        cycles += solver.solve(work, step, solver.settings.mode_tolerance).iterations
+        algebra.update(step, -1.0, block, 1.0)  # Phi - Psi spans the same with Psi, and is far from it
+        mu = rayleigh_ritz(solver.K, G, block, work, step)[: len(mu)]
         mu = mu[mu > 0]
+        block[..., len(mu) :] = 0
     if steps == 0:
         mu = rayleigh_ritz(solver.K, G, block, work)
     return mu[mu > 0], cycles

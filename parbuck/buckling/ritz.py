@@ -21,13 +21,24 @@ def padded(values: np.ndarray, columns: int) -> np.ndarray:
     return out
 
 
-def rayleigh_ritz(K: Operator, G: Operator, block: np.ndarray, work: np.ndarray) -> np.ndarray:
-    """Turns the block into its Ritz vectors, and returns their mu, descending. Collective."""
-    grams = [algebra.gram(block, A.apply(block, work, sign)) for A, sign in ((K, 1.0), (G, -1.0))]
+def rayleigh_ritz(
+    K: Operator, G: Operator, block: np.ndarray, work: np.ndarray, *more: np.ndarray
+) -> np.ndarray:
+    """Turns the block into the first Ritz vectors of itself and any `more` blocks. Collective.
+
+    Returns their mu, descending.
+    """
+    blocks, m = [block, *more], block.shape[-1]
+    grams = np.zeros((2, len(blocks) * m, len(blocks) * m))
+    for gram, A, sign in zip(grams, (K, G), (1.0, -1.0), strict=True):
+        for k, last in enumerate(blocks):
+            A.apply(last, work, sign)
+            upper = np.vstack([algebra.gram(other, work) for other in blocks[: k + 1]])
+            gram[k * m : len(upper), : len(upper)], gram[: len(upper), k * m : len(upper)] = upper.T, upper
     comm, (stiffness, geometric) = K.space.grid.comm, K.space.grid.total(grams)
     # Ranks on unlike processors could rotate a repeated pair differently, so one rank decides.
     mu, coefficients = comm.bcast(
         ritz_pairs(stiffness, geometric, dependence(block)) if comm.rank == 0 else None
     )
-    algebra.combine([block], padded(coefficients, block.shape[-1]), [block])
-    return mu
+    algebra.combine(blocks, padded(coefficients, m), [block])
+    return mu[:m]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.buckling.analysis import Analysis, Modes, State
+from parbuck.buckling.analysis import Analysis, Loading, Modes, State
 from parbuck.design.mapping import DesignMap
 from parbuck.optimizer.formulation import Formulation
 from parbuck.optimizer.iterate import Constraint, Iterate
 from parbuck.optimizer.mma import MMA
 
-NEARLY_MET = 0.004
+NEARLY_MET, AT_THE_LIMIT = 0.004, 0.15
 SETTLING_STEPS = 20
 
 
@@ -47,10 +47,18 @@ class Optimizer:
         """Analyses a density as the design of the latest step."""
         analysis, problem = self.analysis, self.analysis.problem
         state = analysis.equilibrium(density, problem.design.penalty_at(self.steps))
-        modes = [
-            analysis.modes(state, loading, problem.buckling.modes) for loading in self.formulation.loadings
-        ]
+        modes = [self._modes(state, loading) for loading in self.formulation.loadings]
         return Evaluation(state, modes, Iterate(analysis, self.steps, state, modes))
+
+    def _modes(self, state: State, loading: Loading) -> Modes:
+        """A design that settles on a limit would miss it by the estimate's error, which is then reduced."""
+        analysis, problem = self.analysis, self.analysis.problem
+        modes = analysis.modes(state, loading, problem.buckling.modes)
+        limit = problem.buckling_limit(problem.cases[loading.case])
+        settled = self.steps >= problem.design.last_change and analysis.plan.level > 1
+        if settled and len(modes.mu) and abs(modes.factors[0] - limit) < AT_THE_LIMIT * limit:
+            return analysis.improved(state, modes)
+        return modes
 
     def step(self) -> Evaluation:
         """Analyses the current variables and moves on to the next ones. Returns that analysis."""

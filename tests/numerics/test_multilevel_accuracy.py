@@ -99,7 +99,7 @@ def test_a_member_that_was_at_rest_and_now_buckles_first_is_found():
     before, after = np.zeros((2, 64, 24))
     before[:, :4], before[:, 20:], after[:, :4], after[:, 20:] = 0.1, 1, 0.1, 0.09
     structure = reference.Structure(problem, after)
-    wanted = structure.inverse_iteration(structure.modes(4, 2)[1])
+    wanted = structure.refinement(structure.modes(4, 2)[1], 1)
     np.testing.assert_allclose(on_team(2, _last, problem, [before, after]), wanted, rtol=0.01)
 
 
@@ -135,7 +135,7 @@ def _lifted(comm, *settings):
 @pytest.mark.parametrize("steps", [0, 1, 3])
 def test_refinements_are_steps_of_inverse_iteration(steps):
     structure = reference.Structure(*SMALL)
-    wanted = structure.inverse_iteration(structure.modes(6, 3)[1], steps)
+    wanted = structure.refinement(structure.modes(6, 3)[1], steps)
     for ranks in RANKS:
         factors, modes, residuals = on_team(ranks, _lifted, f"refinements={steps}", "smoothing=0")
         np.testing.assert_allclose(factors, wanted, rtol=1e-6)
@@ -144,6 +144,16 @@ def test_refinements_are_steps_of_inverse_iteration(steps):
         np.testing.assert_allclose(
             residuals**2, (forces * structure.solve(forces)).sum(axis=0) / 70, rtol=0.05
         )
+
+
+def test_more_refinements_never_raise_a_factor_though_tension_has_the_larger_mu(expected):
+    problem, design = CASES["two bars"]
+    true = expected["two-bar-small, with two-bar-small.npy"]["load_factors"][:4]
+    one, two, five = (
+        on_team(2, _last, problem.updated([f"buckling.refinements={n}"]), [design])[:4] for n in (1, 2, 5)
+    )
+    assert ((five <= two) & (two < one)).all()
+    np.testing.assert_allclose(five, true, rtol=2e-4)
 
 
 @pytest.mark.parametrize("ritz", ["true", "false"])
