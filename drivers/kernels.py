@@ -6,7 +6,6 @@ Bytes are the least that a kernel must read and write. The yardstick is y += x o
 """
 
 import argparse
-import statistics
 from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any
@@ -26,14 +25,14 @@ Kernel = tuple[str, Callable[[], Any], int]
 
 
 def seconds(comm: MPI.Comm, action: Callable[[], Any]) -> float:
-    """The median over repeats of the slowest rank, after a warm-up."""
+    """The best of several repeats of the slowest rank."""
     times = []
-    for _ in range(8):
+    for _ in range(20):
         comm.Barrier()
         started = perf_counter()
         action()
         times.append(comm.allreduce(perf_counter() - started, MPI.MAX))
-    return statistics.median(times[1:])
+    return min(times)
 
 
 def kernels(analysis: Analysis, columns: int) -> Iterator[Kernel]:

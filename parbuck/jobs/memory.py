@@ -17,7 +17,7 @@ from parbuck.grid.partition import coarser
 from parbuck.problem import Problem
 from parbuck.solve.dissection import factor_entries
 
-PER_RANK, FOR_PICTURES = 135e6, 60e6  # Python with its libraries; and the ones that only rank 0 loads
+PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones that only rank 0 loads
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 
 
@@ -48,7 +48,7 @@ def estimate(problem: Problem, ranks: int, optimizing: bool) -> float:
     phases = [7.0 * column * (width(cases) if cases > 1 else 1)]
     if loadings:
         kept = column * precision * loadings * (modes + constrained)
-        phases.append(kept + 5.6 * column * precision * modes + 110 * nodes)
+        phases.append(kept + 6.6 * column * precision * modes + 110 * nodes)
         phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
     if verifying or (loadings and chosen.level < chosen.coarse):
         count = buckling.constrained_count if goal and chosen.level > 1 else buckling.modes

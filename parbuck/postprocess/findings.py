@@ -12,7 +12,6 @@ from parbuck.grid.blocks import width
 from parbuck.postprocess.kinds import Character, characterize
 
 STRUCTURAL = ("global", "member")
-MOST_VERIFIED = 64  # modes of one load
 
 
 class Mode(NamedTuple):
@@ -117,6 +116,12 @@ def black_and_white(analysis: Analysis, density: np.ndarray, threshold: float = 
     return impose(1.0 * (density >= threshold), analysis.model.setup)
 
 
+def more_modes(analysis: Analysis, count: int) -> int:
+    """How many modes of one load to look at next; no more than before once their memory would be too much."""
+    most = 64 if analysis.problem.mesh.unknowns <= 10**6 else 32
+    return max(count, min(2 * count + 8, most))
+
+
 def verify(
     analysis: Analysis, density: np.ndarray, penalty: float, count: int, limits: dict[str, float]
 ) -> Findings:
@@ -133,7 +138,7 @@ def verify(
             unseen < min(limits.get(case, 0), findings.lowest_structural(case) or np.inf)
             for case, unseen in findings.unseen.items()
         )
-        if not (hidden and findings.converged and count < MOST_VERIFIED):
+        if not (hidden and findings.converged and count < more_modes(analysis, count)):
             return findings
-        count = min(2 * count + 8, MOST_VERIFIED)
+        count = more_modes(analysis, count)
         del found, findings

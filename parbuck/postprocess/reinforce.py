@@ -10,7 +10,7 @@ import numpy as np
 from parbuck.buckling.analysis import Analysis
 from parbuck.design.filter import Mirror
 from parbuck.grid.grid import Grid
-from parbuck.postprocess.findings import MOST_VERIFIED, STRUCTURAL, Findings, Mode, verify
+from parbuck.postprocess.findings import STRUCTURAL, Findings, Mode, more_modes, verify
 from parbuck.postprocess.kinds import energy_densities
 
 ZONE = 0.15  # of a mode's typical energy density: where it is higher lies the member that buckles
@@ -100,9 +100,10 @@ class Reinforcer:
             zones = (self._zone(findings, mode) for mode in findings.modes)
             weak = [zone for zone in zones if zone is not None]
             unseen = any(factor < self.limits[case] for case, factor in findings.unseen.items())
-            if weak or not (unseen and findings.converged and self._count < MOST_VERIFIED):
+            more = more_modes(self.analysis, self._count)
+            if weak or not (unseen and findings.converged and self._count < more):
                 return findings, weak
-            self._count = min(2 * self._count + 8, MOST_VERIFIED)
+            self._count = more
 
     def _zone(self, findings: Findings, mode: Mode) -> np.ndarray | None:
         """Where a weak member buckles, as a positive weight on its cells; None for any other mode.
