@@ -64,16 +64,19 @@ EXPORT void block_dots(const Layout* layout, const void* x, const void* y, doubl
   with_lanes_of_any_dim(g, [=](auto lanes) {
     using L = decltype(lanes);
     using T = typename L::T;
+    constexpr Int TILE = 48 * L::STEP;  // nodes that stay in the nearest cache while all columns pass over them
     const Int q = L::ALONG ? 1 : g.q, n = g.Z - 2;
     owned_lines(g, [=](Int first) INLINED {
-      for (Int k = 0, ahead = (first + g.Z) * q; k < q; k += L::W) {
-        typename L::V sum{};
-        for (Int z = 0, at = first * q + k; z < n; z += L::STEP, at += L::STEP * q, ahead += L::W) {
-          __builtin_prefetch(static_cast<const T*>(x) + ahead), __builtin_prefetch(static_cast<const T*>(y) + ahead);
-          sum += L::get(static_cast<const T*>(x) + at, n - z) * L::get(static_cast<const T*>(y) + at, n - z);
+      for (Int start = 0; start < n; start += TILE)
+        for (Int k = 0, ahead = (first + start + TILE) * q; k < q; k += L::W) {
+          typename L::V sum{};
+          for (Int z = start, stop = std::min(start + TILE, n); z < stop; z += L::STEP, ahead += L::W) {
+            const Int at = (first + z) * q + k;
+            __builtin_prefetch(static_cast<const T*>(x) + ahead), __builtin_prefetch(static_cast<const T*>(y) + ahead);
+            sum += L::get(static_cast<const T*>(x) + at, n - z) * L::get(static_cast<const T*>(y) + at, n - z);
+          }
+          L::add_to_columns(dots + k, sum);
         }
-        L::add_to_columns(dots + k, sum);
-      }
     });
   });
 }
