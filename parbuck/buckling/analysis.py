@@ -1,6 +1,7 @@
 """Linearized buckling analysis of a design: the paper's Algorithms 1 and 2."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parbuck.buckling.coarse import TRACE, CoarseSolver
-from parbuck.buckling.lift import factors, lift, refine
+from parbuck.buckling.lift import Hints, factors, joined, lift, refine
 from parbuck.buckling.lobpcg import Wanted, lobpcg
 from parbuck.buckling.plan import plan
 from parbuck.design.interpolation import Moduli, interpolate
@@ -76,7 +77,7 @@ class Analysis:
             self.model = Model(problem, self.grid, self.plan.levels)
         self.solver = Solver(self.model.space, problem.solver, self.timers)
         self.counts: dict[str, int] = {}  # the iterations of the latest solve of each kind
-        self.heartbeat: Callable[[], None] = lambda: None  # called in long searches; it may raise to end them
+        self._heartbeat: Callable[[], None] = lambda: None
         self._coarse: dict[tuple[Loading, int], CoarseSolver] = {}
         self._u: np.ndarray | None = None
 
@@ -88,6 +89,15 @@ class Analysis:
             self.solver.destroy()
             self.model.space.destroy()
             self.comm.Free()
+
+    @contextmanager
+    def interruptible(self, heartbeat: Callable[[], None]) -> Iterator[None]:
+        """Within this, long searches call `heartbeat`, which may raise to end them."""
+        before, self._heartbeat = self._heartbeat, heartbeat
+        try:
+            yield
+        finally:
+            self._heartbeat = before
 
     def loadings(self, limited_only: bool = False) -> list[Loading]:
         problem = self.problem
@@ -145,7 +155,9 @@ class Analysis:
     def geometric(self, state: State, loading: Loading) -> Operator:
         return self.model.geometric(self.model.stress(self.displacement(state, loading)), state.moduli.stress)
 
-    def modes(self, state: State, loading: Loading, count: int, level: int | None = None) -> Modes:
+    def modes(
+        self, state: State, loading: Loading, count: int, level: int | None = None, hints: Hints | None = None
+    ) -> Modes:
         """The multilevel modes of the latest state, from `level` or the problem's own."""
         level, settings, tolerances = level or self.plan.level, self.problem.buckling, self.problem.solver
         modes, G = self._modes_on(level, state, loading, count, tolerances.eigen_tolerance)
@@ -158,8 +170,13 @@ class Analysis:
             block = self.model.space.levels[level - 1].resized(modes.block, width(count), dtype)
             block[..., len(modes.mu) :] = 0
             mu, block = lift(self.solver.K, G, modes.mu, block, range(1, level), settings)
+            if hints and hints.known:
+                mu, block = joined(self.model.space, (mu, block), hints.known)
             if len(mu):
-                mu, self.counts["mode_cycles"] = refine(self.solver, G, mu, block, settings.refinements)
+                mu, cycles = refine(self.solver, G, mu, block, settings.refinements, hints)
+                self.counts["mode_cycles"] = cycles
+            if len(mu) > count or block.shape[-1] > width(count):
+                mu, block = joined(self.model.space, (mu[:count], block))
         return self._named(loading, mu, block)
 
     def fine_modes(self, state: State, loading: Loading, count: int) -> Modes:
@@ -217,7 +234,7 @@ class Analysis:
             mu, block = lift(solver.K, G, mu, block, range(level, coarse), self.problem.buckling)
             accuracy = tolerance or settings.verify_tolerance
             wanted = Wanted(count, accuracy, TRACE * eigen.scale)
-            search = lobpcg(solver, G.on(level), level, block[..., : len(mu)], wanted, self.heartbeat)
+            search = lobpcg(solver, G.on(level), level, block[..., : len(mu)], wanted, self._heartbeat)
             self.counts["block_iterations"] = search.iterations
         if not search.converged and solver.strengthen(level):
             del search, block

@@ -1,12 +1,24 @@
 """The paper's Algorithm 2 from line 8 on: coarse modes become fine ones. Everything here is collective."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from parbuck.buckling.ritz import padded, rayleigh_ritz
 from parbuck.fem.operators import Operator
+from parbuck.grid.blocks import width
+from parbuck.grid.space import Space
 from parbuck.kernels import algebra
 from parbuck.problem import Buckling
 from parbuck.solve.solver import Solver
+
+
+@dataclass
+class Hints:
+    """What earlier designs tell of one load's modes."""
+
+    correction: np.ndarray | None = None  # the last step's Phi - Psi, to start the fine solve from
+    known: tuple[np.ndarray, np.ndarray] | None = None  # mu and (dim, *ghosted, modes), from the fine grid
 
 
 def factors(mu: np.ndarray, block: np.ndarray) -> np.ndarray:
@@ -52,8 +64,31 @@ def lift(
     return mu, block
 
 
+def joined(space: Space, *modes: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Several pairs of mu and block as one, in the precision of the first."""
+    mu = np.concatenate([values for values, _ in modes])
+    out, first = space.zeros(width(len(mu)), modes[0][1].dtype), 0
+    for values, block in modes:
+        out[..., first : first + len(values)] = block[..., : len(values)]
+        first += len(values)
+    return mu, out
+
+
+def _start(solver: Solver, block: np.ndarray, loads: np.ndarray, hints: Hints | None) -> np.ndarray:
+    """Psi, plus the best combination of the last step's corrections, which it uses up."""
+    space, last = solver.space, None
+    if hints:
+        last, hints.correction = hints.correction, None
+    if last is None or (last.shape, last.dtype) != (block.shape, block.dtype):
+        return space.resized(block, block.shape[-1], block.dtype)
+    start = space.like(block)
+    solver.project(last, solver.K.apply(block, space.like(block), -1.0, loads), start)
+    algebra.update(start, 1.0, block, 1.0)
+    return start
+
+
 def refine(
-    solver: Solver, G: Operator, mu: np.ndarray, block: np.ndarray, steps: int
+    solver: Solver, G: Operator, mu: np.ndarray, block: np.ndarray, steps: int, hints: Hints | None = None
 ) -> tuple[np.ndarray, int]:
     """Steps of inverse iteration, K Phi = -G Psi Lambda, in place. Scaled so, Psi is a good start.
 
@@ -63,13 +98,14 @@ def refine(
     space, cycles = G.space, 0
     work = space.like(block)
     for _ in range(steps):
-        step = space.resized(block, block.shape[-1], block.dtype)
-        G.apply(block, work, -factors(mu, block))
+        step = _start(solver, block, G.apply(block, work, -factors(mu, block)), hints)
         cycles += solver.solve(work, step, solver.settings.mode_tolerance).iterations
         algebra.update(step, -1.0, block, 1.0)  # Phi - Psi spans the same with Psi, and is far from it
         mu = rayleigh_ritz(solver.K, G, block, work, step)[: len(mu)]
         mu = mu[mu > 0]
         block[..., len(mu) :] = 0
+        if hints:
+            hints.correction, hints = step, None  # later steps' corrections are of another kind
     if steps == 0:
         mu = rayleigh_ritz(solver.K, G, block, work)
     return mu[mu > 0], cycles

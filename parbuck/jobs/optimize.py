@@ -66,10 +66,9 @@ def _timed_step(optimizer: Optimizer) -> tuple[Evaluation, dict[str, Any]]:
         **analysis.counts,
         "mma_evaluations": optimizer.mma.evaluations,
     }
-    phases = (phase for phase in timers.seconds if phase not in ("setup", "output"))
-    row |= {
-        f"seconds_{phase.replace(' ', '_')}": timers.seconds[phase] - before.get(phase, 0) for phase in phases
-    }
+    for phase, seconds in timers.seconds.items():
+        if phase != "setup" and seconds > before.get(phase, 0):
+            row[f"seconds_{phase.replace(' ', '_')}"] = seconds - before.get(phase, 0)
     return evaluation, row
 
 
@@ -140,6 +139,12 @@ def optimize(
     evaluation, stopped = None, False
     while optimizer.steps < steps and not stopped:
         evaluation = None  # its modes are the largest arrays that outlive a step
+        try:
+            with analysis.interruptible(heartbeat):
+                record.recheck.before_step()
+        except Interrupted:
+            stopped = True
+            break
         evaluation, row = _timed_step(optimizer)
         record.add(row, evaluation.state)
         wish = callback(evaluation.iterate) is True or stop()
@@ -150,11 +155,11 @@ def optimize(
     if evaluation is None or kept.step != optimizer.steps:
         evaluation = None
         evaluation = optimizer.evaluate(kept.density)
-    optimizer.formulation.release()
-    analysis.heartbeat = heartbeat
+    optimizer.release()
     goal = optimizer.formulation.goal
     unfinished = optimizer.steps < steps or goal.verify or goal.reinforce
-    conclusion, stopped = _conclude(optimizer, evaluation, stopped and unfinished)
+    with analysis.interruptible(heartbeat):
+        conclusion, stopped = _conclude(optimizer, evaluation, stopped and unfinished)
     if kept.step != optimizer.steps:
         conclusion.notes.append(
             f"This is the design of step {kept.step}, since the later ones overshot a limit."

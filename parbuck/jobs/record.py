@@ -15,13 +15,14 @@ from parbuck.io.collective import together
 from parbuck.io.folder import claim_folder, write_text
 from parbuck.io.history import append_history, write_history
 from parbuck.jobs.designs import cell_piece, fill_cells, save_design
+from parbuck.jobs.recheck import Checked, Recheck
 from parbuck.optimizer.loop import Candidate, Optimizer
 from parbuck.problem import first_difference, parse_problem
 from parbuck.problem.values import Table
 
 Out = str | Path | bool | None
 CHECKPOINT = "checkpoint.h5"
-# These change how long a run goes on, what it ends with, or how it solves, but not the steps that it took.
+# These change how long a run goes on, what it ends with, or how it solves, but not the problem.
 HARMLESS = {
     "title",
     "output",
@@ -65,6 +66,7 @@ class Record:
 
     def __init__(self, optimizer: Optimizer, out: Out, resume: bool, overwrite: bool):
         self.optimizer, self.analysis = optimizer, optimizer.analysis
+        self.recheck = Recheck(optimizer)
         self.rows: list[dict[str, Any]] = []
         self._identity = {
             "regions": _fingerprint(self.analysis),
@@ -91,6 +93,8 @@ class Record:
         self.optimizer.kept = Candidate(
             state["kept_step"], state["kept_feasible"], np.zeros(analysis.grid.shape)
         )
+        if "checked_step" in state:
+            self.recheck.checked = Checked(state["checked_step"], np.zeros(analysis.grid.shape))
         for name, field in self._fields().items():
             fill_cells(analysis, field, partial(checkpoint.read_field, path, name))
         self.rows, self.optimizer.steps = state["rows"], len(state["rows"])
@@ -121,8 +125,9 @@ class Record:
         return state
 
     def _fields(self) -> dict[str, np.ndarray]:
-        mma, density = self.optimizer.mma, self.optimizer.kept.density
-        return {"density": density, "variables": mma.x, "span": mma.span, "step": mma.step}
+        mma, density, checked = self.optimizer.mma, self.optimizer.kept.density, self.recheck.checked
+        fields = {"density": density, "variables": mma.x, "span": mma.span, "step": mma.step}
+        return fields | ({"checked": checked.density} if checked else {})
 
     def add(self, row: dict[str, Any], state: State) -> None:
         """Records the step that was just taken."""
@@ -158,6 +163,8 @@ class Record:
             "seconds": dict(analysis.timers.seconds, total=analysis.timers.elapsed()),
             **self._identity,
         }
+        if self.recheck.checked:
+            state["checked_step"] = self.recheck.checked.step
         fields = ((name, cell_piece(analysis, field)) for name, field in self._fields().items())
         with analysis.timers("output"):
             checkpoint.write_checkpoint(self.folder / CHECKPOINT, analysis.comm, state, fields)

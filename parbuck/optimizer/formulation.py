@@ -61,7 +61,7 @@ class Formulation:
         return Functions(np.array([row.value for row in rows]), gradients, bounded, gradual)
 
     def release(self) -> None:
-        """Frees the warm starts, once the last step is taken."""
+        """Frees the warm starts."""
         self._mode_gradients = ModeGradients(self.analysis)
 
     def _stiffness_rows(self, state: State) -> Iterator[Row]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.buckling.analysis import Analysis, Loading, Modes, State
+from parbuck.buckling.lift import Hints
 from parbuck.design.mapping import DesignMap
 from parbuck.optimizer.formulation import Formulation
 from parbuck.optimizer.iterate import Constraint, Iterate
@@ -32,7 +33,7 @@ class Evaluation:
 
 
 class Optimizer:
-    """`steps` and the state of `mma` are all that a step depends on. Every method is collective."""
+    """A step depends on `steps`, the state of `mma` and the known modes alone. Every method is collective."""
 
     def __init__(self, analysis: Analysis, initial: np.ndarray, constraints: Mapping[str, Constraint]):
         self.analysis, problem = analysis, analysis.problem
@@ -42,6 +43,7 @@ class Optimizer:
             x = self.map.variables(initial, problem.design.beta_at(1))
             self.mma = MMA(analysis.comm, x, self.map.lower, self.map.upper, self.formulation.goal.move)
         self.steps, self.kept = 0, Candidate(0, False, initial)
+        self.hints = {loading: Hints() for loading in self.formulation.loadings}
 
     def evaluate(self, density: np.ndarray) -> Evaluation:
         """Analyses a density as the design of the latest step."""
@@ -53,7 +55,7 @@ class Optimizer:
     def _modes(self, state: State, loading: Loading) -> Modes:
         """A design that settles on a limit would miss it by the estimate's error, which is then reduced."""
         analysis, problem = self.analysis, self.analysis.problem
-        modes = analysis.modes(state, loading, problem.buckling.modes)
+        modes = analysis.modes(state, loading, problem.buckling.modes, hints=self.hints[loading])
         limit = problem.buckling_limit(problem.cases[loading.case])
         settled = self.steps >= problem.design.last_change and analysis.plan.level > 1
         if settled and len(modes.mu) and abs(modes.factors[0] - limit) < AT_THE_LIMIT * limit:
@@ -74,6 +76,11 @@ class Optimizer:
             self.mma.update(functions, self._watched())
         self._keep(Candidate(self.steps, functions.violation <= NEARLY_MET, density))
         return evaluation
+
+    def release(self) -> None:
+        """Frees what only speeds up or guides the next step, to make room for a verification."""
+        self.formulation.release()
+        self.hints = {loading: Hints() for loading in self.hints}
 
     def _watched(self) -> bool:
         """Wide moves find better designs while the schedules run, unless they may remove all the material."""

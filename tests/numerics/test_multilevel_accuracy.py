@@ -21,6 +21,7 @@ from team import on_team
 
 import parbuck
 from parbuck.buckling.analysis import Loading
+from parbuck.buckling.lift import Hints
 from parbuck.buckling.sensitivity import ModeGradients, compliance_gradient
 
 CASES = {
@@ -46,10 +47,10 @@ def exact(name):
 def _last(comm, problem, designs, gradients=False):
     """The factors of the last design, which starts from the solutions for the others; and its gradients."""
     with analysed(comm, problem, designs[0]) as (analysis, state):
-        slopes = ModeGradients(analysis)
+        slopes, hints = ModeGradients(analysis), Hints()
         for index, design in enumerate(designs):
             state = balance(analysis, design) if index else state
-            modes = analysis.modes(state, Loading(0), problem.buckling.modes)
+            modes = analysis.modes(state, Loading(0), problem.buckling.modes, hints=hints)
             fields = slopes(state, modes, problem.buckling.constrained) if gradients else None
         if not gradients:
             return modes.factors

@@ -1,0 +1,68 @@
+"""The look at the fine grid before a run ends, on a design whose level is far too coarse for its members."""
+
+import constructed
+import numpy as np
+import pytest
+import reference
+from launch import on_ranks
+from mpi4py import MPI
+
+import parbuck
+from parbuck.buckling.analysis import Analysis, Loading
+from parbuck.buckling.lift import Hints
+from parbuck.jobs import recheck
+
+LIMIT, STEPS, STEPS_LEFT = 11.0, 44, (20, 13, 6)
+
+
+def truss():
+    return constructed.problem(
+        (48, 24),
+        {"x": 0, "fix": "xy"},
+        {"x": 48, "y": [10, 14], "force": [0, -0.004]},
+        solid=[{"x": [46, 48], "y": [10, 14]}],
+        design={"filter_radius": 1.5, "penalty": 3, "beta": 6},
+        buckling={"level": 4, "modes": 4, "constrained": 4},
+        optimize={"minimize": "compliance", "max_volume": 0.3, "min_buckling": LIMIT, "steps": STEPS},
+    )
+
+
+def shorten(assign):
+    """The checks come early, and no further refinement makes up for the level."""
+    assign(recheck, "STEPS_LEFT", STEPS_LEFT)
+    assign(recheck, "LEAST_STEPS", STEPS)
+    assign("parbuck.buckling.analysis.MOST_EXTRA", 0)
+
+
+def test_known_modes_bring_the_estimate_down_to_the_true_factors():
+    problem, density = constructed.weak_strut(buckling={"level": 4, "modes": 2})
+    true = reference.Structure(problem, density).modes(2)[0]
+    with Analysis(problem, MPI.COMM_SELF) as analysis:
+        padded = np.pad(density, (0, 1))
+        analysis.expect_modes()
+        state = analysis.equilibrium(padded, 3.0)
+        fine, blind = (find(state, Loading(0), 2) for find in (analysis.fine_modes, analysis.modes))
+        helped = analysis.modes(state, Loading(0), 2, hints=Hints(known=(fine.mu, fine.block)))
+    assert blind.factors[1] > 1.03 * true[1]
+    assert helped.factors == pytest.approx(true, rel=1e-4)
+
+
+def _resumed(comm, folder):
+    shorten(pytest.MonkeyPatch().setattr)
+    rows = []
+    parbuck.optimize(
+        truss(), out=folder, resume=True, comm=comm, callback=lambda it: rows.append(it.load_factors)
+    )
+    return rows
+
+
+def test_a_run_mends_what_its_level_overrates_and_resumes_alike(tmp_path, monkeypatch):
+    shorten(monkeypatch.setattr)
+    cut, rows = STEPS - STEPS_LEFT[0] + 3, []
+    stopped = parbuck.optimize(truss(), out=tmp_path, callback=lambda it: it.step == cut)
+    whole = parbuck.optimize(truss(), callback=lambda it: rows.append(it.load_factors))
+    before, after = rows[cut - 4][0], rows[cut - 3][0]
+    assert after < 0.98 * before
+    assert (stopped.status, whole.status) == ("stopped", "feasible")
+    assert reference.Structure(truss(), whole.density).modes(1)[0][0] >= 0.99 * LIMIT
+    assert np.array(on_ranks(2, _resumed, tmp_path))[:6] == pytest.approx(np.array(rows[cut:])[:6], rel=1e-3)
