@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parbuck.buckling.analysis import Loading
+from parbuck.buckling.lift import joined
 from parbuck.jobs.conclude import case_limits
 from parbuck.optimizer.loop import Optimizer
-from parbuck.postprocess.findings import STRUCTURAL, Findings, verify
+from parbuck.postprocess.findings import STRUCTURAL, Findings, more_modes, verify
 
 STEPS_LEFT = (45, 30, 15)  # the later checks are made only if the first found a mode below its limit
 LEAST_STEPS = 100
 SHORT = 0.007  # of the limit; the steps' own estimate is good to less
+NEAR = 0.05  # of the limit
 log = logging.getLogger("parbuck")
 
 
@@ -31,12 +34,19 @@ class Recheck:
 
     def __init__(self, optimizer: Optimizer):
         self.optimizer, self.analysis = optimizer, optimizer.analysis
-        self.checked: Checked | None = None
-        self._limits = case_limits(self.analysis)
+        self.checked: list[Checked] = []
+        self._limits, self._count = (
+            case_limits(self.analysis),
+            self.analysis.problem.buckling.constrained_count,
+        )
+        self._known: dict[Loading, tuple[np.ndarray, np.ndarray]] = {}
+        self._adopted, self._searched = 0, self._count
 
     def before_step(self) -> None:
         """Collective."""
         optimizer, goal = self.optimizer, self.optimizer.formulation.goal
+        for design in self.checked[self._adopted :]:  # the run was resumed
+            self._adopt(self._search(design))
         wanted = goal.verify and goal.steps >= LEAST_STEPS and any(self._limits.values())
         due = goal.steps - optimizer.steps in STEPS_LEFT[: None if self.checked else 1]
         if wanted and due and self.analysis.plan.level > 1:
@@ -44,15 +54,27 @@ class Recheck:
             design = Checked(optimizer.steps, optimizer.kept.density)
             findings = self._search(design)
             if self.checked or self._short(findings):
-                self._adopt(design, findings)
-        elif self.checked and not any(hints.known for hints in optimizer.hints.values()):
-            self._adopt(self.checked, self._search(self.checked))  # the run was resumed
+                self.checked.append(design)
+                self._adopt(findings)
 
     def _search(self, design: Checked) -> Findings:
-        problem = self.analysis.problem
         self.optimizer.release()
-        penalty, count = problem.design.penalty_at(design.step), problem.buckling.constrained_count
-        return verify(self.analysis, design.density, penalty, count, self._limits)
+        analysis, penalty = self.analysis, self.analysis.problem.design.penalty_at(design.step)
+        findings = verify(analysis, design.density, penalty, self._searched, self._limits)
+        more = more_modes(analysis, self._count)
+        if self._searched < more and self._crowded(findings) and (self.checked or self._short(findings)):
+            del findings
+            self._searched = more
+            findings = verify(analysis, design.density, penalty, more, self._limits)
+        return findings
+
+    def _crowded(self, findings: Findings) -> bool:
+        """Whether artefacts may hide modes just above a limit, which the next steps would let sink."""
+        return any(
+            findings.unseen.get(mode.case, np.inf) < (1 + NEAR) * self._limits[mode.case]
+            for mode in findings.modes
+            if mode.character.kind not in STRUCTURAL
+        )
 
     def _short(self, findings: Findings) -> bool:
         return any(
@@ -60,10 +82,16 @@ class Recheck:
             for case, limit in self._limits.items()
         )
 
-    def _adopt(self, design: Checked, findings: Findings) -> None:
-        count, self.checked = self.analysis.problem.buckling.constrained_count, None
+    def _adopt(self, findings: Findings) -> None:
+        """Earlier modes stay while there is room: the steps would thin a mended member again without them."""
         structural = [mode for mode in findings.modes if mode.character.kind in STRUCTURAL]
         for loading, hints in self.optimizer.hints.items():
-            if own := [mode for mode in structural if mode.modes.loading == loading][:count]:
+            if own := [mode for mode in structural if mode.modes.loading == loading][: self._count]:
                 found, columns = own[0].modes, [mode.column for mode in own]
-                hints.known, self.checked = (found.mu[columns], found.block[..., columns]), design
+                parts = [(found.mu[columns], found.block[..., columns])]
+                if loading in self._known:
+                    mu, block = self._known[loading]
+                    parts.append((mu[: 2 * self._count - len(own)], block))
+                self._known[loading] = joined(self.analysis.model.space, *parts)
+            hints.known = self._known.get(loading)
+        self._adopted += 1

@@ -93,8 +93,9 @@ class Record:
         self.optimizer.kept = Candidate(
             state["kept_step"], state["kept_feasible"], np.zeros(analysis.grid.shape)
         )
-        if "checked_step" in state:
-            self.recheck.checked = Checked(state["checked_step"], np.zeros(analysis.grid.shape))
+        self.recheck.checked = [
+            Checked(step, np.zeros(analysis.grid.shape)) for step in state.get("checked_steps", [])
+        ]
         for name, field in self._fields().items():
             fill_cells(analysis, field, partial(checkpoint.read_field, path, name))
         self.rows, self.optimizer.steps = state["rows"], len(state["rows"])
@@ -127,7 +128,7 @@ class Record:
     def _fields(self) -> dict[str, np.ndarray]:
         mma, density, checked = self.optimizer.mma, self.optimizer.kept.density, self.recheck.checked
         fields = {"density": density, "variables": mma.x, "span": mma.span, "step": mma.step}
-        return fields | ({"checked": checked.density} if checked else {})
+        return fields | {f"checked_{design.step}": design.density for design in checked}
 
     def add(self, row: dict[str, Any], state: State) -> None:
         """Records the step that was just taken."""
@@ -160,11 +161,10 @@ class Record:
             "multipliers": optimizer.mma.multipliers,
             "trust": optimizer.mma.trust,
             "aim": optimizer.mma.aim,
+            "checked_steps": [design.step for design in self.recheck.checked],
             "seconds": dict(analysis.timers.seconds, total=analysis.timers.elapsed()),
             **self._identity,
         }
-        if self.recheck.checked:
-            state["checked_step"] = self.recheck.checked.step
         fields = ((name, cell_piece(analysis, field)) for name, field in self._fields().items())
         with analysis.timers("output"):
             checkpoint.write_checkpoint(self.folder / CHECKPOINT, analysis.comm, state, fields)

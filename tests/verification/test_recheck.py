@@ -11,6 +11,7 @@ import parbuck
 from parbuck.buckling.analysis import Analysis, Loading
 from parbuck.buckling.lift import Hints
 from parbuck.jobs import recheck
+from parbuck.optimizer.loop import Optimizer
 
 LIMIT, STEPS, STEPS_LEFT = 11.0, 44, (20, 13, 6)
 
@@ -66,3 +67,37 @@ def test_a_run_mends_what_its_level_overrates_and_resumes_alike(tmp_path, monkey
     assert (stopped.status, whole.status) == ("stopped", "feasible")
     assert reference.Structure(truss(), whole.density).modes(1)[0][0] >= 0.99 * LIMIT
     assert np.array(on_ranks(2, _resumed, tmp_path))[:6] == pytest.approx(np.array(rows[cut:])[:6], rel=1e-3)
+
+
+def estimate_after_checks(make, designs, limit, modes):
+    """A step's factors for the first of the designs, once the fine grid's modes of each have been taken in."""
+    goal = {"minimize": "compliance", "max_volume": 1, "min_buckling": limit}
+    buckling = {"level": 4, "modes": modes, "constrained": modes}
+    problem = make(design={"filter_radius": 1.5, "penalty": 3}, buckling=buckling, optimize=goal)[0]
+    designs = [np.pad(density, (0, 1)) for density in designs]
+    with Analysis(problem, MPI.COMM_SELF) as analysis:
+        optimizer = Optimizer(analysis, designs[0], {})
+        checks = recheck.Recheck(optimizer)
+        checks.checked = [recheck.Checked(1, density) for density in designs]
+        checks.before_step()
+        known = optimizer.hints[Loading(0)].known
+        found = analysis.modes(
+            analysis.equilibrium(designs[0], 3.0), Loading(0), modes, hints=Hints(known=known)
+        )
+        return found.factors, 1 / (known[0] * analysis.model.mu_unit)
+
+
+def test_the_modes_of_a_mended_member_stay_known():
+    problem, weak = constructed.weak_strut()
+    mended = weak.copy()
+    mended[40:56] = 1
+    estimate, _ = estimate_after_checks(constructed.weak_strut, [weak, mended], 0.1, 2)
+    assert estimate == pytest.approx(reference.Structure(problem, weak).modes(2)[0], rel=1e-4)
+
+
+def test_a_check_looks_past_the_artefacts_near_a_limit():
+    problem, density = constructed.re_entrant_corner()
+    true = reference.Structure(problem, density).modes(16)[0]
+    _, known = estimate_after_checks(constructed.re_entrant_corner, [density], true[3] / 1.02, 4)
+    assert known[0] > true[3]
+    assert np.isclose(true, known[0], rtol=1e-4).any()
