@@ -70,7 +70,7 @@ def test_a_run_mends_what_its_level_overrates_and_resumes_alike(tmp_path, monkey
 
 
 def estimate_after_checks(make, designs, limit, modes):
-    """A step's factors for the first of the designs, once the fine grid's modes of each have been taken in."""
+    """A step's factors for the first design, and those of the known modes, once each design was checked."""
     goal = {"minimize": "compliance", "max_volume": 1, "min_buckling": limit}
     buckling = {"level": 4, "modes": modes, "constrained": modes}
     problem = make(design={"filter_radius": 1.5, "penalty": 3}, buckling=buckling, optimize=goal)[0]
