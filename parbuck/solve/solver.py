@@ -22,6 +22,7 @@ from parbuck.solve.shells import Shells
 from parbuck.timers import Timers
 
 SINGLE_CONDITION = 3e10  # rounding to single precision then changes an energy by about 3e-5
+SUMS_CONDITION = 1e3  # for each unknown: a Gram matrix that is summed in single precision then errs as much
 SINGLE_TOLERANCE = 1e-4
 AFFORDABLE_ENTRIES = 10**8  # of a factor that is made without being asked for: 800 MB
 
@@ -54,9 +55,11 @@ class Solver:
         assert self._K is not None
         return self._K
 
-    def precision(self, tolerance: float = 1.0) -> Any:
-        """The dtype for work that need be no more accurate than this."""
-        single = self._single_allowed and self._condition < SINGLE_CONDITION and tolerance >= SINGLE_TOLERANCE
+    def precision(self, tolerance: float | None = None) -> Any:
+        """The dtype for results that need be no more accurate than this, or else for the cycle."""
+        single = self._single_allowed and self._condition < SINGLE_CONDITION
+        if tolerance is not None:
+            single &= tolerance >= SINGLE_TOLERANCE and self._condition < SUMS_CONDITION * self.space.unknowns
         return np.float32 if single else np.float64
 
     def destroy(self) -> None:

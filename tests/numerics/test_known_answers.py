@@ -110,6 +110,19 @@ def test_repeated_pairs_are_whole(route, modes, ranks):
     np.testing.assert_allclose(pairs[:, 0], pairs[:, 1], rtol=2e-3)
 
 
+@pytest.mark.parametrize("cells", [90, 180, 360])
+def test_rounding_does_not_show_in_a_slender_columns_factors(cells):
+    length = 50 * cells
+    shape = f"domain={{size=[100,100,{length}],cells=[4,4,{cells}]}}"
+    problem = stored("square-column-3d", shape, f"load=[{{z={length},force=[0,0,-1e6]}}]")
+    mixed, double = (
+        analyze(problem.updated([f"solver.precision={precision}"]), "multilevel", modes=2)["load_factors"]
+        for precision in ("mixed", "double")
+    )
+    assert mixed == pytest.approx(double, rel=3e-5)
+    assert mixed == pytest.approx([np.pi**2 * 210000 * 100**4 / 12 / (2 * length) ** 2 / 1e6] * 2, rel=2e-3)
+
+
 def pulled(share):
     """A strip whose first half is in tension, and whose second has `share` of that in compression."""
     loads = [{"x": 3, "force": [1 + share, 0]}, {"x": 6, "force": [-share, 0]}]
