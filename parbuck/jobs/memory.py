@@ -14,6 +14,7 @@ from parbuck.buckling.plan import plan
 from parbuck.errors import InputError
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
+from parbuck.postprocess.findings import most_modes
 from parbuck.problem import Problem
 from parbuck.solve.dissection import factor_entries
 
@@ -21,8 +22,11 @@ PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones 
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 
 
-def estimate(problem: Problem, ranks: int, optimizing: bool) -> float:
-    """The peak in bytes, summed over the ranks: what lasts, and the largest of the phases' work spaces."""
+def estimate(problem: Problem, ranks: int, optimizing: bool, crowded: bool = False) -> float:
+    """The peak in bytes, summed over the ranks: what lasts, and the largest of the phases' work spaces.
+
+    With `crowded`, for a design that has the checks on the fine grid look at as many modes as they may.
+    """
     mesh, buckling, chosen = problem.mesh, problem.buckling, plan(problem, ranks)
     goal = problem.optimize if optimizing else None
     dim, cases = mesh.dim, len(problem.cases)
@@ -45,6 +49,9 @@ def estimate(problem: Problem, ranks: int, optimizing: bool) -> float:
     column = 8 * dim * nodes
     precision = 0.5 if problem.solver.precision == "mixed" and chosen.level > 1 else 1.0
     modes, constrained = width(buckling.modes), width(buckling.constrained_count) if goal else 0
+    if crowded:
+        lasting += column * loadings * width(2 * buckling.constrained_count)
+        modes = width(buckling.modes + 2 * buckling.constrained_count)
     phases = [7.0 * column * (width(cases) if cases > 1 else 1)]
     if loadings:
         kept = column * precision * loadings * (modes + constrained)
@@ -52,6 +59,7 @@ def estimate(problem: Problem, ranks: int, optimizing: bool) -> float:
         phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
     if verifying or (loadings and chosen.level < chosen.coarse):
         count = buckling.constrained_count if goal and chosen.level > 1 else buckling.modes
+        count = max(count, most_modes(problem)) if crowded else count
         share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
         phases.append(column * share * (5.8 * width(count + GUARDS) + width(count) * cases) + 110 * nodes)
     return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)

@@ -10,6 +10,7 @@ from parbuck.buckling.analysis import TIGHT, Analysis, Modes, State
 from parbuck.design.mapping import impose
 from parbuck.grid.blocks import width
 from parbuck.postprocess.kinds import Character, characterize
+from parbuck.problem import Problem
 
 STRUCTURAL = ("global", "member")
 
@@ -116,10 +117,13 @@ def black_and_white(analysis: Analysis, density: np.ndarray, threshold: float = 
     return impose(1.0 * (density >= threshold), analysis.model.setup)
 
 
+def most_modes(problem: Problem) -> int:
+    return 64 if problem.mesh.unknowns <= 10**6 else 32
+
+
 def more_modes(analysis: Analysis, count: int) -> int:
     """How many modes of one load to look at next; no more than before once their memory would be too much."""
-    most = 64 if analysis.problem.mesh.unknowns <= 10**6 else 32
-    return max(count, min(2 * count + 8, most))
+    return max(count, min(2 * count + 8, most_modes(analysis.problem)))
 
 
 def verify(
