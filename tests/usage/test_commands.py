@@ -35,6 +35,8 @@ def test_check_describes_a_job_and_predicts_its_memory(tmp_path):
     parbuck(tmp_path, "run", *job, "--out", "out", ranks=2)
     peak = json.loads((tmp_path / "out" / "summary.json").read_text())["peak_memory_bytes"]["total"]
     assert 1e6 * int(re.search(r"Memory: about (\d+) MB", text)[1]) == pytest.approx(peak, rel=0.3)
+    assert "local modes" not in text  # this job never looks at the fine grid
+    text = parbuck(tmp_path, "check", *job, "--set", "optimize.verify=true", "--ranks", 2).stdout
     most, unit = re.search(r"up to ([\d.]+) ([MG])B in all", text).groups()
     assert float(most) * {"M": 1e6, "G": 1e9}[unit] > peak
 
