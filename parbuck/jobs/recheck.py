@@ -35,12 +35,11 @@ class Recheck:
     def __init__(self, optimizer: Optimizer):
         self.optimizer, self.analysis = optimizer, optimizer.analysis
         self.checked: list[Checked] = []
-        self._limits, self._count = (
-            case_limits(self.analysis),
-            self.analysis.problem.buckling.constrained_count,
-        )
+        self._limits = case_limits(self.analysis)
+        self._count = self.analysis.problem.buckling.constrained_count
         self._known: dict[Loading, tuple[np.ndarray, np.ndarray]] = {}
-        self._adopted, self._searched = 0, self._count
+        self._adopted = 0  # of `checked`; fewer than all after a resume
+        self._searched = self._count  # the modes that a check looks at
 
     def before_step(self) -> None:
         """Collective."""
