@@ -69,7 +69,6 @@ def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> list[str]:
     memory_line = (
         f"Memory: about {memory.size_text(needed)} in all, {memory.size_text(needed / ranks)} a rank"
     )
-    if problem.optimize and problem.optimize.verify and any(map(problem.buckling_limit, problem.cases)):
-        most = memory.estimate(problem, ranks, optimizing, crowded=True)
+    if (most := memory.estimate(problem, ranks, optimizing, crowded=True)) > needed:
         memory_line += f"; up to {memory.size_text(most)} in all if many local modes lie near a limit"
     return [*lines, *_regions(problem, comm), memory_line]

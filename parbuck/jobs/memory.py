@@ -1,5 +1,6 @@
 """How much memory a job needs and has, so that one which cannot fit is refused before it allocates."""
 
+import logging
 import os
 import resource
 from math import prod
@@ -14,12 +15,14 @@ from parbuck.buckling.plan import plan
 from parbuck.errors import InputError
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
+from parbuck.jobs import recheck
 from parbuck.postprocess.findings import most_modes
 from parbuck.problem import Problem
 from parbuck.solve.dissection import factor_entries
 
 PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones that only rank 0 loads
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
+log = logging.getLogger("parbuck")
 
 
 def estimate(problem: Problem, ranks: int, optimizing: bool, crowded: bool = False) -> float:
@@ -49,9 +52,9 @@ def estimate(problem: Problem, ranks: int, optimizing: bool, crowded: bool = Fal
     column = 8 * dim * nodes
     precision = 0.5 if problem.solver.precision == "mixed" and chosen.level > 1 else 1.0
     modes, constrained = width(buckling.modes), width(buckling.constrained_count) if goal else 0
-    if crowded:
-        lasting += column * loadings * width(2 * buckling.constrained_count)
-        modes = width(buckling.modes + 2 * buckling.constrained_count)
+    if crowded and goal and recheck.planned(problem, chosen.level):
+        lasting += column * loadings * width(recheck.most_known(problem))
+        modes = width(buckling.modes + recheck.most_known(problem))
     phases = [7.0 * column * (width(cases) if cases > 1 else 1)]
     if loadings:
         kept = column * precision * loadings * (modes + constrained)
@@ -59,7 +62,8 @@ def estimate(problem: Problem, ranks: int, optimizing: bool, crowded: bool = Fal
         phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
     if verifying or (loadings and chosen.level < chosen.coarse):
         count = buckling.constrained_count if goal and chosen.level > 1 else buckling.modes
-        count = max(count, most_modes(problem)) if crowded else count
+        if crowded and verifying and any(map(problem.buckling_limit, problem.cases)):
+            count = max(count, most_modes(problem))
         share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
         phases.append(column * share * (5.8 * width(count + GUARDS) + width(count) * cases) + 110 * nodes)
     return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)
@@ -93,7 +97,7 @@ def require_indexable(problem: Problem, needed: float) -> None:
 
 
 def require_room(problem: Problem, comm: MPI.Comm, optimizing: bool) -> None:
-    """Raises InputError if the job cannot fit. Collective."""
+    """Raises InputError if the job cannot fit, and warns if its last steps might not. Collective."""
     needed = estimate(problem, comm.size, optimizing)
     require_indexable(problem, needed)
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -105,6 +109,14 @@ def require_room(problem: Problem, comm: MPI.Comm, optimizing: bool) -> None:
         raise InputError(
             f"domain.cells gives {problem.mesh.unknowns:,} unknowns, which need about {size_text(needed)} of "
             f"memory, but there are {size_text(have)}; use fewer cells, fewer buckling.modes or more nodes"
+        )
+    most = estimate(problem, comm.size, optimizing, crowded=True)
+    if most > have and comm.rank == 0:
+        log.warning(
+            "If many local modes lie near a limit, the end of this run needs up to %s of memory, but there "
+            "are %s. It would then have to be resumed on more.",
+            size_text(most),
+            size_text(have),
         )
 
 

@@ -10,6 +10,7 @@ from parbuck.buckling.lift import joined
 from parbuck.jobs.conclude import case_limits
 from parbuck.optimizer.loop import Optimizer
 from parbuck.postprocess.findings import STRUCTURAL, Findings, more_modes, verify
+from parbuck.problem import Problem
 
 STEPS_LEFT = (45, 30, 15)  # the later checks are made only if the first found a mode below its limit
 LEAST_STEPS = 100
@@ -23,6 +24,17 @@ class Checked(NamedTuple):
 
     step: int
     density: np.ndarray
+
+
+def planned(problem: Problem, level: int) -> bool:
+    """Whether a run that takes its modes from `level` makes these checks."""
+    goal, limited = problem.require_optimizable(), any(map(problem.buckling_limit, problem.cases))
+    return goal.verify and goal.steps >= LEAST_STEPS and limited and level > 1
+
+
+def most_known(problem: Problem) -> int:
+    """How many fine-grid modes of one load the steps may hold."""
+    return 2 * problem.buckling.constrained_count
 
 
 class Recheck:
@@ -46,9 +58,8 @@ class Recheck:
         optimizer, goal = self.optimizer, self.optimizer.formulation.goal
         for design in self.checked[self._adopted :]:  # the run was resumed
             self._adopt(self._search(design))
-        wanted = goal.verify and goal.steps >= LEAST_STEPS and any(self._limits.values())
         due = goal.steps - optimizer.steps in STEPS_LEFT[: None if self.checked else 1]
-        if wanted and due and self.analysis.plan.level > 1:
+        if due and planned(self.analysis.problem, self.analysis.plan.level):
             log.info("Looking for lower modes on the fine grid")
             design = Checked(optimizer.steps, optimizer.kept.density)
             findings = self._search(design)
@@ -90,7 +101,7 @@ class Recheck:
                 parts = [(found.mu[columns], found.block[..., columns])]
                 if loading in self._known:
                     mu, block = self._known[loading]
-                    parts.append((mu[: 2 * self._count - len(own)], block))
+                    parts.append((mu[: most_known(self.analysis.problem) - len(own)], block))
                 self._known[loading] = joined(self.analysis.model.space, *parts)
             hints.known = self._known.get(loading)
         self._adopted += 1

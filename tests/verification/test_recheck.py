@@ -10,7 +10,7 @@ from mpi4py import MPI
 import parbuck
 from parbuck.buckling.analysis import Analysis, Loading
 from parbuck.buckling.lift import Hints
-from parbuck.jobs import recheck
+from parbuck.jobs import memory, recheck
 from parbuck.optimizer.loop import Optimizer
 
 LIMIT, STEPS, STEPS_LEFT = 11.0, 44, (20, 13, 6)
@@ -101,3 +101,13 @@ def test_a_check_looks_past_the_artefacts_near_a_limit():
     _, known = estimate_after_checks(constructed.re_entrant_corner, [density], true[3] / 1.02, 4)
     assert known[0] > true[3]
     assert np.isclose(true, known[0], rtol=1e-4).any()
+
+
+def test_a_run_warns_if_only_its_usual_memory_fits(monkeypatch, caplog):
+    problem = truss().updated(["domain.cells=[480,240]", "optimize.steps=100"])
+    usual, most = (memory.estimate(problem, 1, True, crowded) for crowded in (False, True))
+    assert usual < memory.estimate(problem.updated(["optimize.steps=99"]), 1, True, crowded=True) < most
+    for have, warnings in ((most, 0), (usual, 1)):
+        monkeypatch.setattr(memory, "available", lambda have=have: have)
+        memory.require_room(problem, MPI.COMM_SELF, True)
+        assert caplog.text.count(f"up to {memory.size_text(most)} of memory") == warnings
