@@ -118,9 +118,3 @@ def require_room(problem: Problem, comm: MPI.Comm, optimizing: bool) -> None:
             size_text(most),
             size_text(have),
         )
-
-
-def peak(comm: MPI.Comm) -> dict[str, int]:
-    """The most memory that the ranks have held so far. Collective."""
-    peaks = comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
-    return {"total": sum(peaks), "max_rank": max(peaks)}

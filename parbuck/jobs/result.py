@@ -1,6 +1,7 @@
 """What a job returns, and the files that it ends with."""
 
 import platform
+import resource
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,6 @@ from parbuck.io import atomic
 from parbuck.io.collective import together
 from parbuck.io.design_file import DesignFile
 from parbuck.io.folder import write_json
-from parbuck.jobs import memory
 from parbuck.jobs.designs import cell_piece, save_design
 from parbuck.kernels.library import instruction_set
 from parbuck.postprocess.findings import Findings
@@ -97,7 +97,7 @@ def _costs(analysis: Analysis) -> dict[str, Any]:
         "versions": _versions(),
         "ranks": comm.size,
         "seconds": seconds,
-        "peak_memory_bytes": memory.peak(comm),
+        "peak_memory_bytes": _peak_memory(comm),
     }
 
 
@@ -120,6 +120,12 @@ def _draw(folder: Path, comm: MPI.Comm) -> None:
     with together(comm, OSError):
         if comm.rank == 0:
             report.write_report(folder, contents | {"modes": sum(gathered, [])})
+
+
+def _peak_memory(comm: MPI.Comm) -> dict[str, int]:
+    """The most memory that the ranks have held so far. Collective."""
+    peaks = comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+    return {"total": sum(peaks), "max_rank": max(peaks)}
 
 
 def deliver(
