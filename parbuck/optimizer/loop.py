@@ -15,6 +15,7 @@ from parbuck.optimizer.mma import MMA
 
 NEARLY_MET, AT_THE_LIMIT = 0.004, 0.15
 SETTLING_STEPS = 20
+LEEWAY = 0.1  # of a limit
 
 
 class Candidate(NamedTuple):
@@ -73,7 +74,7 @@ class Optimizer:
         with timers("filter"):
             self.map.pull_back(functions.gradients, slope)
         with timers("mma"):
-            self.mma.update(functions, self._watched())
+            self.mma.update(functions, self._leeway())
         self._keep(Candidate(self.steps, functions.violation <= NEARLY_MET, density))
         return evaluation
 
@@ -82,15 +83,21 @@ class Optimizer:
         self.formulation.release()
         self.hints = {loading: Hints() for loading in self.hints}
 
-    def _watched(self) -> bool:
-        """Wide moves find better designs while the schedules run, unless they may remove all the material."""
+    def _leeway(self) -> float:
+        """How far a step may overshoot a limit before the move limit narrows.
+
+        Wide moves find better designs while the schedules run, but must not remove all the material.
+        Close modes mix by a few percent in any step of a gray design, which narrow moves would keep gray.
+        """
         design = self.analysis.problem.design
         before, now = (
             (design.penalty_at(k), design.beta_at(k)) for k in (max(1, self.steps - 1), self.steps)
         )
-        return before == now and (
-            self.steps > design.last_change or self.formulation.goal.minimize == "volume"
-        )
+        if before != now:
+            return np.inf
+        if self.steps > design.last_change:
+            return 0.0
+        return LEEWAY if self.formulation.goal.minimize == "volume" else np.inf
 
     def _keep(self, latest: Candidate) -> None:
         """Even a settled run overshoots a limit now and then, and must not end on such a step."""

@@ -54,13 +54,13 @@ class MMA:
         # A gradient's entries shrink as the variables grow in number, and so must the least curvature.
         self._curvature = 2e-5 / comm.allreduce(x.size), 1.002
 
-    def update(self, functions: Functions, watched: bool = False) -> None:
+    def update(self, functions: Functions, leeway: float = np.inf) -> None:
         """Takes one step. Collective; only sums the size of the constraint count cross ranks.
 
-        With `watched`, the functions must be those of the last step, and a miss narrows the move limit.
+        A miss by more than `leeway` narrows the move limit. For that, the functions must be the last step's.
         """
         allowed = self.aim + MISS if self.aim < NEAR else self.aim / (1 - RELIEF) + AT_ONCE
-        missed = watched and functions.violation > allowed
+        missed = functions.violation > allowed + leeway
         self.trust = float(np.clip(self.trust * (NARROW if missed else WIDEN), LEAST_TRUST, 1))
         values, a = functions.values.copy(), functions.bounded
         values[1:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[1:] - AT_ONCE)
