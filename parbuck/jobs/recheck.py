@@ -28,7 +28,9 @@ class Checked(NamedTuple):
 
 def planned(problem: Problem, level: int) -> bool:
     """Whether a run that takes its modes from `level` makes these checks."""
-    goal, limited = problem.require_optimizable(), any(map(problem.buckling_limit, problem.cases))
+    goal, limited = problem.optimize, any(map(problem.buckling_limit, problem.cases))
+    if goal is None or not (goal.minimize or goal.maximize):  # limits alone serve `reinforce`
+        return False
     return goal.verify and goal.steps >= LEAST_STEPS and limited and level > 1
 
 

@@ -111,3 +111,10 @@ def test_a_run_warns_if_only_its_usual_memory_fits(monkeypatch, caplog):
         monkeypatch.setattr(memory, "available", lambda have=have: have)
         memory.require_room(problem, MPI.COMM_SELF, True)
         assert caplog.text.count(f"up to {memory.size_text(most)} of memory") == warnings
+
+
+def test_limits_without_an_objective_plan_no_checks():
+    problem = constructed.weak_strut()[0]
+    limited = problem.updated(["optimize.min_buckling=1"])
+    assert not recheck.planned(problem, 2) and not recheck.planned(limited, 2)
+    assert recheck.planned(limited.updated(["optimize.minimize=volume"]), 2)
