@@ -85,7 +85,8 @@ def verified(analysis: Analysis, state: State, estimated: Findings) -> Conclusio
     summary["verification"] = {"design": findings.describe(settings.modes), "black_and_white": sharp}
     notes = verdict.about_modes(findings, "The design", True) + sharp_notes
     checks = verdict.buckling_limits(findings, limits)
-    if verdict.shortfalls(checks) and not verdict.shortfalls(verdict.buckling_limits(estimated, limits)):
+    missed = any(not (check["met"] or check["hidden"]) for check in checks)
+    if missed and not verdict.shortfalls(verdict.buckling_limits(estimated, limits)):
         notes.append(
             f"The estimate from level {analysis.plan.level} met the limit, but is an upper bound. Use "
             "`parbuck reinforce` for a member mode; otherwise lower buckling.level or raise the limit."

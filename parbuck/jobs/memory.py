@@ -16,7 +16,7 @@ from parbuck.errors import InputError
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
 from parbuck.jobs import recheck
-from parbuck.postprocess.findings import most_modes
+from parbuck.postprocess.findings import MOST_MODES
 from parbuck.problem import Problem
 from parbuck.solve.dissection import factor_entries
 
@@ -63,7 +63,7 @@ def estimate(problem: Problem, ranks: int, optimizing: bool, crowded: bool = Fal
     if verifying or (loadings and chosen.level < chosen.coarse):
         count = buckling.constrained_count if goal and chosen.level > 1 else buckling.modes
         if crowded and verifying and any(map(problem.buckling_limit, problem.cases)):
-            count = max(count, most_modes(problem))
+            count = max(count, MOST_MODES)
         share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
         phases.append(column * share * (5.8 * width(count + GUARDS) + width(count) * cases) + 110 * nodes)
     return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)

@@ -73,7 +73,7 @@ class Recheck:
         self.optimizer.release()
         analysis, penalty = self.analysis, self.analysis.problem.design.penalty_at(design.step)
         findings = verify(analysis, design.density, penalty, self._searched, self._limits)
-        more = more_modes(analysis, self._count)
+        more = more_modes(self._count)
         if self._searched < more and self._crowded(findings) and (self.checked or self._short(findings)):
             del findings
             self._searched = more

@@ -27,16 +27,15 @@ def limit(name: str, value: float, bound: float, sense: str, slack: float = SLAC
 
 
 def buckling_limits(findings: Findings, limits: dict[str, float]) -> list[Limit]:
-    return [
-        limit(
-            "min_buckling" if len(limits) == 1 else f"min_buckling of {case!r}",
-            findings.carried(case),
-            bound,
-            "min",
-        )
-        for case, bound in limits.items()
-        if bound
-    ]
+    """`hidden` says that artefacts fill all places up to the value, so the true one is higher."""
+    checks = []
+    for case, bound in limits.items():
+        if bound:
+            name = "min_buckling" if len(limits) == 1 else f"min_buckling of {case!r}"
+            checks.append(
+                {**limit(name, findings.carried(case), bound, "min"), "hidden": findings.hidden(case)}
+            )
+    return checks
 
 
 def load_paths(adrift: dict[str, float]) -> list[Limit]:
@@ -48,6 +47,11 @@ def _shortfall(entry: Limit, subject: str) -> str:
     if entry["name"].startswith(f"{LOAD_PATH} of "):
         return (
             f"{subject} has no {entry['name']}: only void joins that load, or a part of it, to the supports."
+        )
+    if entry.get("hidden"):
+        return (
+            f"{subject} is not shown to meet {entry['name']} = {entry['limit']:.4g}: its modes up to "
+            f"{entry['value']:.4g} are all artefacts. `parbuck analyze --level 1 --modes N` looks at more."
         )
     return (
         f"{subject} does not meet {entry['name']}: {entry['value']:.4g} is {100 * entry['excess']:.1f} % "

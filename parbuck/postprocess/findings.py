@@ -10,9 +10,9 @@ from parbuck.buckling.analysis import TIGHT, Analysis, Modes, State
 from parbuck.design.mapping import impose
 from parbuck.grid.blocks import width
 from parbuck.postprocess.kinds import Character, characterize
-from parbuck.problem import Problem
 
 STRUCTURAL = ("global", "member")
+MOST_MODES = 64  # of one load, in a search past artefacts
 
 
 class Mode(NamedTuple):
@@ -42,6 +42,10 @@ class Findings:
     def carried(self, case: str) -> float:
         """A factor that the structure is shown to reach; infinite if the load cannot buckle it."""
         return min(self.lowest_structural(case) or np.inf, self.unseen.get(case, np.inf))
+
+    def hidden(self, case: str) -> bool:
+        """Whether the lowest structural mode may lie beyond the computed ones, behind artefacts."""
+        return self.carried(case) < (self.lowest_structural(case) or np.inf)
 
     def without_blocks(self) -> "Findings":
         """The same figures, without the memory of the modes themselves."""
@@ -117,13 +121,9 @@ def black_and_white(analysis: Analysis, density: np.ndarray, threshold: float = 
     return impose(1.0 * (density >= threshold), analysis.model.setup)
 
 
-def most_modes(problem: Problem) -> int:
-    return 64 if problem.mesh.unknowns <= 10**6 else 32
-
-
-def more_modes(analysis: Analysis, count: int) -> int:
+def more_modes(count: int) -> int:
     """How many modes of one load to look at next; no more than before once their memory would be too much."""
-    return max(count, min(2 * count + 8, most_modes(analysis.problem)))
+    return max(count, min(2 * count + 8, MOST_MODES))
 
 
 def verify(
@@ -139,10 +139,9 @@ def verify(
         found = [analysis.fine_modes(state, loading, count) for loading in loadings]
         findings = examine(analysis, state, found, count)
         hidden = any(
-            unseen < min(limits.get(case, 0), findings.lowest_structural(case) or np.inf)
-            for case, unseen in findings.unseen.items()
+            findings.hidden(case) and findings.carried(case) < limit for case, limit in limits.items()
         )
-        if not (hidden and findings.converged and count < more_modes(analysis, count)):
+        if not (hidden and findings.converged and count < more_modes(count)):
             return findings
-        count = more_modes(analysis, count)
+        count = more_modes(count)
         del found, findings

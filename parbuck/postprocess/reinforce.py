@@ -100,7 +100,7 @@ class Reinforcer:
             zones = (self._zone(findings, mode) for mode in findings.modes)
             weak = [zone for zone in zones if zone is not None]
             unseen = any(factor < self.limits[case] for case, factor in findings.unseen.items())
-            more = more_modes(self.analysis, self._count)
+            more = more_modes(self._count)
             if weak or not (unseen and findings.converged and self._count < more):
                 return findings, weak
             self._count = more

@@ -8,6 +8,7 @@ import pytest
 from launch import mpi_run, on_ranks
 
 import parbuck
+from parbuck.postprocess import findings
 from parbuck.solve import solver
 
 DESIGNS = ["weak_strut", "re_entrant_corner", "gray_island", "weak_strut_3d"]
@@ -72,6 +73,7 @@ def test_a_member_that_the_coarse_level_overrates_fails_the_run(tmp_path, direct
     assert summary["load_factors"][0] > 1.03 * true
     assert summary["verified_load_factors"][0] == pytest.approx(true, rel=1e-5)
     assert (done.returncode, summary["status"]) == (3, "infeasible")
+    assert not summary["limits"][-1]["hidden"]
     assert "min_buckling" in done.stderr and "2.9 % below" in done.stderr
     assert "black-and-white version does not meet min_buckling" in done.stdout
 
@@ -85,6 +87,19 @@ def test_artefacts_below_the_limit_are_reported_but_do_not_fail_the_run(tmp_path
     assert summary["status"] == "feasible"
     assert summary["limits"][-1]["value"] >= 1.7 * lowest  # it looked past the first four modes
     assert any("point artefact" in message for message in summary["messages"])
+
+
+def test_a_limit_behind_too_many_artefacts_is_not_shown_rather_than_missed(tmp_path, direct, monkeypatch):
+    monkeypatch.setattr(findings, "MOST_MODES", 4)
+    factors = direct["re_entrant_corner"]
+    problem = frozen(tmp_path, "re_entrant_corner", 1.7 * factors[0])
+    summary = parbuck.optimize(problem, out=tmp_path / "out").summary
+    assert summary["status"] == "infeasible"
+    assert summary["limits"][-1]["hidden"]
+    assert summary["limits"][-1]["value"] == pytest.approx(factors[3], rel=1e-5)
+    assert "is not shown to meet min_buckling" in summary["messages"][0]
+    assert not any("does not meet" in message or "reinforce" in message for message in summary["messages"])
+    assert ">not shown<" in (tmp_path / "out" / "report.html").read_text()
 
 
 def test_a_verification_that_does_not_converge_never_passes(tmp_path, monkeypatch):
