@@ -53,7 +53,7 @@ class Recheck:
         self._count = self.analysis.problem.buckling.constrained_count
         self._known: dict[Loading, tuple[np.ndarray, np.ndarray]] = {}
         self._adopted = 0  # of `checked`; fewer than all after a resume
-        self._searched = self._count  # the modes that a check looks at
+        self._searched = self._count  # the modes that a check looks at: as many as the last one needed
 
     def before_step(self) -> None:
         """Collective."""
@@ -73,6 +73,7 @@ class Recheck:
         self.optimizer.release()
         analysis, penalty = self.analysis, self.analysis.problem.design.penalty_at(design.step)
         findings = verify(analysis, design.density, penalty, self._searched, self._limits)
+        self._searched = max([self._searched, *(len(mode.modes.mu) for mode in findings.modes)])
         more = more_modes(self._count)
         if self._searched < more and self._crowded(findings) and (self.checked or self._short(findings)):
             del findings

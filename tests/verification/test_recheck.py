@@ -103,6 +103,15 @@ def test_a_check_looks_past_the_artefacts_near_a_limit():
     assert np.isclose(true, known[0], rtol=1e-4).any()
 
 
+def test_a_check_starts_with_as_many_modes_as_the_last_one_needed(monkeypatch):
+    problem, density = constructed.re_entrant_corner()
+    true = reference.Structure(problem, density).modes(16)[0]
+    counts, search = [], Analysis.fine_modes
+    monkeypatch.setattr(Analysis, "fine_modes", lambda *args: counts.append(args[-1]) or search(*args))
+    estimate_after_checks(constructed.re_entrant_corner, [density] * 2, 1.01 * true[3], 4)
+    assert counts == [4, 16, 16]
+
+
 def test_a_run_warns_if_only_its_usual_memory_fits(monkeypatch, caplog):
     problem = truss().updated(["domain.cells=[480,240]", "optimize.steps=100"])
     usual, most = (memory.estimate(problem, 1, True, crowded) for crowded in (False, True))
