@@ -26,6 +26,7 @@ TIGHT = 1e-8  # for results that are reported as the fine grid's own
 # A factor's relative error is about EXCESS times its mode's squared residual. Near a limit, modes are refined
 # until the lowest factor is so estimated to be within CLOSE of the true one.
 EXCESS, CLOSE, MOST_EXTRA = 0.3, 0.003, 4
+RESIDUALS_AT_ONCE = 16  # a solve for all modes together would need more memory than finding them did
 
 
 class Loading(NamedTuple):
@@ -201,11 +202,16 @@ class Analysis:
 
     def residuals(self, state: State, modes: Modes) -> np.ndarray:
         """The paper's equation (10) for each mode: (K + lambda G) phi, in the norm of inv(K)."""
-        space, block = self.model.space, modes.block
-        residual = self.solver.K.apply(block, space.like(block), factors(modes.mu, block) != 0)
-        self.geometric(state, modes.loading).apply(block, residual, factors(modes.mu, block), residual)
-        energies = self.solver.solve(residual, space.zeros(block.shape[-1], block.dtype), 0.03).energies
-        return np.sqrt(energies[: len(modes.mu)])
+        space, G = self.model.space, self.geometric(state, modes.loading)
+        energies: list[float] = []
+        for first in range(0, len(modes.mu), RESIDUALS_AT_ONCE):
+            mu = modes.mu[first : first + RESIDUALS_AT_ONCE]
+            block = space.resized(modes.block[..., first:], width(len(mu)), modes.block.dtype)
+            residual = self.solver.K.apply(block, space.like(block), factors(mu, block) != 0)
+            G.apply(block, residual, factors(mu, block), residual)
+            block.fill(0)
+            energies.extend(self.solver.solve(residual, block, 0.03).energies[: len(mu)])
+        return np.sqrt(energies)
 
     def _named(self, loading: Loading, mu: np.ndarray, block: np.ndarray, converged: bool = True) -> Modes:
         return Modes(loading, mu, 1 / (mu * self.model.mu_unit), block, converged)

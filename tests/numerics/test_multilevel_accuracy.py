@@ -1,6 +1,7 @@
 """What the multilevel analysis promises at its default settings, and what its settings do."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -126,11 +127,9 @@ def _lifted(comm, *settings):
     problem, design = SMALL
     with analysed(comm, problem.updated([f"buckling.{s}" for s in settings]), design) as (analysis, state):
         modes = analysis.modes(state, Loading(0), 6)
-        return (
-            modes.factors,
-            vectors_of(analysis.model.space, modes.block)[:, :6],
-            analysis.residuals(state, modes),
-        )
+        with mock.patch("parbuck.buckling.analysis.RESIDUALS_AT_ONCE", 4):
+            residuals = analysis.residuals(state, modes)
+        return modes.factors, vectors_of(analysis.model.space, modes.block)[:, :6], residuals
 
 
 @pytest.mark.parametrize("steps", [0, 1, 3])
