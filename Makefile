@@ -20,7 +20,7 @@ setup: .venv/installed
 setup-test: .venv/installed-test
 
 test: lint
-	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_FLAGS)
 
 # 64 ranks, twenty kills, and installs from a wheel and from git.
 test-slow: setup-test

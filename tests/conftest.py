@@ -8,8 +8,10 @@ import pytest
 from parbuck.threads import default_to_one_thread
 
 
-def pytest_configure():
+def pytest_configure(config):
     default_to_one_thread()  # the ranks that tests launch inherit this
+    if config.getoption("numprocesses", None):
+        return  # it only starts the workers, which would take themselves for its ranks
     from mpi4py import MPI
 
     from parbuck.grid.runtime import start
