@@ -49,6 +49,14 @@ def re_entrant_corner(**tables):
     return problem(density.shape, {"x": [0, 24], "y": 48, "fix": "xy"}, load, **tables), density
 
 
+def dented_block(**tables):
+    """A squeezed block on rollers. Its free surface ripples, first at the corners of three shallow dents."""
+    density = np.ones((96, 16))
+    density[8:18, 15] = density[30:50, 15] = density[62:92, 15] = 0
+    rollers = [{"x": 0, "fix": "x"}, {"y": 0, "fix": "y"}]
+    return problem(density.shape, rollers, {"x": 96, "force": [-1.0, 0]}, **tables), density
+
+
 ISLAND = np.s_[20:40, 21:23]
 
 

@@ -180,9 +180,13 @@ class Analysis:
                 mu, block = joined(self.model.space, (mu[:count], block))
         return self._named(loading, mu, block)
 
-    def fine_modes(self, state: State, loading: Loading, count: int) -> Modes:
-        """The fine grid's true lowest modes of the latest state. The caller must look at `converged`."""
-        return self._modes_on(1, state, loading, count, None)[0]
+    def fine_modes(self, state: State, loading: Loading, count: int, rough: bool = False) -> Modes:
+        """The fine grid's true lowest modes of the latest state. The caller must look at `converged`.
+
+        `rough` ones are as accurate as a coarse level's own: enough to guide steps, but not to be reported.
+        """
+        tolerance = self.problem.solver.eigen_tolerance if rough else None
+        return self._modes_on(1, state, loading, count, tolerance)[0]
 
     def improved(self, state: State, modes: Modes) -> Modes:
         """Multilevel modes of the latest state, refined further if the lowest factor may be too high."""

@@ -63,24 +63,24 @@ def sharpened(analysis: Analysis, state: State) -> tuple[State, bool]:
     return sharp, sharp.compliance < BROKEN * state.compliance and not adrift(analysis, sharp)
 
 
-def _check_black_and_white(analysis: Analysis, state: State) -> tuple[dict[str, Any], list[str]]:
+def _check_black_and_white(analysis: Analysis, state: State, count: int) -> tuple[dict[str, Any], list[str]]:
     subject = "Its black-and-white version"
     limits, settings = case_limits(analysis), analysis.problem.buckling
     sharp, whole = sharpened(analysis, state)
     if not whole:
         return Findings(sharp, [], False, {}).describe(0), [f"{subject} {FALLS_APART}."]
-    findings = verify(analysis, sharp.density, state.penalty, settings.constrained_count, limits)
+    findings = verify(analysis, sharp.density, state.penalty, count, limits)
     missed = verdict.shortfalls(verdict.buckling_limits(findings, limits), subject)
     return findings.describe(settings.modes), verdict.about_modes(findings, subject, True) + missed
 
 
-def verified(analysis: Analysis, state: State, estimated: Findings) -> Conclusion:
-    """Checks a design and its black-and-white version on the fine grid. Collective."""
+def verified(analysis: Analysis, state: State, estimated: Findings, count: int) -> Conclusion:
+    """Checks `count` or more fine-grid modes of a design and of its black-and-white version. Collective."""
     settings, limits = analysis.problem.buckling, case_limits(analysis)
     log.info("Verifying the black-and-white version on the fine grid")
-    sharp, sharp_notes = _check_black_and_white(analysis, state)
+    sharp, sharp_notes = _check_black_and_white(analysis, state, count)
     log.info("Verifying the design on the fine grid")
-    findings = verify(analysis, state.density, state.penalty, settings.constrained_count, limits)
+    findings = verify(analysis, state.density, state.penalty, count, limits)
     summary = summarize(analysis, findings.state, estimated, findings)
     summary["verification"] = {"design": findings.describe(settings.modes), "black_and_white": sharp}
     notes = verdict.about_modes(findings, "The design", True) + sharp_notes

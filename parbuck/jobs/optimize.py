@@ -94,9 +94,12 @@ def _other_limits(optimizer: Optimizer, evaluation: Evaluation) -> list[verdict.
 
 
 def _conclude(
-    optimizer: Optimizer, evaluation: Evaluation, stopped: bool
+    optimizer: Optimizer, evaluation: Evaluation, stopped: bool, searched: int
 ) -> tuple[conclude.Conclusion, bool]:
-    """Returns what there is to deliver, and whether the run was stopped short of its end."""
+    """Returns what there is to deliver, and whether the run was stopped short of its end.
+
+    The verification starts with `searched` modes.
+    """
     analysis, goal, state = optimizer.analysis, optimizer.formulation.goal, evaluation.state
     limits = verdict.load_paths(adrift(analysis, state)) + _other_limits(optimizer, evaluation)
     found = evaluation.modes
@@ -113,7 +116,7 @@ def _conclude(
                 conclusion = conclude.reinforced(analysis, sharp[0], None, goal.max_added_volume)
                 conclusion.notes += _beyond_the_limits(optimizer, conclusion.state)
             else:
-                conclusion = conclude.verified(analysis, state, estimated)
+                conclusion = conclude.verified(analysis, state, estimated, searched)
                 conclusion.notes += ["So it was not reinforced."] * goal.reinforce
         except Interrupted:
             conclusion, stopped = conclude.unverified(analysis, state, estimated), True
@@ -159,7 +162,7 @@ def optimize(
     goal = optimizer.formulation.goal
     unfinished = optimizer.steps < steps or goal.verify or goal.reinforce
     with analysis.interruptible(heartbeat):
-        conclusion, stopped = _conclude(optimizer, evaluation, stopped and unfinished)
+        conclusion, stopped = _conclude(optimizer, evaluation, stopped and unfinished, record.recheck.enough)
     if kept.step != optimizer.steps:
         conclusion.notes.append(
             f"This is the design of step {kept.step}, since the later ones overshot a limit."

@@ -9,7 +9,7 @@ from parbuck.buckling.analysis import Loading
 from parbuck.buckling.lift import joined
 from parbuck.jobs.conclude import case_limits
 from parbuck.optimizer.loop import Optimizer
-from parbuck.postprocess.findings import STRUCTURAL, Findings, more_modes, verify
+from parbuck.postprocess.findings import STRUCTURAL, Findings, Mode, more_modes, verify
 from parbuck.problem import Problem
 
 STEPS_LEFT = (45, 30, 15)  # the later checks are made only if the first found a mode below its limit
@@ -36,7 +36,21 @@ def planned(problem: Problem, level: int) -> bool:
 
 def most_known(problem: Problem) -> int:
     """How many fine-grid modes of one load the steps may hold."""
-    return 2 * problem.buckling.constrained_count
+    return 4 * problem.buckling.constrained_count
+
+
+def worth_holding(modes: list[Mode], count: int, limit: float) -> list[Mode]:
+    """Of one load's modes, up to `count` structural ones, and as many point modes that could turn structural.
+
+    Ripples on a compressed surface come in families, with sizes on both sides of the rule for point modes.
+    If the steps mended only the structural ones, the others would take their place.
+    """
+    structural = [mode for mode in modes if mode.character.kind in STRUCTURAL][:count]
+    ripple = next((mode.factor for mode in structural if mode.character.borderline), np.inf)
+    if ripple >= (1 + NEAR) * limit:
+        return structural
+    near = (mode for mode in modes if mode.character.borderline and mode.factor >= (1 - NEAR) * ripple)
+    return structural + [mode for mode in near if mode.character.kind not in STRUCTURAL][:count]
 
 
 class Recheck:
@@ -54,6 +68,7 @@ class Recheck:
         self._known: dict[Loading, tuple[np.ndarray, np.ndarray]] = {}
         self._adopted = 0  # of `checked`; fewer than all after a resume
         self._searched = self._count  # the modes that a check looks at: as many as the last one needed
+        self.enough = self._count  # of those, the ones that it took to get past the artefacts
 
     def before_step(self) -> None:
         """Collective."""
@@ -72,13 +87,14 @@ class Recheck:
     def _search(self, design: Checked) -> Findings:
         self.optimizer.release()
         analysis, penalty = self.analysis, self.analysis.problem.design.penalty_at(design.step)
-        findings = verify(analysis, design.density, penalty, self._searched, self._limits)
+        findings = verify(analysis, design.density, penalty, self._searched, self._limits, rough=True)
         self._searched = max([self._searched, *(len(mode.modes.mu) for mode in findings.modes)])
         more = more_modes(self._count)
         if self._searched < more and self._crowded(findings) and (self.checked or self._short(findings)):
             del findings
             self._searched = more
-            findings = verify(analysis, design.density, penalty, more, self._limits)
+            findings = verify(analysis, design.density, penalty, more, self._limits, rough=True)
+        self.enough = findings.enough(self._count, self._limits)
         return findings
 
     def _crowded(self, findings: Findings) -> bool:
@@ -97,9 +113,10 @@ class Recheck:
 
     def _adopt(self, findings: Findings) -> None:
         """Earlier modes stay while there is room: the steps would thin a mended member again without them."""
-        structural = [mode for mode in findings.modes if mode.character.kind in STRUCTURAL]
+        cases = self.analysis.problem.cases
         for loading, hints in self.optimizer.hints.items():
-            if own := [mode for mode in structural if mode.modes.loading == loading][: self._count]:
+            modes = [mode for mode in findings.modes if mode.modes.loading == loading]
+            if own := worth_holding(modes, self._count, self._limits[cases[loading.case]]):
                 found, columns = own[0].modes, [mode.column for mode in own]
                 parts = [(found.mu[columns], found.block[..., columns])]
                 if loading in self._known:

@@ -1,5 +1,6 @@
 """The modes of a design under all its loads, each with its kind: from a coarse level, or verified."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -46,6 +47,17 @@ class Findings:
     def hidden(self, case: str) -> bool:
         """Whether the lowest structural mode may lie beyond the computed ones, behind artefacts."""
         return self.carried(case) < (self.lowest_structural(case) or np.inf)
+
+    def enough(self, count: int, limits: dict[str, float]) -> int:
+        """`count`, or as many more modes as `verify` had to look at: a like design can start with these."""
+        in_front = Counter(
+            mode.modes.loading
+            for mode in self.modes
+            if mode.factor < min(limits[mode.case], self.lowest_structural(mode.case) or np.inf)
+        )
+        while count <= max(in_front.values(), default=0) and count < more_modes(count):
+            count = more_modes(count)
+        return count
 
     def without_blocks(self) -> "Findings":
         """The same figures, without the memory of the modes themselves."""
@@ -127,16 +139,22 @@ def more_modes(count: int) -> int:
 
 
 def verify(
-    analysis: Analysis, density: np.ndarray, penalty: float, count: int, limits: dict[str, float]
+    analysis: Analysis,
+    density: np.ndarray,
+    penalty: float,
+    count: int,
+    limits: dict[str, float],
+    rough: bool = False,
 ) -> Findings:
     """The true lowest modes of the fine grid. Collective.
 
-    Where artefacts fill all `count` places below a case's limit, it looks at more modes.
+    Where artefacts fill all `count` places below a case's limit, it looks at more modes. `rough` is for
+    modes that only guide the steps.
     """
     analysis.expect_modes()
     state, loadings = analysis.equilibrium(density, penalty, TIGHT), analysis.loadings()
     while True:
-        found = [analysis.fine_modes(state, loading, count) for loading in loadings]
+        found = [analysis.fine_modes(state, loading, count, rough) for loading in loadings]
         findings = examine(analysis, state, found, count)
         hidden = any(
             findings.hidden(case) and findings.carried(case) < limit for case, limit in limits.items()

@@ -12,6 +12,7 @@ VOID_SHARE = 0.5
 POINT_SECTION = {2: 20.0, 3: 12.0}  # cells
 POINT_STRAIN = 0.17  # a clamped strut has this much when it is four times as long as it is thick
 MEMBER_EXTENT = 0.15
+BORDER = 4 / 3  # a few steps can change a section by this factor
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,12 @@ class Character:
         if self.section <= POINT_SECTION[self.dim] and self.strain >= POINT_STRAIN:
             return "point"
         return "member" if self.extent < MEMBER_EXTENT else "global"
+
+    @property
+    def borderline(self) -> bool:
+        """Whether it is stout, and so near the size of a point mode that it could change sides."""
+        size = self.section / POINT_SECTION[self.dim]
+        return self.kind != "void" and self.strain >= POINT_STRAIN and 1 / BORDER <= size <= BORDER
 
 
 def energy_densities(

@@ -97,6 +97,7 @@ class Reinforcer:
         """Verifies a design, and gives the zone of each member mode below its limit."""
         while True:
             findings = verify(self.analysis, density, self.penalty, self._count, self.limits)
+            self._count = findings.enough(self._count, self.limits)
             zones = (self._zone(findings, mode) for mode in findings.modes)
             weak = [zone for zone in zones if zone is not None]
             unseen = any(factor < self.limits[case] for case, factor in findings.unseen.items())

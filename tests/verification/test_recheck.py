@@ -8,10 +8,11 @@ from launch import on_ranks
 from mpi4py import MPI
 
 import parbuck
-from parbuck.buckling.analysis import Analysis, Loading
+from parbuck.buckling.analysis import TIGHT, Analysis, Loading
 from parbuck.buckling.lift import Hints
 from parbuck.jobs import memory, recheck
 from parbuck.optimizer.loop import Optimizer
+from parbuck.postprocess.reinforce import Reinforcer
 
 LIMIT, STEPS, STEPS_LEFT = 11.0, 44, (20, 13, 6)
 
@@ -103,13 +104,68 @@ def test_a_check_looks_past_the_artefacts_near_a_limit():
     assert np.isclose(true, known[0], rtol=1e-4).any()
 
 
-def test_a_check_starts_with_as_many_modes_as_the_last_one_needed(monkeypatch):
+@pytest.mark.parametrize("limit, held", [(4.7, [4, 6, 7, 8]), (4.3, [])])
+def test_point_ripples_are_held_with_the_structural_ones_near_a_limit(limit, held):
+    """Modes 1 to 8 are point modes: 4, 6, 7 and 8 are ripples nearly as long as 9, which is structural."""
+    problem, density = constructed.dented_block()
+    true = reference.Structure(problem, density).modes(10)[0]
+    _, known = estimate_after_checks(constructed.dented_block, [density], limit, 12)
+    assert [k for k in range(10) if np.isclose(known, true[k], rtol=1e-4).any()] == [0, *held, 9]
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """The number of modes in each search of the fine grid, and whether it was rough."""
+    made, search = [], Analysis.fine_modes
+    monkeypatch.setattr(Analysis, "fine_modes", lambda *args: made.append(args[3:]) or search(*args))
+    return made
+
+
+def test_a_check_starts_with_as_many_modes_as_the_last_one_needed(searches):
     problem, density = constructed.re_entrant_corner()
     true = reference.Structure(problem, density).modes(16)[0]
-    counts, search = [], Analysis.fine_modes
-    monkeypatch.setattr(Analysis, "fine_modes", lambda *args: counts.append(args[-1]) or search(*args))
     estimate_after_checks(constructed.re_entrant_corner, [density] * 2, 1.01 * true[3], 4)
-    assert counts == [4, 16, 16]
+    assert searches == [(4, True), (16, True), (16, True)]
+
+
+def test_the_verification_starts_where_the_checks_got_past_the_artefacts(searches, monkeypatch):
+    monkeypatch.setattr(recheck, "STEPS_LEFT", (1,))
+    monkeypatch.setattr(recheck, "LEAST_STEPS", 2)
+    problem, density = constructed.re_entrant_corner()
+    true = reference.Structure(problem, density).modes(4)[0]
+    goal = {"minimize": "compliance", "max_volume": 1, "min_buckling": 1.01 * true[3], "steps": 2}
+    problem = constructed.re_entrant_corner(
+        void=[{"x": [24, 48], "y": [24, 48]}],
+        design={"filter_radius": 1.5, "initial": 1.0, "beta": 32},
+        buckling={"level": 3, "modes": 4, "constrained": 4},
+        optimize=goal,
+    )[0]
+    result = parbuck.optimize(problem)
+    assert searches == [(4, True), (16, True), (16, False), (16, False)]
+    assert result.summary["verification"]["design"]["load_factors"] == pytest.approx(true, rel=1e-3)
+
+
+def test_reinforcing_starts_each_check_past_the_artefacts(searches):
+    problem, density = constructed.re_entrant_corner(buckling={"modes": 4, "constrained": 4})
+    limit = 1.01 * reference.Structure(problem, density).modes(4)[0][3]
+    with Analysis(problem, MPI.COMM_SELF) as analysis:
+        reinforcer = Reinforcer(analysis, 3.0, {"default": limit})
+        for _ in range(2):
+            reinforcer.run(np.pad(density, (0, 1)), 0.0)
+    assert searches == [(4, False), (16, False), (16, False)]
+
+
+def test_rough_modes_take_fewer_iterations_and_miss_none(monkeypatch):
+    monkeypatch.setattr("parbuck.solve.solver.AFFORDABLE_ENTRIES", 10**5)
+    problem, density = constructed.dented_block(buckling={"level": 2})
+    true, iterations = reference.Structure(problem, density).modes(10)[0], []
+    with Analysis(problem, MPI.COMM_SELF) as analysis:
+        analysis.expect_modes()
+        state = analysis.equilibrium(np.pad(density, (0, 1)), 3.0, TIGHT)
+        for rough in (True, False):
+            assert analysis.fine_modes(state, Loading(0), 10, rough).factors == pytest.approx(true, rel=1e-3)
+            iterations.append(analysis.counts["block_iterations"])
+    assert iterations[0] < iterations[1]
 
 
 def test_a_run_warns_if_only_its_usual_memory_fits(monkeypatch, caplog):
