@@ -80,6 +80,8 @@ class Recheck:
             log.info("Looking for lower modes on the fine grid")
             design = Checked(optimizer.steps, optimizer.kept.density)
             findings = self._search(design)
+            if self._short(findings):  # the run must not fall back on this design, nor check it again
+                optimizer.kept = optimizer.kept._replace(feasible=False)
             if self.checked or self._short(findings):
                 self.checked.append(design)
                 self._adopt(findings)

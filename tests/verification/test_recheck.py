@@ -11,7 +11,7 @@ import parbuck
 from parbuck.buckling.analysis import TIGHT, Analysis, Loading
 from parbuck.buckling.lift import Hints
 from parbuck.jobs import memory, recheck
-from parbuck.optimizer.loop import Optimizer
+from parbuck.optimizer.loop import Candidate, Optimizer
 from parbuck.postprocess.reinforce import Reinforcer
 
 LIMIT, STEPS, STEPS_LEFT = 11.0, 44, (20, 13, 6)
@@ -94,6 +94,23 @@ def test_the_modes_of_a_mended_member_stay_known():
     mended[40:56] = 1
     estimate, _ = estimate_after_checks(constructed.weak_strut, [weak, mended], 0.1, 2)
     assert estimate == pytest.approx(reference.Structure(problem, weak).modes(2)[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("share, kept", [(0.9, 55), (1.1, 56)])
+def test_a_run_never_falls_back_on_a_design_that_a_check_found_short(share, kept):
+    problem, density = constructed.weak_strut()
+    limit = share * reference.Structure(problem, density).modes(1)[0][0]
+    problem = constructed.weak_strut(
+        design={"filter_radius": 1.5, "penalty": 3, "beta": 6},
+        buckling={"level": 4, "modes": 2, "constrained": 2},
+        optimize={"minimize": "compliance", "max_volume": 0.1, "min_buckling": limit, "steps": 100},
+    )[0]
+    with Analysis(problem, MPI.COMM_SELF) as analysis:
+        optimizer = Optimizer(analysis, np.pad(density, (0, 1)), {})
+        optimizer.steps, optimizer.kept = 55, Candidate(55, True, np.pad(density, (0, 1)))
+        recheck.Recheck(optimizer).before_step()
+        optimizer.step()  # far over the volume limit
+    assert optimizer.kept.step == kept
 
 
 def test_a_check_looks_past_the_artefacts_near_a_limit():
