@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.processes import PROBLEMS, measure, optimize, python, settings, table
-from parbuck.io.history import read_history
+from parbuck.storage.history import read_history
 
 RANKS = 2
 Row = tuple[str, str, str, str]

@@ -16,9 +16,10 @@ from scipy import sparse
 from slepc4py import SLEPc
 
 from parbuck import load_problem
-from parbuck.buckling.analysis import Analysis, Loading
-from parbuck.fem.operators import Operator, by_node
 from parbuck.jobs.designs import read_density
+from parbuck.linalg.operators import Operator, by_node
+from parbuck.physics.buckling import BucklingPencil
+from parbuck.physics.statics import Loading, Statics
 from parbuck.threads import one_thread
 
 
@@ -57,16 +58,13 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     problem = load_problem(arguments.problem, arguments.set)
-    with one_thread(), Analysis(problem, MPI.COMM_SELF, arguments.level) as analysis:
+    with one_thread(), Statics(problem, MPI.COMM_SELF, arguments.level) as statics:
         # Neither the displacement nor the assembly is timed, which flatters the baseline.
-        state = analysis.equilibrium(*read_density(analysis, arguments.design))
-        K, G = (
-            assembled(A.on(arguments.level))
-            for A in (analysis.solver.K, analysis.geometric(state, Loading(0)))
-        )
-        G.scale(-analysis.model.mu_unit)
+        state = statics.solve(*read_density(statics.model, arguments.design))
+        A, K = (assembled(side.on(arguments.level)) for side in BucklingPencil.of(state, Loading(0)))
+        A.scale(statics.model.mu_unit)
         eps = SLEPc.EPS().create(PETSc.COMM_SELF)
-        eps.setOperators(G, K)
+        eps.setOperators(A, K)
         eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
         eps.setDimensions(problem.buckling.modes)

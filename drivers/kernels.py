@@ -15,10 +15,11 @@ from mpi4py import MPI
 
 from drivers.processes import PROBLEMS, table
 from parbuck import load_problem
-from parbuck.buckling.analysis import Analysis, Loading
 from parbuck.jobs.designs import read_density
 from parbuck.kernels import algebra
 from parbuck.kernels.library import instruction_set
+from parbuck.physics.buckling import BucklingPencil
+from parbuck.physics.statics import Loading, Statics
 from parbuck.threads import one_thread
 
 Kernel = tuple[str, Callable[[], Any], int]
@@ -35,17 +36,14 @@ def seconds(comm: MPI.Comm, action: Callable[[], Any]) -> float:
     return min(times)
 
 
-def kernels(analysis: Analysis, columns: int) -> Iterator[Kernel]:
-    state = analysis.equilibrium(*read_density(analysis, None))
-    K, G, factor = (
-        analysis.solver.K,
-        analysis.geometric(state, Loading(0)),
-        analysis.solver.factors[analysis.plan.coarse],
-    )
+def kernels(statics: Statics, columns: int) -> Iterator[Kernel]:
+    state = statics.solve(*read_density(statics.model, None))
+    K, G = state.system.operator, BucklingPencil.of(state, Loading(0)).A
+    cholesky = state.system.cholesky(statics.plan.coarse)
     space, single = K.space, np.dtype(np.float32)
     x, y, b = (space.zeros(columns, single) for _ in range(3))
     second, last = (
-        [level.zeros(columns, single) for _ in range(2)] for level in (space.coarser, factor.space)
+        [level.zeros(columns, single) for _ in range(2)] for level in (space.coarser, cholesky.space)
     )
     x[space.grid.owned] = 1
     size, stencil = x.nbytes, K.coarser.values[single].nbytes
@@ -59,8 +57,8 @@ def kernels(analysis: Analysis, columns: int) -> Iterator[Kernel]:
     yield "Gram matrix", lambda: algebra.gram(x, y), 2 * size
     yield (
         "coarse solve",
-        lambda: factor.solve(*last),
-        factor.member.fronts.values.nbytes if factor.member else 0,
+        lambda: cholesky.solve(*last),
+        cholesky.teammate.fronts.values.nbytes if cholesky.teammate else 0,
     )
 
 
@@ -68,12 +66,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--set", action="append", default=[])
     problem, comm = load_problem(PROBLEMS / "speed-3d.toml", parser.parse_args().set), MPI.COMM_WORLD
-    with one_thread(), Analysis(problem, comm) as analysis:
-        analysis.expect_modes()
+    with one_thread(), Statics(problem, comm) as statics:
+        statics.expect_modes()
         wide, narrow = (
             [
                 (name, seconds(comm, action), comm.allreduce(size))
-                for name, action, size in kernels(analysis, columns)
+                for name, action, size in kernels(statics, columns)
             ]
             for columns in (24, 1)
         )

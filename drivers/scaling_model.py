@@ -8,7 +8,7 @@ Larger grids keep the level and the filter radius in cells, and are assumed to n
 
 import argparse
 import contextlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import log2, prod
@@ -20,16 +20,19 @@ from mpi4py import MPI
 
 from drivers.processes import PROBLEMS, table
 from parbuck import Problem, load_problem
-from parbuck.buckling.analysis import Analysis
-from parbuck.buckling.plan import plan
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import coarser
 from parbuck.jobs import memory
 from parbuck.jobs.optimize import initial_density
-from parbuck.optimizer.loop import Optimizer
-from parbuck.solve.cholesky import team_size
-from parbuck.solve.dissection import factor_entries
+from parbuck.linalg.cholesky import team_size
+from parbuck.linalg.dissection import cholesky_entries
+from parbuck.optimizer.manual import Manual
+from parbuck.physics.buckling import ModeFinder
+from parbuck.physics.plan import plan
+from parbuck.physics.statics import Statics
+from parbuck.responses.goal import goal_of
 from parbuck.threads import one_thread
+from parbuck.verify.verifier import Verifier
 
 # Assumed of the cluster: seconds a message, Python included; bytes a second for each rank; the slow-down of a
 # rank when all cores share the memory; and the most that a team gains, since its shared fronts are serial.
@@ -42,7 +45,7 @@ class Step:
     """One step's work. Halos are counted by the cells of their level."""
 
     exchanges: Counter = field(default_factory=Counter)
-    node_bytes: Counter = field(default_factory=Counter)
+    node_bytes: dict[tuple[int, ...], float] = field(default_factory=lambda: defaultdict(float))
     reductions: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
 
@@ -65,14 +68,17 @@ class Step:
 
 def observe(problem: Problem) -> Step:
     step = Step()
-    with one_thread(), Analysis(problem, MPI.COMM_SELF) as analysis:
-        optimizer = Optimizer(analysis, initial_density(analysis), {})
-        optimizer.step()
-        analysis.timers.seconds.clear()
+    with one_thread(), Statics(problem, MPI.COMM_SELF) as statics:
+        finder = ModeFinder(statics.model, statics.plan)
+        strategy = Manual(
+            goal_of(statics, finder, {}), Verifier(statics, finder), initial_density(statics.model)
+        )
+        strategy.step()
+        statics.timers.seconds.clear()
         with step.counting():
-            optimizer.step()
-        step.seconds = dict(analysis.timers.seconds)
-        step.reductions += 2 * optimizer.mma.evaluations
+            strategy.step()
+        step.seconds = dict(statics.timers.seconds)
+        step.reductions += 2 * statics.timers.counts["mma_evaluations"]
     return step
 
 
@@ -104,7 +110,10 @@ def predict(problem: Problem, step: Step, unknowns: float, ranks: int) -> list[s
     bottom = coarser(cells, chosen.coarse - 1)
     team = team_size(bottom, ranks)
     coarse = (
-        coarse_here * factor_entries(bottom) / factor_entries(coarser(here, level - 1)) / min(team, TEAM_GAIN)
+        coarse_here
+        * cholesky_entries(bottom)
+        / cholesky_entries(coarser(here, level - 1))
+        / min(team, TEAM_GAIN)
     )
     figures = (fine, network, coarse, fine + network + coarse)
     return [
@@ -114,7 +123,7 @@ def predict(problem: Problem, step: Step, unknowns: float, ranks: int) -> list[s
         f"{messages:,.0f}",
         f"{volume / 1e6:,.0f}",
         *(f"{seconds:.2f}" for seconds in figures),
-        f"{memory.estimate(large, ranks, True) / ranks / 1e9:.1f}",
+        f"{memory.estimate(large, ranks, memory.Job.OPTIMIZE) / ranks / 1e9:.1f}",
     ]
 
 

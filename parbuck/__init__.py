@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from parbuck.api import analyze, optimize, reinforce
     from parbuck.errors import InputError, SolverError
     from parbuck.jobs.result import Result
-    from parbuck.optimizer.iterate import Iterate
     from parbuck.problem import Problem, load_problem
+    from parbuck.responses.own import Iterate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,7 +34,7 @@ _HOMES = {
     "InputError": "errors",
     "SolverError": "errors",
     "Result": "jobs.result",
-    "Iterate": "optimizer.iterate",
+    "Iterate": "responses.own",
     "Problem": "problem",
     "load_problem": "problem",
 }

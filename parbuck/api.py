@@ -11,37 +11,36 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from parbuck.errors import InputError
-from parbuck.problem import Optimize, Problem
+from parbuck.problem import Problem
 from parbuck.threads import one_thread
 
 if TYPE_CHECKING:
     import numpy as np
     from mpi4py import MPI
 
-    from parbuck.buckling.analysis import Analysis
     from parbuck.jobs.result import Result
-    from parbuck.optimizer.iterate import Constraint, Iterate
+    from parbuck.physics.statics import Statics
+    from parbuck.responses.own import Constraint, Iterate
 
 
 @contextmanager
-def _analysis(
-    problem: Problem, comm: MPI.Comm | None, optimizing: bool, depth: int = 1
-) -> Iterator[Analysis]:
+def _statics(problem: Problem, comm: MPI.Comm | None, job: str, depth: int = 1) -> Iterator[Statics]:
+    """Starts PETSc, and lays the problem out if the named job fits into memory."""
     from mpi4py import MPI
 
     from parbuck.grid.runtime import start
 
     comm = MPI.COMM_WORLD if comm is None else comm
     start(comm)
-    from parbuck.buckling.analysis import Analysis
-    from parbuck.jobs.memory import require_room
+    from parbuck.jobs.memory import Job, require_room
+    from parbuck.physics.statics import Statics
 
-    require_room(problem, comm, optimizing)
-    with one_thread(), Analysis(problem, comm, depth) as analysis:
-        yield analysis
+    require_room(problem, comm, Job[job])
+    with one_thread(), Statics(problem, comm, depth) as statics:
+        yield statics
 
 
 def analyze(
@@ -69,21 +68,17 @@ def analyze(
     problem = problem.updated(
         [f"buckling.{key}={value}" for key, value in overrides.items() if value is not None]
     )
-    with _analysis(problem, comm, False, max(levels, default=1)) as analysis:
-        from parbuck.jobs import analyze, designs
-        from parbuck.postprocess.findings import black_and_white
+    with _statics(problem, comm, "ANALYZE", max(levels, default=1)) as statics:
+        from parbuck.jobs.analyze import analyze
 
-        density, penalty = designs.read_density(analysis, design)
-        if threshold is not None:
-            density = black_and_white(analysis, density, threshold)
-        return analyze.analyze(analysis, density, penalty, levels, Path(picture) if picture else None)
+        return analyze(statics, design, threshold, levels, Path(picture) if picture else None)
 
 
 def optimize(
     problem: Problem,
     *,
     out: str | Path | bool | None = None,
-    callback: Callable[[Iterate], Any] | None = None,
+    callback: Callable[[Iterate], object] | None = None,
     constraints: Mapping[str, Constraint] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -98,20 +93,13 @@ def optimize(
     another step would outlast `max_time` seconds. `stop` and `max_time` end the verification too.
     """
     deadline = perf_counter() + (math.inf if max_time is None else max_time)
-    goal = problem.require_optimizable()
-    with _analysis(problem, comm, True) as analysis:
-        from parbuck.jobs import optimize
-        from parbuck.jobs.record import Record
-        from parbuck.optimizer.loop import Optimizer
+    problem.require_optimizable(bool(constraints))
+    with _statics(problem, comm, "OPTIMIZE") as statics:
+        from parbuck.jobs.optimize import Caller, optimize
+        from parbuck.jobs.record import Destination
 
-        if goal.verify or goal.reinforce:
-            analysis.require_modes(analysis.plan.level)  # now, not after the last step
-        optimizer = Optimizer(analysis, optimize.initial_density(analysis), constraints or {})
-        optimize.require_load_paths(analysis)
-        record = Record(optimizer, out, resume, overwrite)
-        return optimize.optimize(
-            optimizer, record, callback or (lambda _: None), stop or (lambda: False), deadline
-        )
+        caller = Caller(constraints or {}, callback or (lambda _: None), stop or (lambda: False), deadline)
+        return optimize(statics, caller, Destination(out, resume, overwrite))
 
 
 def reinforce(
@@ -128,8 +116,8 @@ def reinforce(
         raise InputError(f"the factor to reinforce below is {below}, but must be a positive number")
     if below is None and not any(map(problem.buckling_limit, problem.cases)):
         raise InputError("optimize.min_buckling is not set, so give the factor to reach with --below")
-    with _analysis(problem, comm, problem.optimize is not None) as analysis:
-        from parbuck.jobs import reinforce
+    with _statics(problem, comm, "REINFORCE") as statics:
+        from parbuck.jobs.record import Destination
+        from parbuck.jobs.reinforce import reinforce
 
-        cap = (problem.optimize or Optimize()).max_added_volume
-        return reinforce.reinforce(analysis, design, below, cap, out, overwrite)
+        return reinforce(statics, design, below, Destination(out, overwrite=overwrite))

@@ -14,3 +14,14 @@ class SolverError(RuntimeError):
 
 class Interrupted(Exception):
     """A long search was asked to stop. It is raised on every rank together."""
+
+
+def shared(error: Exception) -> Exception:
+    """Marks any other error as one that every rank raises together."""
+    error.__dict__["_struck_all"] = True
+    return error
+
+
+def struck_all(error: BaseException) -> bool:
+    """Whether every rank has raised this error, so that collective calls are still possible."""
+    return isinstance(error, InputError | SolverError) or error.__dict__.get("_struck_all", False)

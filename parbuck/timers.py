@@ -1,4 +1,4 @@
-"""Wall-clock time by phase."""
+"""Wall-clock time by phase, and iterations by kind of solve."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ class Timers:
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
+        self.counts: dict[str, int] = {}  # the iterations of the latest solve of each kind
         self._open: list[str] = []
         self._since = self._started = perf_counter()
 

@@ -4,7 +4,7 @@ mpiexec -n 2 python -m drivers.paper.cantilever_sweep [--limits 0 1]
 """
 
 from drivers.paper.study import Run, Study, figure
-from parbuck.io.design_file import DesignFile
+from parbuck.storage.design_file import DesignFile
 
 PAPER = {0.0: "0.1295", 0.25: "0.135", 0.5: "0.145", 0.75: "0.172", 1.0: "0.221"}
 HEADER = ["limit", "volume fraction", "the paper", "non-discreteness", "λ₁", "status"]

@@ -12,7 +12,7 @@ import numpy as np
 import parbuck
 from drivers.paper.frame import frame
 from drivers.paper.study import Study, figure
-from parbuck.io.design_file import DesignFile
+from parbuck.storage.design_file import DesignFile
 
 # By refinement and level: the saving, and the eigenanalysis's share.
 PAPER = {

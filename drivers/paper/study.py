@@ -12,8 +12,8 @@ from mpi4py import MPI
 import parbuck
 from drivers.processes import PROBLEMS, table
 from parbuck.cli.progress import Progress
-from parbuck.io.folder import write_json
-from parbuck.io.history import read_history
+from parbuck.storage.folder import write_json
+from parbuck.storage.history import read_history
 
 Summary = dict[str, Any]
 FEW = "optimize.steps=3 buckling.modes=4 buckling.level=2"

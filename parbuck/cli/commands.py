@@ -16,11 +16,11 @@ from mpi4py import MPI
 from parbuck import api
 from parbuck.cli.progress import Progress
 from parbuck.cli.tables import analysis_text
+from parbuck.collective import together
 from parbuck.errors import InputError, SolverError
 from parbuck.grid.runtime import start
-from parbuck.io.collective import together
-from parbuck.io.folder import to_json
 from parbuck.problem import Problem, examples, load_problem
+from parbuck.records import to_json
 
 if TYPE_CHECKING:
     from parbuck.jobs.result import Result
@@ -126,8 +126,8 @@ def reinforce(arguments: Namespace, comm: MPI.Comm) -> int:
 
 
 def export(arguments: Namespace, comm: MPI.Comm) -> int:
-    from parbuck.io import export as formats
-    from parbuck.io.design_file import DesignFile
+    from parbuck.export import formats
+    from parbuck.storage.design_file import DesignFile
 
     def prepare() -> tuple[str, Problem | None]:
         design = DesignFile(arguments.design)
@@ -153,7 +153,7 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
 
 def report(arguments: Namespace, comm: MPI.Comm) -> int:
     def write() -> None:
-        from parbuck.io.report import write_report
+        from parbuck.report.page import write_report
 
         write_report(arguments.folder)
 
@@ -167,7 +167,7 @@ def check(arguments: Namespace, comm: MPI.Comm) -> int:
     from parbuck.jobs.check import check as describe
 
     def draw() -> None:
-        from parbuck.io.setup_picture import draw_setup
+        from parbuck.report.setup_picture import draw_setup
 
         draw_setup(picture, problem)
 

@@ -9,7 +9,7 @@ from time import perf_counter
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from parbuck.optimizer.iterate import Iterate
+    from parbuck.responses.own import Iterate
 
 
 def duration(seconds: float) -> str:

@@ -1,1 +1,1 @@
-"""From design variables to densities and moduli, and the derivatives back."""
+"""Maps from the design variables to densities, each beside its derivative."""

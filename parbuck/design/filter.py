@@ -1,7 +1,10 @@
-"""The density filter, at any radius, and the mirror planes."""
+"""The density filter, at any radius."""
 
 import numpy as np
 
+from parbuck.arrays import Field
+from parbuck.design.chain import PullBack
+from parbuck.geometry.raster import Setup
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import box_shape
@@ -27,7 +30,7 @@ class Neighbourhood:
         self._exchange = Exchange(grid.comm, grid.box, grown)
         self._grown = np.zeros((1, *box_shape(grown)))
 
-    def sum(self, field: np.ndarray, out: np.ndarray) -> np.ndarray:
+    def sum(self, field: Field, out: Field) -> Field:
         """`field` must vanish where no cell exists. `out` may be `field`."""
         self._exchange.forward(field[None], self._grown)
         if np.count_nonzero(self._weights) < FFT_FROM:
@@ -41,34 +44,19 @@ class Neighbourhood:
 
 
 class DensityFilter:
-    """The weighted mean over the cells of the mesh, padding included. Every method is collective."""
+    """y_e = sum(w_ei x_i) / sum(w_ei) over the cells i of the mesh, padding included; and 0 in the padding.
 
-    def __init__(self, grid: Grid, mesh: Mesh, radius: float, exists: np.ndarray):
-        self._cells = Neighbourhood(grid, mesh.spacing, radius)
-        sums = self._cells.sum(exists.astype(np.float64), np.empty(grid.shape))
-        self._scale = np.divide(1, sums, out=np.zeros(grid.shape), where=exists)
+    A radius below one cell filters nothing. Creating the filter is collective.
+    """
 
-    def apply(self, field: np.ndarray) -> np.ndarray:
-        return self._cells.sum(field, np.empty_like(field)) * self._scale
+    def __init__(self, grid: Grid, mesh: Mesh, radius: float, setup: Setup):
+        self._cells = Neighbourhood(grid, mesh.spacing, radius or min(mesh.spacing))
+        sums = self._cells.sum(setup.exists.astype(np.float64), np.empty(grid.shape))
+        self._scale = np.divide(1, sums, out=np.zeros(grid.shape), where=setup.inside)
 
-    def transpose(self, field: np.ndarray) -> None:
-        """In place."""
-        field *= self._scale
-        self._cells.sum(field, field)
+    def forward(self, x: Field) -> tuple[Field, PullBack]:
+        return self._cells.sum(x, np.empty_like(x)) * self._scale, self._transpose
 
-
-class Mirror:
-    """The mean of a field and its mirror image in the domain's mid-plane. It is its own transpose."""
-
-    def __init__(self, grid: Grid, mesh: Mesh, axis: int):
-        ends = 2 * mesh.offset[axis] + mesh.design_cells[axis]
-        image = list(grid.box)
-        image[axis] = slice(ends - grid.box[axis].stop, ends - grid.box[axis].start)
-        self._axis, self._exchange = axis, Exchange(grid.comm, grid.box, tuple(image))
-
-    def apply(self, field: np.ndarray) -> None:
-        """In place, for a field that vanishes outside the domain. Collective."""
-        image = np.zeros_like(field)
-        self._exchange.forward(field[None], image[None])
-        field += np.flip(image, self._axis)
-        field /= 2
+    def _transpose(self, gradient: Field) -> Field:
+        gradient *= self._scale
+        return self._cells.sum(gradient, gradient)

@@ -1,11 +1,11 @@
 """Memory for blocks of vectors. `parbuck.kernels` describes their layout."""
 
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from parbuck.grid.partition import Box
+from parbuck.arrays import Box, Numbers
 
 CACHE_LINE = 64
 
@@ -15,7 +15,14 @@ def width(count: int) -> int:
     return 8 * max(1, -(-count // 8))
 
 
-def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def padded(values: np.ndarray, columns: int) -> Numbers:
+    """Cut or filled with zeros to `columns` along the last axis."""
+    out = np.zeros((*values.shape[:-1], columns))
+    out[..., : values.shape[-1]] = values[..., :columns]
+    return out
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Uninitialized memory that starts on a cache line, with at least a word to spare at its end."""
     size = prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(size + 2 * CACHE_LINE, np.uint8)

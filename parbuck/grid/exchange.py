@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from parbuck.grid.partition import Box
+from parbuck.arrays import Box
 
 Route = list[tuple[int, Box]]
 

@@ -1,14 +1,15 @@
 """One level of the structured grid, split over the ranks by a DMDA."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
+from parbuck.arrays import Box, Numbers
 from parbuck.grid.exchange import Exchange
-from parbuck.grid.partition import Box, box_shape, coarser
+from parbuck.grid.partition import box_shape, coarser
 
 
 class Grid:
@@ -64,11 +65,11 @@ class Grid:
     def destroy(self) -> None:
         self.dm.destroy()
 
-    def total(self, values: Any) -> np.ndarray:
+    def total(self, values: ArrayLike) -> Numbers:
         """The sum over the ranks."""
-        values = np.array(values, np.float64, order="C")
-        self.comm.Allreduce(MPI.IN_PLACE, values)
-        return values
+        sums = np.array(values, np.float64, order="C")
+        self.comm.Allreduce(MPI.IN_PLACE, sums)
+        return sums
 
     def largest(self, values: np.ndarray) -> float:
         return self.comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import prod
 
-Box = tuple[slice, ...]
+from parbuck.arrays import Box
 
 
 def box_shape(box: Box) -> tuple[int, ...]:

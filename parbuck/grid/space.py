@@ -1,9 +1,9 @@
 """Displacement fields on one level: a grid, its fixed unknowns, and the way to the next level."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import DTypeLike
 
+from parbuck.arrays import Block, Mask, Numbers
 from parbuck.grid.blocks import Precisions, aligned
 from parbuck.grid.grid import Grid
 from parbuck.kernels import algebra, stencils
@@ -15,7 +15,7 @@ class Space:
     All methods but those that allocate are collective.
     """
 
-    def __init__(self, grid: Grid, free: np.ndarray, levels: int):
+    def __init__(self, grid: Grid, free: Mask, levels: int):
         """`free` tells which owned unknowns are not fixed. This builds `levels - 1` coarser spaces too."""
         self.grid = grid
         self.free = grid.with_ghosts(free.astype(np.float64))
@@ -42,39 +42,39 @@ class Space:
         for level in self.levels:
             level.grid.destroy()
 
-    def empty(self, columns: int, dtype: Any = np.float64) -> np.ndarray:
+    def empty(self, columns: int, dtype: DTypeLike = np.float64) -> Block:
         """A block whose ghosts alone are set, to zero."""
         block = aligned((self.grid.dim, *self.grid.ghosted, columns), dtype)
         for axis, n in enumerate(self.grid.ghosted, 1):
             block[(slice(None),) * axis + (slice(None, None, n - 1),)] = 0
         return block
 
-    def zeros(self, columns: int, dtype: Any = np.float64) -> np.ndarray:
+    def zeros(self, columns: int, dtype: DTypeLike = np.float64) -> Block:
         block = aligned((self.grid.dim, *self.grid.ghosted, columns), dtype)
         block.fill(0)
         return block
 
-    def like(self, block: np.ndarray) -> np.ndarray:
+    def like(self, block: Block) -> Block:
         return self.empty(block.shape[-1], block.dtype)
 
-    def resized(self, block: np.ndarray, columns: int, dtype: Any) -> np.ndarray:
+    def resized(self, block: Block, columns: int, dtype: DTypeLike) -> Block:
         """A copy with columns dropped from the end, or zero ones added."""
         shared = min(columns, block.shape[-1])
         out = (self.empty if shared == columns else self.zeros)(columns, dtype)
         out[..., :shared] = block[..., :shared]
         return out
 
-    def dots(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def dots(self, x: Block, y: Block) -> Numbers:
         return self.grid.total(algebra.dots(x, y))
 
-    def gram(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def gram(self, x: Block, y: Block) -> Numbers:
         return self.grid.total(algebra.gram(x, y))
 
-    def restrict(self, fine: np.ndarray, coarse: np.ndarray) -> None:
+    def restrict(self, fine: Block, coarse: Block) -> None:
         self.grid.fill_ghosts(fine)
         stencils.restrict(fine, coarse, self.coarser.mask[fine.dtype], self.grid.parity)
 
-    def prolong(self, coarse: np.ndarray, fine: np.ndarray, add: bool = False) -> None:
+    def prolong(self, coarse: Block, fine: Block, add: bool = False) -> None:
         """Multilinear interpolation, with zero rows at fixed unknowns."""
         self.coarser.grid.fill_ghosts(coarse)
         stencils.prolong(coarse, fine, self.mask[fine.dtype], self.grid.parity, add)

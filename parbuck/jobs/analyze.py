@@ -1,95 +1,94 @@
 """One buckling analysis of a design, from one level or from several side by side."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from parbuck.buckling.analysis import TIGHT, Analysis, Modes, State
+from parbuck.arrays import Field
+from parbuck.collective import together
+from parbuck.eigen.multilevel import TIGHT
 from parbuck.errors import SolverError
-from parbuck.io.collective import together
-from parbuck.jobs import verdict
-from parbuck.jobs.result import Result, deliver, summarize
-from parbuck.postprocess import measures
-from parbuck.postprocess.findings import Findings, examine
+from parbuck.grid.grid import Grid
+from parbuck.jobs.designs import Source, read_density
+from parbuck.jobs.result import Result, result_of
+from parbuck.jobs.summary import AnalysisVerdict, LevelFigures
+from parbuck.physics.buckling import ModeFinder, Modes
+from parbuck.physics.statics import Statics, loadings
+from parbuck.records import plain
+from parbuck.verify import measures
+from parbuck.verify.figures import design_figures, fine_figures, mode_figures
+from parbuck.verify.findings import examine
+from parbuck.verify.verdict import about_modes, load_paths, shortfalls
 
 MOST_DRAWN_NODES = 4 * 10**6
 
 
-def _findings(analysis: Analysis, state: State, level: int) -> tuple[list[Modes], Findings]:
-    count = analysis.problem.buckling.modes
+def analyze(
+    statics: Statics,
+    design: Source | None,
+    threshold: float | None,
+    levels: Sequence[int],
+    picture: Path | None,
+) -> Result:
+    """`levels` are the ones to compare, ascending from the problem's own; or none. Collective."""
+    model, level, problem = statics.model, statics.plan.level, statics.model.problem
+    finder, count = ModeFinder(model, statics.plan), problem.buckling.modes
+    density, penalty = read_density(model, design)
+    if threshold is not None:
+        density = model.bounds.impose(1.0 * (density >= threshold))
+    finder.require(count)
+    statics.expect_modes()
+    state = statics.solve(density, penalty, TIGHT if level == 1 else None)
     found = [
-        analysis.fine_modes(state, loading, count)
-        if level == 1
-        else analysis.modes(state, loading, count, level)
-        for loading in analysis.loadings()
+        (finder.exact if level == 1 else finder.estimate)(state, own, count) for own in loadings(problem)
     ]
-    if not all(modes.converged for modes in found):
+    if not all(modes.pairs.converged for modes in found):
         raise SolverError(
             "the fine-grid eigensolver did not converge, so the design is not verified; "
             "raise solver.verify_iterations"
         )
-    return found, examine(analysis, state, found, count)
+    findings = examine(state, found, count)
+    messages = shortfalls(load_paths(state)) + about_modes(findings, "The design", level == 1)
+    case, comparison = None, None
+    if levels:
+        critical = max(found, key=lambda modes: modes.pairs.mu.max(initial=0))
+        case, comparison = problem.cases[critical.loading.case], _compare(finder, critical, levels, picture)
+    verdict = AnalysisVerdict(
+        fine_figures(findings).kinds, findings.lowest_structural(), messages, case, comparison
+    )
+    return result_of(state, verdict, design_figures(state, findings, findings if level == 1 else None, level))
 
 
-def _stress_map(analysis: Analysis, measure: np.ndarray, level: int) -> np.ndarray | None:
+def _compare(
+    finder: ModeFinder, reference: Modes, levels: Sequence[int], picture: Path | None
+) -> list[LevelFigures]:
+    """Each level against the finest of them, under the loading of the reference."""
+    state, model = reference.state, reference.state.model
+    entries, maps, count = [], [], model.problem.buckling.modes
+    for level in levels:
+        modes = reference if level == levels[0] else finder.estimate(state, reference.loading, count, level)
+        described, mac = (
+            mode_figures(examine(state, [modes], count)),
+            measures.modal_assurance(modes, reference),
+        )
+        measure, zeta = measures.stress_measure(reference, level)
+        maps.append(_stress_map(model.space.levels[level - 1].grid, measure) if picture else None)
+        errors = asdict(measures.level_errors(modes.factors, reference.factors, mac))
+        entries.append(LevelFigures(level, modes.factors.tolist(), zeta, described, mac.tolist(), **errors))
+    with together(model.grid.comm, OSError):
+        if picture and model.grid.comm.rank == 0:
+            from parbuck.report.comparison import draw_comparison
+
+            size = model.problem.mesh.size
+            draw_comparison(picture, plain(entries), maps, size[-1] / size[0])
+    return entries
+
+
+def _stress_map(grid: Grid, measure: Field) -> Field | None:
     """The stress measure on rank 0, in 3D as its largest value along y; None if it is too large to draw."""
-    grid = analysis.model.space.levels[level - 1].grid
     if np.prod(np.add(grid.cells, 1)) > MOST_DRAWN_NODES:
         return None
     whole = grid.gather(measure[None], tuple(slice(0, n + 1) for n in grid.cells))
     return None if whole is None else whole[0].max(axis=1) if grid.dim == 3 else whole[0]
-
-
-def _compare(
-    analysis: Analysis, state: State, reference: Modes, levels: Sequence[int], picture: Path | None
-) -> list[dict[str, Any]]:
-    """Each level against the finest of them, under the load that buckles the design first."""
-    entries, maps, count = [], [], analysis.problem.buckling.modes
-    for level in levels:
-        modes = reference if level == levels[0] else analysis.modes(state, reference.loading, count, level)
-        described = examine(analysis, state, [modes], count).describe_modes(
-            count, analysis.problem.buckling.gap
-        )
-        mac = measures.modal_assurance(analysis, modes, reference)
-        measure, zeta = measures.stress_measure(analysis, state, reference.loading, level)
-        maps.append(_stress_map(analysis, measure, level) if picture else None)
-        errors = measures.level_errors(modes.factors, reference.factors, mac)
-        entries.append(
-            {
-                "level": level,
-                "load_factors": modes.factors.tolist(),
-                "zeta": zeta,
-                "modes": described,
-                "mac": mac.tolist(),
-                **errors,
-            }
-        )
-    with together(analysis.comm, OSError):
-        if picture and analysis.comm.rank == 0:
-            from parbuck.io.comparison import draw_comparison
-
-            size = analysis.problem.mesh.size
-            draw_comparison(picture, entries, maps, size[-1] / size[0])
-    return entries
-
-
-def analyze(
-    analysis: Analysis, density: np.ndarray, penalty: float, levels: Sequence[int], picture: Path | None
-) -> Result:
-    """`levels` are the ones to compare, ascending from the problem's own; or none. Collective."""
-    level, count = analysis.plan.level, analysis.problem.buckling.modes
-    analysis.expect_modes()
-    state = analysis.equilibrium(density, penalty, TIGHT if level == 1 else None)
-    found, findings = _findings(analysis, state, level)
-    summary = summarize(analysis, state, findings, findings if level == 1 else None)
-    summary["kinds"] = findings.describe(count)["kinds"]
-    summary["lowest_structural"] = findings.lowest_structural()
-    summary["messages"] = verdict.shortfalls(verdict.load_paths(measures.adrift(analysis, state)))
-    summary["messages"] += verdict.about_modes(findings, "The design", level == 1)
-    if levels:
-        critical = max(found, key=lambda modes: modes.mu.max(initial=0))
-        summary["compared_case"] = analysis.problem.cases[critical.loading.case]
-        summary["comparison"] = _compare(analysis, state, critical, levels, picture)
-    return deliver(analysis, None, state, findings, summary)

@@ -7,37 +7,36 @@ from typing import TypeAlias
 
 import numpy as np
 
-from parbuck.buckling.analysis import Analysis, Loading, State
-from parbuck.design.mapping import impose
+from parbuck.arrays import Block, Box, Field
+from parbuck.collective import together
 from parbuck.errors import InputError
-from parbuck.grid.partition import Box, overlap
-from parbuck.io.collective import together
-from parbuck.io.design_file import DesignFile, write_design
-from parbuck.io.fields import Piece
-from parbuck.postprocess.findings import Mode
-from parbuck.postprocess.kinds import energy_densities
+from parbuck.grid.partition import overlap
+from parbuck.physics.model import Model
+from parbuck.physics.statics import Loading, State
+from parbuck.problem import Mesh
+from parbuck.storage.design_file import DesignFile, write_design
+from parbuck.storage.fields import Piece
+from parbuck.verify.findings import Mode
 
 Source: TypeAlias = str | os.PathLike[str] | np.ndarray
 
 
-def cell_piece(analysis: Analysis, field: np.ndarray) -> Piece:
+def cell_piece(model: Model, field: np.ndarray) -> Piece:
     """This rank's part of a cell field, without the padding."""
-    mesh = analysis.problem.mesh
-    mine, box = overlap(analysis.grid.box, mesh.design_box)
-    return Piece(field[mine], box, mesh.design_cells)
+    return Piece(field[model.design_cells], model.design_box, model.problem.mesh.design_cells)
 
 
-def _point_piece(analysis: Analysis, column: np.ndarray, unit: float) -> Piece:
-    mesh = analysis.problem.mesh
-    mine, box = overlap(analysis.grid.box, tuple(slice(s.start, s.stop + 1) for s in mesh.design_box))
-    values = (column[analysis.grid.owned][:, *mine] * unit).astype(np.float32)
+def _point_piece(model: Model, column: Block, unit: float) -> Piece:
+    mesh = model.problem.mesh
+    mine, box = overlap(model.grid.box, tuple(slice(s.start, s.stop + 1) for s in mesh.design_box))
+    values = (column[model.grid.owned][:, *mine] * unit).astype(np.float32)
     return Piece(values, box, tuple(n + 1 for n in mesh.design_cells))
 
 
-def fill_cells(analysis: Analysis, field: np.ndarray, read: Callable[[Box], np.ndarray]) -> np.ndarray:
+def fill_cells(model: Model, field: Field, read: Callable[[Box], np.ndarray]) -> Field:
     """Sets the field's cells within the domain to read(box)."""
-    piece = cell_piece(analysis, field)
-    with together(analysis.comm, InputError):
+    piece = cell_piece(model, field)
+    with together(model.grid.comm, InputError):
         if piece.values.size:
             piece.values[...] = read(piece.box)
     return field
@@ -57,39 +56,36 @@ def _resample(design: DesignFile, cells: tuple[int, ...], box: Box) -> np.ndarra
     return values
 
 
-def read_density(
-    analysis: Analysis, source: Source | None, any_grid: bool = False
-) -> tuple[np.ndarray, float]:
+def read_density(model: Model, source: Source | None, any_grid: bool = False) -> tuple[Field, float]:
     """The density with solids and voids imposed, and its penalty. None is the full solid."""
-    problem, density = analysis.problem, np.ones(analysis.grid.shape)
+    problem, density = model.problem, np.ones(model.grid.shape)
     cells, penalty = problem.mesh.design_cells, problem.design.final_penalty
     if isinstance(source, np.ndarray):
-        with together(analysis.comm, InputError):
+        with together(model.grid.comm, InputError):
             if source.shape != cells:
                 raise InputError(
                     f"the design has the shape {list(source.shape)}, but domain.cells is {list(cells)}"
                 )
             if (bad := source[~((source >= 0) & (source <= 1))]).size:
                 raise InputError(f"the design has the density {bad[0]}; densities must be numbers in [0, 1]")
-        fill_cells(analysis, density, source.__getitem__)
+        fill_cells(model, density, source.__getitem__)
     elif source is not None:
-        with together(analysis.comm, InputError):
+        with together(model.grid.comm, InputError):
             design = DesignFile(Path(source))
-            if design.shape != cells and not (any_grid and _same_proportions(design, analysis)):
+            if design.shape != cells and not (any_grid and _same_proportions(design, problem.mesh)):
                 raise InputError(
                     f"the design in {design.path} has the shape {list(design.shape)}, "
                     f"but domain.cells is {list(cells)}"
                 )
-            if analysis.comm.rank == 0:
+            if model.grid.comm.rank == 0:
                 design.check()
-        fill_cells(analysis, density, lambda box: _resample(design, cells, box))
+        fill_cells(model, density, lambda box: _resample(design, cells, box))
         penalty = design.penalty or penalty
-    return impose(density, analysis.model.setup), penalty
+    return model.bounds.impose(density), penalty
 
 
-def _same_proportions(design: DesignFile, analysis: Analysis) -> bool:
+def _same_proportions(design: DesignFile, mesh: Mesh) -> bool:
     """Whether a design on another grid can be of this domain, and does not, say, have its axes swapped."""
-    mesh = analysis.problem.mesh
     if len(design.shape) != mesh.dim:
         return False
     if design.spacing:
@@ -99,29 +95,29 @@ def _same_proportions(design: DesignFile, analysis: Analysis) -> bool:
     return bool(ratios.max() <= slack * ratios.min())
 
 
-def save_design(analysis: Analysis, path: Path, state: State, modes: list[Mode] | None) -> None:
+def save_design(path: Path, state: State, modes: list[Mode] | None) -> None:
     """Writes a design with its displacements and modes; with `modes` None, the density alone."""
-    problem, grid = analysis.problem, analysis.grid
+    model, problem, grid = state.model, state.model.problem, state.model.grid
 
     def cell_fields() -> Iterator[tuple[str, Piece]]:
-        yield "density", cell_piece(analysis, state.density)
+        yield "density", cell_piece(model, state.density)
         for number, mode in enumerate(modes or [], 1):
-            energy = energy_densities(analysis, state, mode.modes, mode.column)[0][0]
-            yield f"strain_energy_{number}", cell_piece(analysis, energy.astype(np.float32))
+            energy = mode.modes.energies(mode.column)[0][0]
+            yield f"strain_energy_{number}", cell_piece(model, energy.astype(np.float32))
 
     def point_fields() -> Iterator[tuple[str, Piece]]:
         for case in range(0 if modes is None else len(problem.cases)):
-            u = analysis.displacement(state, Loading(case))[..., 0]
+            u = state.displacement(Loading(case))[..., 0]
             name = f"displacement_{case + 1}" if case else "displacement"
-            yield name, _point_piece(analysis, u, analysis.model.displacement_unit)
+            yield name, _point_piece(model, u, model.displacement_unit)
         for number, mode in enumerate(modes or [], 1):
-            shape = np.ascontiguousarray(mode.modes.block[..., mode.column])
+            shape = np.ascontiguousarray(mode.modes.pairs.block[..., mode.column])
             largest = grid.largest(np.linalg.norm(shape[grid.owned], axis=0))
-            yield f"mode_{number}", _point_piece(analysis, shape, 1 / largest)
+            yield f"mode_{number}", _point_piece(model, shape, 1 / largest)
 
     write_design(
         path,
-        analysis.comm,
+        model.grid.comm,
         cells=problem.mesh.design_cells,
         spacing=problem.mesh.spacing,
         cell_fields=cell_fields(),

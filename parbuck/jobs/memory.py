@@ -3,6 +3,7 @@
 import logging
 import os
 import resource
+from enum import Enum, auto
 from math import prod
 from pathlib import Path
 
@@ -10,33 +11,39 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from parbuck.buckling.lobpcg import GUARDS
-from parbuck.buckling.plan import plan
+from parbuck.eigen.lobpcg import GUARDS
 from parbuck.errors import InputError
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
-from parbuck.jobs import recheck
-from parbuck.postprocess.findings import MOST_MODES
+from parbuck.linalg.dissection import cholesky_entries
+from parbuck.optimizer import late_checks
+from parbuck.physics.plan import plan
 from parbuck.problem import Problem
-from parbuck.solve.dissection import factor_entries
+from parbuck.verify.findings import MOST_MODES
 
 PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones that only rank 0 loads
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 log = logging.getLogger("parbuck")
 
 
-def estimate(problem: Problem, ranks: int, optimizing: bool, crowded: bool = False) -> float:
+class Job(Enum):
+    ANALYZE, OPTIMIZE, REINFORCE = auto(), auto(), auto()
+
+
+def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> float:
     """The peak in bytes, summed over the ranks: what lasts, and the largest of the phases' work spaces.
 
     With `crowded`, for a design that has the checks on the fine grid look at as many modes as they may.
     """
     mesh, buckling, chosen = problem.mesh, problem.buckling, plan(problem, ranks)
-    goal = problem.optimize if optimizing else None
+    stated = problem.stated if job == Job.OPTIMIZE else None
     dim, cases = mesh.dim, len(problem.cases)
     nodes = prod(n + 1 + 2 * p for n, p in zip(mesh.cells, chosen.split, strict=True))
-    limited = [case for case in problem.cases if not goal or goal.maximize or problem.buckling_limit(case)]
+    limited = [
+        case for case in problem.cases if not stated or stated.maximize or problem.buckling_limit(case)
+    ]
     loadings = sum(1 + problem.reversible(case) for case in limited)
-    verifying = bool(goal and (goal.verify or goal.reinforce))
+    verifying = job == Job.REINFORCE or bool(stated and (stated.verify or stated.reinforce))
 
     factored = {chosen.coarse} if loadings or verifying else set()
     if not loadings or problem.solver.method == "direct":
@@ -45,24 +52,28 @@ def estimate(problem: Problem, ranks: int, optimizing: bool, crowded: bool = Fal
     stencil = 3**dim * dim**2 * nodes
     lasting += 12 * stencil / (2**dim - 1) * (max(factored) > 1)
     for level in factored:
-        lasting += 11 * factor_entries(coarser(mesh.cells, level - 1)) + 24 * stencil / 2 ** (
+        lasting += 11 * cholesky_entries(coarser(mesh.cells, level - 1)) + 24 * stencil / 2 ** (
             dim * (level - 1)
         )
 
     column = 8 * dim * nodes
     precision = 0.5 if problem.solver.precision == "mixed" and chosen.level > 1 else 1.0
-    modes, constrained = width(buckling.modes), width(buckling.constrained_count) if goal else 0
-    if crowded and goal and recheck.planned(problem, chosen.level):
-        lasting += column * loadings * width(recheck.most_known(problem))
-        modes = width(buckling.modes + recheck.most_known(problem))
+    modes, constrained = width(buckling.modes), width(buckling.constrained_count) if stated else 0
+    if crowded and stated and late_checks.planned(problem, chosen.level):
+        lasting += column * loadings * width(late_checks.most_known(problem))
+        modes = width(buckling.modes + late_checks.most_known(problem))
     phases = [7.0 * column * (width(cases) if cases > 1 else 1)]
     if loadings:
         kept = column * precision * loadings * (modes + constrained)
         phases.append(kept + 6.6 * column * precision * modes + 110 * nodes)
         phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
     if verifying or (loadings and chosen.level < chosen.coarse):
-        count = buckling.constrained_count if goal and chosen.level > 1 else buckling.modes
-        if crowded and verifying and any(map(problem.buckling_limit, problem.cases)):
+        count = buckling.constrained_count if job != Job.ANALYZE and chosen.level > 1 else buckling.modes
+        if (
+            crowded
+            and verifying
+            and (job == Job.REINFORCE or any(map(problem.buckling_limit, problem.cases)))
+        ):
             count = max(count, MOST_MODES)
         share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
         phases.append(column * share * (5.8 * width(count + GUARDS) + width(count) * cases) + 110 * nodes)
@@ -96,9 +107,9 @@ def require_indexable(problem: Problem, needed: float) -> None:
         )
 
 
-def require_room(problem: Problem, comm: MPI.Comm, optimizing: bool) -> None:
+def require_room(problem: Problem, comm: MPI.Comm, job: Job) -> None:
     """Raises InputError if the job cannot fit, and warns if its last steps might not. Collective."""
-    needed = estimate(problem, comm.size, optimizing)
+    needed = estimate(problem, comm.size, job)
     require_indexable(problem, needed)
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
@@ -110,7 +121,7 @@ def require_room(problem: Problem, comm: MPI.Comm, optimizing: bool) -> None:
             f"domain.cells gives {problem.mesh.unknowns:,} unknowns, which need about {size_text(needed)} of "
             f"memory, but there are {size_text(have)}; use fewer cells, fewer buckling.modes or more nodes"
         )
-    most = estimate(problem, comm.size, optimizing, crowded=True)
+    most = estimate(problem, comm.size, job, crowded=True)
     if most > have and comm.rank == 0:
         log.warning(
             "If many local modes lie near a limit, the end of this run needs up to %s of memory, but there "

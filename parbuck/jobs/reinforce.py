@@ -2,35 +2,40 @@
 
 from pathlib import Path
 
-from parbuck.buckling.analysis import Analysis
+from parbuck.collective import together
 from parbuck.errors import InputError
-from parbuck.io.collective import together
-from parbuck.io.history import write_history
-from parbuck.jobs import conclude
 from parbuck.jobs.designs import Source, read_density
-from parbuck.jobs.record import Out, open_folder
+from parbuck.jobs.record import Destination
 from parbuck.jobs.result import Result, deliver
+from parbuck.jobs.summary import RunVerdict
+from parbuck.physics.buckling import ModeFinder
+from parbuck.physics.statics import Statics
+from parbuck.responses.goal import buckling_limits
+from parbuck.storage.history import write_history
+from parbuck.verify import conclusion
+from parbuck.verify.verifier import Verifier, falls_apart
 
 
-def reinforce(
-    analysis: Analysis, design: Source, below: float | None, cap: float, out: Out, overwrite: bool
-) -> Result:
-    """Collective."""
+def reinforce(statics: Statics, design: Source, below: float | None, destination: Destination) -> Result:
+    """`below` takes the place of the problem's limits on buckling. Collective."""
+    model, problem, out = statics.model, statics.model.problem, destination.out
     if isinstance(design, str | Path) and isinstance(out, str | Path):
         design_path = Path(design).resolve()
         if design_path.name == "design.vtkhdf" and design_path.parent == Path(out).resolve():
             raise InputError(f"the output folder {out} holds the design to reinforce; choose another --out")
-    gray, penalty = read_density(analysis, design)
-    analysis.expect_modes()
-    sharp, whole = conclude.sharpened(analysis, analysis.equilibrium(gray, penalty))
-    if not whole:
-        raise InputError(f"made black and white, the design {conclude.FALLS_APART}")
-    folder = open_folder(analysis, out, overwrite=overwrite)
-    conclusion = conclude.reinforced(analysis, sharp, below, cap)
-    rounds = conclusion.summary["reinforcement"]["history"]
-    with together(analysis.comm, OSError):
-        if folder and analysis.comm.rank == 0:
+    verifier = Verifier(statics, ModeFinder(model, statics.plan))
+    density, penalty = read_density(model, design)
+    verifier.finder.require(problem.buckling.modes)
+    statics.expect_modes()
+    gray = statics.solve(density, penalty)
+    if falls_apart(sharp := verifier.thresholded(gray), gray):
+        raise InputError(f"made black and white, the design {conclusion.FALLS_APART}")
+    del gray
+    folder = destination.claim(model)
+    limits = [limit for limit in buckling_limits(problem, verifier.finder, below) if limit.bound]
+    end = conclusion.reinforced(verifier, sharp, limits, problem.stated.max_added_volume, sharp)
+    rounds = end.reinforcement.history if end.reinforcement else []
+    with together(model.grid.comm, OSError):
+        if folder and model.grid.comm.rank == 0:
             write_history(folder / "history.csv", rounds)
-    return deliver(
-        analysis, folder, conclusion.state, conclusion.findings, conclusion.judged(steps=len(rounds))
-    )
+    return deliver(end, RunVerdict.of(end, len(rounds), []), statics.plan.level, folder)

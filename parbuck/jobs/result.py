@@ -1,30 +1,23 @@
 """What a job returns, and the files that it ends with."""
 
-import platform
-import resource
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import h5py
-import mpi4py
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
-from slepc4py import SLEPc
 
-from parbuck import __version__
-from parbuck.buckling.analysis import Analysis, State
-from parbuck.io import atomic
-from parbuck.io.collective import together
-from parbuck.io.design_file import DesignFile
-from parbuck.io.folder import write_json
-from parbuck.jobs.designs import cell_piece, save_design
-from parbuck.kernels.library import instruction_set
-from parbuck.postprocess.findings import Findings
-from parbuck.postprocess.measures import non_discreteness
+from parbuck.arrays import Box, Field
+from parbuck.collective import together
+from parbuck.jobs.designs import save_design
+from parbuck.jobs.summary import AnalysisVerdict, Costs, RunVerdict, as_json
+from parbuck.physics.statics import State
+from parbuck.storage import atomic
+from parbuck.storage.design_file import DesignFile
+from parbuck.storage.folder import write_json
+from parbuck.verify.conclusion import Conclusion
+from parbuck.verify.figures import DesignFigures, design_figures
 
-SUMMARY_VERSION = 1
 SAVED_MODES = 12
 
 
@@ -36,8 +29,8 @@ class Result:
     """
 
     summary: dict[str, Any] = field(repr=False)
-    density: np.ndarray = field(repr=False)
-    box: tuple[slice, ...] = field(repr=False)
+    density: Field = field(repr=False)
+    box: Box = field(repr=False)
     folder: Path | None
     status: str | None
     compliance: float
@@ -46,59 +39,33 @@ class Result:
     verified_load_factors: list[float] | None
 
 
-def summarize(
-    analysis: Analysis, state: State, estimated: Findings | None, verified: Findings | None
-) -> dict[str, Any]:
-    """The figures of one design: from the problem's level, from the fine grid, or both. Collective."""
-    problem, count = analysis.problem, analysis.problem.buckling.modes
-
-    def factors(case: str | None = None) -> dict[str, Any]:
-        return {
-            "load_factors": estimated.factors(case)[:count] if estimated else [],
-            "verified_load_factors": verified.factors(case)[:count]
-            if verified and verified.converged
-            else None,
-        }
-
-    best = verified or estimated
-    return {
-        "title": problem.title,
-        "compliance": state.compliance,
-        "volume_fraction": state.volume_fraction,
-        "non_discreteness": non_discreteness(analysis, state.density),
-        **factors(),
-        "cases": {
-            case: {"compliance": float(compliance), **factors(case)}
-            for case, compliance in zip(problem.cases, state.compliances, strict=True)
-        },
-        "modes": best.describe_modes(count, problem.buckling.gap) if best else [],
-        "level": analysis.plan.level,
-    }
+def result_of(
+    state: State, verdict: RunVerdict | AnalysisVerdict, figures: DesignFigures, folder: Path | None = None
+) -> Result:
+    """Collective."""
+    model, comm = state.model, state.model.grid.comm
+    summary = comm.bcast(as_json(verdict, figures, Costs.so_far(comm, state.system.timers)))
+    named = (
+        summary[key] for key in ("compliance", "volume_fraction", "load_factors", "verified_load_factors")
+    )
+    density = state.density[model.design_cells]
+    return Result(summary, density, model.design_box, folder, summary.get("status"), *named)
 
 
-def _versions() -> dict[str, str]:
-    return {
-        "parbuck": __version__,
-        "kernels": instruction_set(),
-        "python": platform.python_version(),
-        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-        "slepc": ".".join(map(str, SLEPc.Sys.getVersion())),
-        "mpi": MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 "),
-        **{module.__name__: module.__version__ for module in (mpi4py, np, h5py)},
-    }
-
-
-def _costs(analysis: Analysis) -> dict[str, Any]:
-    """Seconds are means over the ranks, so that they add up."""
-    comm = analysis.comm
-    timings = comm.allgather(dict(analysis.timers.seconds, total=analysis.timers.elapsed()))
-    seconds = {phase: float(np.mean([own.get(phase, 0.0) for own in timings])) for phase in timings[0]}
-    return {
-        "versions": _versions(),
-        "ranks": comm.size,
-        "seconds": seconds,
-        "peak_memory_bytes": _peak_memory(comm),
-    }
+def deliver(end: Conclusion, verdict: RunVerdict, level: int, folder: Path | None) -> Result:
+    """Writes the design, the summary and the pictures, if there is a folder. Collective."""
+    state, comm, findings = end.state, end.state.model.grid.comm, end.verified or end.estimated
+    if folder:
+        with state.system.timers("output"):
+            modes = findings.modes[:SAVED_MODES] if findings and findings.has_shapes else []
+            save_design(folder / "design.vtkhdf", state, modes)
+    result = result_of(state, verdict, design_figures(state, end.estimated, end.verified, level), folder)
+    if folder:
+        with together(comm, OSError):
+            if comm.rank == 0:
+                write_json(folder / "summary.json", result.summary)
+        _draw(folder, comm)
+    return result
 
 
 def _draw(folder: Path, comm: MPI.Comm) -> None:
@@ -107,45 +74,16 @@ def _draw(folder: Path, comm: MPI.Comm) -> None:
     pictures, contents = [], {}
     with together(comm, OSError):
         if comm.rank in painters:
-            from parbuck.io.mode_picture import mode_pngs
+            from parbuck.report.mode_picture import mode_pngs
 
             numbers = np.array_split(np.arange(1, SAVED_MODES + 1), len(painters))[painters.index(comm.rank)]
             pictures = list(mode_pngs(DesignFile(folder / "design.vtkhdf"), numbers))
         if comm.rank == 0:
-            from parbuck.io import report
+            from parbuck.report import page
 
-            contents = report.report_contents(folder, modes=0)
+            contents = page.report_contents(folder, modes=0)
             atomic.write_bytes(folder / "design.png", contents["picture"])
     gathered = comm.gather(pictures)
     with together(comm, OSError):
         if comm.rank == 0:
-            report.write_report(folder, contents | {"modes": sum(gathered, [])})
-
-
-def _peak_memory(comm: MPI.Comm) -> dict[str, int]:
-    """The most memory that the ranks have held so far. Collective."""
-    peaks = comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
-    return {"total": sum(peaks), "max_rank": max(peaks)}
-
-
-def deliver(
-    analysis: Analysis, folder: Path | None, state: State, findings: Findings | None, summary: dict[str, Any]
-) -> Result:
-    """Completes the summary, and writes the design, the summary and the pictures. Collective."""
-    comm = analysis.comm
-    if folder:
-        with analysis.timers("output"):
-            save_design(
-                analysis, folder / "design.vtkhdf", state, findings.modes[:SAVED_MODES] if findings else []
-            )
-    summary = comm.bcast({"format_version": SUMMARY_VERSION, **summary, **_costs(analysis)})
-    if folder:
-        with together(comm, OSError):
-            if comm.rank == 0:
-                write_json(folder / "summary.json", summary)
-        _draw(folder, comm)
-    piece = cell_piece(analysis, state.density)
-    figures = (
-        summary[key] for key in ("compliance", "volume_fraction", "load_factors", "verified_load_factors")
-    )
-    return Result(summary, piece.values, piece.box, folder, summary.get("status"), *figures)
+            page.write_report(folder, contents | {"modes": sum(gathered, [])})

@@ -29,7 +29,7 @@ def _lapack() -> np.ndarray:
 
 
 class Fronts:
-    """One rank's fronts, in the order of elimination, with the memory for their part of the factor.
+    """One rank's fronts, in the order of elimination, with the memory for their share of L.
 
     `rows` lists each front's unknowns as rows of a work array, whose first rows are a block on the ghosted
     `extents`. `positions` lists where each front's border lies in its parent.
@@ -52,8 +52,8 @@ class Fronts:
         entry = self.table[front]
         return self.updates[entry["update"] :][: entry["border"] ** 2]
 
-    def factor(self, stencil: np.ndarray, span: range) -> bool:
-        """Factors the fronts in `span`. Returns whether all pivots were positive."""
+    def factorize(self, stencil: np.ndarray, span: range) -> bool:
+        """Factorizes the fronts in `span`. Returns whether all pivots were positive."""
         dim, self._rounded = len(self.extents), False
         expect(stencil, stencil_shape(self.extents, dim, dim), np.float64)
         fronts = (self.table, span.start, span.stop, self.rows, self.positions, self._position)
@@ -67,8 +67,8 @@ class Fronts:
         self._substitute(work, span, True)
 
     def _substitute(self, work: np.ndarray, span: range, backwards: bool) -> None:
-        """In the precision of `work`. Reading the factor is what takes the time, and single halves it."""
-        values = self.values
+        """In the precision of `work`. Reading L is what takes the time, and single halves it."""
+        values: np.ndarray = self.values
         if work.dtype == np.float32:
             if not self._rounded:
                 self._single[:], self._rounded = values, True

@@ -1,1 +1,1 @@
-"""The optimization problem, the method of moving asymptotes, and the loop."""
+"""The method of moving asymptotes, and the strategies that steer it."""

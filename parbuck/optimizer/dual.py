@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from parbuck.arrays import Numbers
 from parbuck.errors import SolverError
 
 TOLERANCE, USABLE, MAX_EVALUATIONS = 1e-7, 1e-3, 300
 
 
 class Point(NamedTuple):
-    multipliers: np.ndarray
+    multipliers: Numbers
     value: float
-    gradient: np.ndarray
-    curvature: np.ndarray  # the negated Hessian
+    gradient: Numbers
+    curvature: Numbers  # the negated Hessian
 
     @property
     def residual(self) -> float:
@@ -24,7 +25,7 @@ class Point(NamedTuple):
         return float(np.abs(slack).max(initial=0) / max(1, self.multipliers.max(initial=0)))
 
 
-def _bounded_newton(matrix: np.ndarray, gradient: np.ndarray, start: np.ndarray) -> np.ndarray:
+def _bounded_newton(matrix: Numbers, gradient: Numbers, start: Numbers) -> Numbers:
     """The x >= 0 that maximizes the quadratic model around `start`, by an active-set method."""
     x, free = start.copy(), start > 0
     for _ in range(10 * len(x)):
@@ -42,10 +43,14 @@ def _bounded_newton(matrix: np.ndarray, gradient: np.ndarray, start: np.ndarray)
     return x
 
 
-def maximize(evaluate: Callable[[np.ndarray], Point], start: np.ndarray, comm: MPI.Comm) -> tuple[Point, int]:
+def maximize(evaluate: Callable[[Numbers], Point], start: Numbers, comm: MPI.Comm) -> tuple[Point, int]:
     """Returns the optimum, which is the point evaluated last, and the number of evaluations. Collective.
 
     Where the move limits bind, the dual is nearly linear and its Hessian says little; hence the damping.
+
+    Args:
+        evaluate: the dual function at some multipliers. It is collective.
+        start: a multiplier for each constraint.
     """
     best = last = evaluate(start)
     damping, evaluations = 0.1 * best.residual, 1

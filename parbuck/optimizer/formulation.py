@@ -1,132 +1,80 @@
-"""The paper's problems (11) and (19), and the largest buckling load, as functions for MMA."""
+"""An objective and limits as the functions that MMA takes, each of order 1."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.buckling.analysis import Analysis, Modes, State
-from parbuck.buckling.sensitivity import ModeGradients, compliance_gradient
-from parbuck.errors import InputError
-from parbuck.grid.partition import overlap
-from parbuck.optimizer.aggregates import AGGREGATES
-from parbuck.optimizer.iterate import Constraint, Iterate
+from parbuck.arrays import Numbers
+from parbuck.design.chain import PullBack
 from parbuck.optimizer.mma import Functions
+from parbuck.responses.goal import Evaluation
+from parbuck.responses.response import Limit, Objective, Response, Sense, Values
+from parbuck.responses.volume import Volume
 
 # From this violation on, any slack would go into removing more of a structure that is giving way.
 COLLAPSING = 0.5
 
 
-class Row(NamedTuple):
-    """The function `value`, whose gradient with respect to the density is scale * gradient."""
+class Rows(NamedTuple):
+    """Functions whose gradients are `scale` times those of a response."""
 
-    value: float
+    response: Response | None
+    values: Numbers
     scale: float
-    gradient: np.ndarray | float
     bounded: bool = False
-    gradual: bool = False
+    gradual: np.ndarray | bool = False
 
 
-class Formulation:
+def _limit_rows(limit: Limit, found: Values, sheds_material: bool) -> Rows:
+    """value / bound - 1 <= 0 for a largest value. For load factors, that is bound mu_i / gap^(i-1) - 1."""
+    sign = 1.0 if (limit.sense == Sense.MAX) != found.reciprocal else -1.0
+    if limit.bound == 0:
+        values, scale = found.values, 1.0
+    elif found.reciprocal:
+        values, scale = limit.bound * found.values - 1, limit.bound
+    else:
+        values, scale = found.values / limit.bound - 1, 1 / limit.bound
+    gradual = found.gradual & ((sign * values < COLLAPSING) | (not sheds_material))
+    return Rows(limit.response, sign * values, sign * scale, gradual=gradual)
+
+
+def _rows(objective: Objective, limits: Sequence[Limit], evaluation: Evaluation) -> Iterator[Rows]:
     """The objective is divided by its current value, so that the multipliers stay of order 1.
 
-    Every method is collective.
+    The largest of several values is minimized as MMA's bound z, with value / current <= z for each.
     """
+    found = {response: evaluation.values[response].values for response in objective.responses}
+    scale = 1 / (max(values.max() for values in found.values()) or 1.0)
+    single = len(found) == 1 and not evaluation.values[objective.responses[0]].reciprocal
+    yield Rows(objective.responses[0], np.ones(1), scale) if single else Rows(None, np.zeros(1), 0.0)
+    sheds_material = isinstance(objective.responses[0], Volume)
+    for limit in limits:
+        yield _limit_rows(limit, evaluation.values[limit.response], sheds_material)
+    if not single:
+        yield from (Rows(response, scale * values, scale, True) for response, values in found.items())
 
-    def __init__(self, analysis: Analysis, constraints: Mapping[str, Constraint]):
-        self.analysis, self.constraints = analysis, constraints
-        self.goal = goal = analysis.problem.require_optimizable()
-        self.loadings = analysis.loadings(limited_only=not goal.maximize)
-        self._mode_gradients = ModeGradients(analysis)
-        if self.loadings:
-            analysis.expect_modes()
-        limits = [goal.max_compliance]
-        if goal.max_compliance_ratio:
-            setup = analysis.model.setup
-            solid = analysis.equilibrium(1.0 * (setup.inside & ~setup.void), 1.0)
-            limits.append(goal.max_compliance_ratio * solid.compliance)
-        self.max_compliance = min(filter(None, limits), default=None)
 
-    def functions(self, state: State, modes: list[Modes], iterate: Iterate) -> Functions:
-        rows = [
-            *self._stiffness_rows(state),
-            *self._buckling_rows(state, modes),
-            *self.own_rows(iterate).values(),
-        ]
-        with self.analysis.timers("gradients"):
-            gradients = np.empty((len(rows), *state.density.shape))
-            for row, out in zip(rows, gradients, strict=True):
-                np.multiply(row.gradient, row.scale, out=out)
-        bounded, gradual = np.array([(row.bounded, row.gradual) for row in rows], np.float64)[1:].T
-        return Functions(np.array([row.value for row in rows]), gradients, bounded, gradual)
+def functions(
+    objective: Objective, limits: Sequence[Limit], evaluation: Evaluation, pull_back: PullBack
+) -> Functions:
+    """The objective and the constraints, with gradients for the variables. Collective.
 
-    def release(self) -> None:
-        """Frees the warm starts."""
-        self._mode_gradients = ModeGradients(self.analysis)
-
-    def _stiffness_rows(self, state: State) -> Iterator[Row]:
-        """The objective, and the limits on volume and compliance."""
-        goal, volume = self.goal, 1 / np.prod(self.analysis.problem.mesh.design_cells)
-        with self.analysis.timers("gradients"):
-            compliance = compliance_gradient(self.analysis, state)
-        if goal.minimize == "compliance":
-            yield Row(1.0, 1 / (state.compliance or 1.0), compliance)
-        elif goal.minimize == "volume":
-            yield Row(1.0, 1 / max(state.volume_fraction, 1e-3), volume)
-        else:
-            yield Row(0.0, 0.0, 0.0)  # MMA's bound z is the objective
-        if goal.max_volume:
-            yield Row(state.volume_fraction / goal.max_volume - 1, 1 / goal.max_volume, volume)
-        if self.max_compliance:
-            yield Row(state.compliance / self.max_compliance - 1, 1 / self.max_compliance, compliance)
-
-    def _buckling_rows(self, state: State, modes: list[Modes]) -> Iterator[Row]:
-        """limit mu_i / gap^(i-1) - 1 <= 0. To maximize the lowest factor, mu_i / gap^(i-1) / mu_1 <= z."""
-        problem = self.analysis.problem
-        lowest = min((found.factors[0] for found in modes if len(found.mu)), default=1.0)
-        for found in modes:
-            limit = problem.buckling_limit(problem.cases[found.loading.case])
-            for mu, scale, gradient, *_ in self._measures(state, found):
-                if limit:
-                    # Each rise of the penalty drops the factors. Making that good in one step spends
-                    # material badly, and sets off an oscillation between the modes.
-                    gradual = self.goal.minimize != "volume" or limit * mu - 1 < COLLAPSING
-                    yield Row(limit * mu - 1, limit * scale, gradient, gradual=gradual)
-                if self.goal.maximize:
-                    yield Row(lowest * mu, lowest * scale, gradient, bounded=True)
-
-    def _measures(self, state: State, modes: Modes) -> list[Row]:
-        """What stands for one load's largest mu. Modes that do not exist count as 0."""
-        settings = self.analysis.problem.buckling
-        mu, rows = 1 / modes.factors[: settings.constrained_count], []
-        if len(mu) and settings.aggregate == "bound":
-            scales = settings.gap ** -np.arange(len(mu))
-            rows = list(map(Row, scales * mu, scales, self._mode_gradients(state, modes, len(mu))))
-        elif len(mu):
-            # An aggregate overestimates mu_1, which would waste material. So it is scaled to equal mu_1
-            # at the current design, by a factor that is held fixed within the step.
-            value, weights = AGGREGATES[settings.aggregate](mu / mu[0], settings.sharpness)
-            rows = [Row(mu[0], 1 / value, self._mode_gradients(state, modes, len(mu), weights)[0])]
-        count = settings.constrained_count if settings.aggregate == "bound" else 1
-        return rows + [Row(0.0, 0.0, 0.0)] * (count - len(rows))
-
-    def own_rows(self, iterate: Iterate) -> dict[str, Row]:
-        """The user's constraints."""
-        grid, rows = self.analysis.grid, {}
-        cells, _ = overlap(grid.box, self.analysis.problem.mesh.design_box)
-        for name, constraint in self.constraints.items():
-            value, gradient = constraint(iterate)
-            sound = (
-                np.shape(gradient) == iterate.density.shape
-                and np.isfinite(gradient).all()
-                and np.isfinite(value)
-            )
-            if grid.total(not sound):
-                raise InputError(
-                    f"the constraint {name!r} must return a finite value, and a finite gradient "
-                    "with the shape of `density`"
-                )
-            full = np.zeros(grid.shape)
-            full[cells] = gradient
-            rows[name] = Row(grid.comm.bcast(float(value)), 1.0, full)
-        return rows
+    Args:
+        pull_back: of the map that took the variables to the evaluated density.
+    """
+    state, rows = evaluation.state, list(_rows(objective, limits, evaluation))
+    counts = [len(row.values) for row in rows]
+    with state.system.timers("gradients"):
+        slopes = {response: found.gradients() for response, found in evaluation.values.items()}
+        gradients = np.zeros((sum(counts), *state.density.shape))
+        for row, out in zip(rows, np.split(gradients, np.cumsum(counts)), strict=False):
+            if row.response is not None:
+                np.multiply(slopes[row.response], row.scale, out=out)
+        del slopes
+    with state.system.timers("filter"):
+        for gradient in gradients:
+            gradient[...] = pull_back(gradient)
+    bounded = np.repeat([float(row.bounded) for row in rows], counts)
+    gradual = np.concatenate([np.broadcast_to(row.gradual, len(row.values)) for row in rows])
+    return Functions(np.concatenate([row.values for row in rows]), gradients, bounded[1:], gradual[1:])

@@ -4,11 +4,14 @@ It solves  min f_0 + z + z^2/2 + sum(c y_i + y_i^2/2)  subject to  f_i - a_i z -
 The y keep every subproblem feasible. z is the bound of a min-max problem.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from parbuck.arrays import Field, Numbers
 from parbuck.kernels.design import mma_lagrangian
 from parbuck.optimizer.dual import Point, maximize
 
@@ -28,9 +31,9 @@ NARROW, WIDEN, LEAST_TRUST = 0.6, 1.08, 0.05
 class Functions:
     """The objective, then the constraints, each scaled to be of order 1."""
 
-    values: np.ndarray
-    gradients: np.ndarray  # (functions, *this rank's variables)
-    bounded: np.ndarray  # a_i, for each constraint
+    values: Numbers
+    gradients: Field  # (functions, *this rank's variables)
+    bounded: Numbers  # a_i, for each constraint
     gradual: np.ndarray | bool = False  # for each constraint
 
     @property
@@ -45,19 +48,39 @@ class MMA:
     and `aim`, the violation that the last step was to leave.
     """
 
-    def __init__(self, comm: MPI.Comm, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, move: float):
+    def __init__(self, comm: MPI.Comm, x: Field, lower: Field, upper: Field, move: float):
+        """Each variable lies within its bounds, and moves by at most the share `move` of its range."""
         self.comm, self.lower, self.upper, self.move = comm, lower, upper, move
         self._range = np.where(upper > lower, upper - lower, 1.0)
         self.x, self.span, self.step = x, FIRST_SPAN * self._range, np.zeros_like(x)
         self.multipliers = np.empty(0)
-        self.trust, self.aim, self.evaluations = 1.0, np.inf, 0
+        self.trust, self.aim = 1.0, np.inf
         # A gradient's entries shrink as the variables grow in number, and so must the least curvature.
         self._curvature = 2e-5 / comm.allreduce(x.size), 1.002
 
-    def update(self, functions: Functions, leeway: float = np.inf) -> None:
+    def save(self) -> tuple[dict[str, Any], dict[str, Field]]:
+        numbers = {"multipliers": self.multipliers, "trust": self.trust, "aim": self.aim}
+        return numbers, {"variables": self.x, "span": self.span, "step": self.step}
+
+    def restore(self, numbers: Mapping[str, Any], fields: Mapping[str, Field]) -> None:
+        """Takes back what `save` gave. The fields may be 0 where a variable cannot move."""
+        self.multipliers, self.trust, self.aim = (
+            np.array(numbers["multipliers"]),
+            numbers["trust"],
+            numbers["aim"],
+        )
+        self.x, self.step = fields["variables"], fields["step"]
+        self.span = np.where(self.upper > self.lower, fields["span"], self.span)
+
+    def update(self, functions: Functions, leeway: float = np.inf) -> tuple[float, int]:
         """Takes one step. Collective; only sums the size of the constraint count cross ranks.
 
-        A miss by more than `leeway` narrows the move limit. For that, the functions must be the last step's.
+        Args:
+            functions: at the current variables.
+            leeway: a miss of the last step's aim by more than this narrows the move limit.
+
+        Returns:
+            The largest change of a variable, and how often the dual function was evaluated.
         """
         allowed = self.aim + MISS if self.aim < NEAR else self.aim / (1 - RELIEF) + AT_ONCE
         missed = functions.violation > allowed + leeway
@@ -73,24 +96,25 @@ class MMA:
         gradients, span = functions.gradients.reshape(len(values), -1), self.span.ravel()
         step = np.empty_like(self.x)
 
-        def dual(multipliers: np.ndarray) -> Point:
+        def dual(multipliers: Numbers) -> Point:
             weights = np.concatenate([[1.0], multipliers])
             sums = np.vstack(
                 mma_lagrangian(gradients, span, bounds, self._curvature, weights, step.reshape(-1))
             )
             self.comm.Allreduce(MPI.IN_PLACE, sums)
             predicted = values + sums[0]
-            y, z = np.maximum(0, multipliers - PENALTY), max(0, a @ multipliers - 1)
+            y, z = np.maximum(0, multipliers - PENALTY), max(0.0, float(a @ multipliers) - 1)
             curvature = sums[2:, 1:] + np.diag(y > 0) + (z > 0) * np.outer(a, a)
             return Point(
                 multipliers, weights @ predicted - (y @ y + z * z) / 2, predicted[1:] - y - a * z, curvature
             )
 
         start = self.multipliers if len(self.multipliers) == len(a) else np.ones(len(a))
-        optimum, self.evaluations = maximize(dual, start, self.comm)
+        optimum, evaluations = maximize(dual, start, self.comm)
         trend = step * self.step
         self.span *= np.where(trend > 0, GROW, np.where(trend < 0, SHRINK, 1.0))
         np.clip(self.span, LEAST_SPAN * self._range, MOST_SPAN * self._range, out=self.span)
         self.x, self.step = np.clip(self.x + step, self.lower, self.upper), step
         self.multipliers = optimum.multipliers
         self.aim = float(asked + max(0, self.multipliers.max(initial=0) - PENALTY))
+        return self.comm.allreduce(float(np.abs(step).max(initial=0)), MPI.MAX), evaluations

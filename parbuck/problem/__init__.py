@@ -1,10 +1,9 @@
-"""The validated description of a problem, and its regions laid onto the mesh. No MPI and no PETSc."""
+"""The validated tables of a problem. No MPI and no PETSc."""
 
 from parbuck.problem.domain import Domain, Material, Padding
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.plain import first_difference
 from parbuck.problem.problem import Problem
-from parbuck.problem.raster import Setup, rasterize
 from parbuck.problem.reader import examples, load_problem, parse_problem
 from parbuck.problem.regions import Cylinder, Load, Png, Region, Solid, Sphere, Stl, Support, Void
 from parbuck.problem.schedule import Schedule
@@ -25,7 +24,6 @@ __all__ = [
     "Problem",
     "Region",
     "Schedule",
-    "Setup",
     "Solid",
     "Solver",
     "Sphere",
@@ -36,5 +34,4 @@ __all__ = [
     "first_difference",
     "load_problem",
     "parse_problem",
-    "rasterize",
 ]

@@ -75,9 +75,14 @@ class Problem(Table):
         """The names of the load cases, in order of first appearance."""
         return tuple(dict.fromkeys(load.case for load in self.load))
 
+    @property
+    def stated(self) -> Optimize:
+        """[optimize], or its defaults."""
+        return self.optimize or Optimize()
+
     def buckling_limit(self, case: str) -> float:
         """The least load factor that a case must reach; 0 for no limit."""
-        limit = self.optimize.min_buckling if self.optimize else 0.0
+        limit = self.stated.min_buckling
         return limit.get(case, 0.0) if isinstance(limit, dict) else limit
 
     def gravity(self, case: str) -> tuple[float, ...] | None:
@@ -95,32 +100,34 @@ class Problem(Table):
             for index, region in enumerate(getattr(self, kind)):
                 yield table_name(kind, index), region
 
-    def require_optimizable(self) -> Optimize:
-        """Returns [optimize], or raises InputError if the problem is fit for analysis only."""
-        goal = self.optimize
-        if goal is None:
+    def require_optimizable(self, own_limits: bool = False) -> Optimize:
+        """Returns [optimize], or raises InputError if the problem is fit for analysis only.
+
+        `own_limits` tells that the caller adds constraints to those of the problem.
+        """
+        stated = self.optimize
+        if stated is None:
             raise InputError("[optimize] is missing; without it the problem can only be analysed")
-        if not (goal.minimize or goal.maximize):
+        if not (stated.minimize or stated.maximize):
             raise InputError(
                 "[optimize] has no objective: give minimize = 'compliance' or 'volume', "
                 "or maximize = 'buckling'"
             )
-        if goal.minimize == "volume":
-            if not (
-                goal.max_compliance or goal.max_compliance_ratio or any(map(self.buckling_limit, self.cases))
-            ):
+        if stated.minimize == "volume":
+            buckling = any(map(self.buckling_limit, self.cases))
+            if not (stated.max_compliance or stated.max_compliance_ratio or buckling or own_limits):
                 raise InputError(
                     "[optimize]: minimize = 'volume' needs max_compliance, max_compliance_ratio or "
                     "min_buckling; without a limit the lightest design is empty"
                 )
-        elif goal.max_volume is None:
+        elif stated.max_volume is None:
             raise InputError("optimize.max_volume is missing; without it the best design is the full solid")
         if self.design.filter_radius is None:
             raise InputError(
                 "design.filter_radius is missing; optimizing needs it to set the size of the members "
                 f"(try {2.5 * max(self.mesh.spacing):.3g}, which is 2.5 cells)"
             )
-        return goal
+        return stated
 
     @model_validator(mode="after")
     def _regions_fit_the_dimension(self) -> Self:
@@ -152,7 +159,7 @@ class Problem(Table):
                 raise TableError(f"{name}: gravity needs material.density")
             if reversible.setdefault(load.case, load.reversible) != load.reversible:
                 raise TableError(f"{name}: reversible must be the same for all loads of {show(load.case)}")
-        limits = self.optimize.min_buckling if self.optimize else None
+        limits = self.stated.min_buckling
         for case in limits if isinstance(limits, dict) else ():
             if case not in reversible:
                 raise TableError(

@@ -26,10 +26,9 @@ from cluster_jobs import (
     summary,
 )
 from launch import mpi_kill
-from PIL import Image
-
 from parbuck.io import checkpoint
 from parbuck.io.design_file import DesignFile
+from PIL import Image
 
 FORMAT_1 = HERE.parent / "data" / "format-1"
 

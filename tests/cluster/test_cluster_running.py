@@ -19,9 +19,9 @@ from cluster_jobs import (
     sets,
     summary,
 )
-
 from parbuck.io import checkpoint
 from parbuck.io.design_file import DesignFile
+
 from parbuck.threads import VARIABLES
 
 EVERY_STEP = sets(output__checkpoint_every=1, output__snapshot_every=1)

@@ -17,7 +17,6 @@ from cluster_jobs import (
     sets,
     summary,
 )
-
 from parbuck.io import checkpoint
 from parbuck.io.design_file import DesignFile
 

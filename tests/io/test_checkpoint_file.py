@@ -9,10 +9,10 @@ import h5py
 import numpy as np
 import pytest
 from launch import mpi_kill, mpi_run, mpi_start, on_ranks
-
-from parbuck.errors import InputError
 from parbuck.io.checkpoint import field_shapes, read_field, read_state, write_checkpoint
 from parbuck.io.fields import Piece
+
+from parbuck.errors import InputError
 
 STATE = {"step": 7, "sum": 0.1 + 0.2, "tiny": 5e-324, "best": math.inf, "text": "é\0" * 50_000, "none": None}
 MODES = np.sin(np.arange(2 * 3 * 7 * 5 * 3)).reshape(2, 3, 7, 5, 3)

@@ -9,11 +9,11 @@ import h5py
 import numpy as np
 import pytest
 from launch import on_ranks
-
-from parbuck.errors import InputError
 from parbuck.io import design_file
 from parbuck.io.design_file import DesignFile, write_design
 from parbuck.io.fields import Piece
+
+from parbuck.errors import InputError
 
 SPACING = (0.5, 2.0, 3.0)
 ROUTES = [(1, "0"), (2, "0"), (3, "0"), (2, "1"), (3, "1")]

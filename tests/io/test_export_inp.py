@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
-from parbuck.errors import InputError
 from parbuck.io.export import export
 from parbuck.io.held_cells import held_cells
+
+from parbuck.errors import InputError
 from parbuck.problem import parse_problem
 
 DATA = Path(__file__).parents[1] / "data"

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import trimesh
 from launch import on_ranks
-from PIL import Image
-
-from parbuck.errors import InputError
 from parbuck.io import picture
 from parbuck.io.design_file import write_design
 from parbuck.io.export import export
 from parbuck.io.fields import Piece
+from PIL import Image
+
+from parbuck.errors import InputError
 from parbuck.problem import load_problem, parse_problem
 
 DATA = Path(__file__).parents[1] / "data"

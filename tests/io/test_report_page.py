@@ -13,9 +13,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launch import on_ranks
-from PIL import Image
-
-from parbuck.errors import InputError
 from parbuck.io.checkpoint import write_checkpoint
 from parbuck.io.design_file import write_design
 from parbuck.io.fields import Piece
@@ -23,6 +20,9 @@ from parbuck.io.folder import write_json
 from parbuck.io.history import write_history
 from parbuck.io.report import write_report
 from parbuck.io.setup_picture import draw_setup
+from PIL import Image
+
+from parbuck.errors import InputError
 from parbuck.problem import load_problem, parse_problem
 
 DATA = Path(__file__).parents[1] / "data"

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-
-from parbuck.errors import InputError
 from parbuck.io.folder import claim_folder, write_json
 from parbuck.io.history import append_history, read_history, write_history
+
+from parbuck.errors import InputError
 
 
 def test_history_is_exact_and_has_every_column(tmp_path):

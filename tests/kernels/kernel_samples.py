@@ -7,9 +7,8 @@ import numpy as np
 import reference
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from scipy import sparse
-
 from parbuck.fem.element import Element
+from scipy import sparse
 
 SPACING = (1.0, 1.7, 0.6)
 # Owned nodes. The rows are shorter than a vector, or end one or more lanes into a further one.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import reference
 from kernel_samples import Sample
+from parbuck.solve.dissection import Dissection, factor_entries
 
 from parbuck.kernels import stencils
-from parbuck.solve.dissection import Dissection, factor_entries
 
 pytestmark = pytest.mark.usefixtures("each_instruction_set")
 

@@ -6,7 +6,12 @@ from pathlib import Path
 import numpy as np
 import reference
 
-from parbuck.buckling.analysis import Analysis
+from parbuck.design.chain import Chain
+from parbuck.design.filter import DensityFilter
+from parbuck.design.mirror import mirrors
+from parbuck.design.projection import Projection
+from parbuck.physics.buckling import ModeFinder
+from parbuck.physics.statics import Statics
 from parbuck.problem import Problem, load_problem
 
 DATA = Path(__file__).parents[1] / "data"
@@ -87,24 +92,38 @@ def vectors_of(space, block):
     return joined(space.grid, block[space.grid.owned]).reshape(-1, block.shape[-1])
 
 
-def field_of(analysis, design):
+def field_of(model, design):
     """This rank's part of a field on the design's cells, with solids and voids imposed."""
-    return np.pad(reference.imposed(analysis.problem, design), (0, 1))[analysis.grid.box].copy()
+    return np.pad(reference.imposed(model.problem, design), (0, 1))[model.grid.box].copy()
 
 
-def designs_of(analysis, fields):
+def designs_of(model, fields):
     """(count, *design cells) on every rank, from fields (count, *shape)."""
-    return joined(analysis.grid, fields)[:, *analysis.problem.mesh.design_box]
+    return joined(model.grid, fields)[:, *model.problem.mesh.design_box]
 
 
-def balance(analysis, design):
-    return analysis.equilibrium(field_of(analysis, design), analysis.problem.design.final_penalty)
+def balance(statics, design):
+    return statics.solve(field_of(statics.model, design), statics.model.problem.design.final_penalty)
+
+
+def whole_map(model):
+    """From the variables to the density, with the problem's last projection."""
+    grid, mesh, design = model.grid, model.problem.mesh, model.problem.design
+    smoothing = (
+        DensityFilter(grid, mesh, design.filter_radius, model.setup),
+        mirrors(grid, mesh, design.mirror),
+    )
+    return Chain(*smoothing, Projection(design.final_beta, design.eta), model.bounds)
+
+
+def finder_of(statics):
+    return ModeFinder(statics.model, statics.plan)
 
 
 @contextmanager
 def analysed(comm, problem, design=1.0):
-    with Analysis(problem, comm) as analysis:
-        yield analysis, balance(analysis, design)
+    with Statics(problem, comm) as statics:
+        yield statics, balance(statics, design)
 
 
 def assert_close(actual, wanted, tolerance):

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import reference
-from numerics_samples import RANKS, bracket, designs_of, field_of, gray
+from numerics_samples import RANKS, bracket, designs_of, field_of, gray, whole_map
 from team import on_team
 
-from parbuck.buckling.analysis import Analysis
+import parbuck
 from parbuck.design import filter as density_filter
-from parbuck.design.mapping import DesignMap
+from parbuck.physics.statics import Statics
 
 REGIONS = {"solid": [{"x": [0, 0.7], "y": [0, 0.6]}], "void": [{"x": [1.5, 2.1], "y": [0.5, 1]}]}
 PADDED = "domain.padding={x=[1, 3], y=[2, 0]}"
@@ -24,14 +24,12 @@ CASES = {
 
 
 def _map(comm, problem, variables, weights, fft):
-    with pytest.MonkeyPatch.context() as patch, Analysis(problem, comm) as analysis:
+    with pytest.MonkeyPatch.context() as patch, Statics(problem, comm) as statics:
         patch.setattr(density_filter, "FFT_FROM", 0 if fft else 10**9)
-        mapping = DesignMap(problem, analysis.grid, analysis.model.setup)
-        density, slope = mapping.density(field_of(analysis, variables), problem.design.beta)
-        gradients = field_of(analysis, weights)[None]
-        mapping.pull_back(gradients, slope)
-        assert not density[~analysis.model.setup.inside].any()
-        return designs_of(analysis, np.array([density, gradients[0]]))
+        model = statics.model
+        density, pull_back = whole_map(model).forward(field_of(model, variables))
+        assert not density[~model.setup.inside].any()
+        return designs_of(model, np.array([density, pull_back(field_of(model, weights))]))
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -52,10 +50,8 @@ def test_density_and_its_transpose(name, fft):
 
 
 def _start(comm, problem, value):
-    with Analysis(problem, comm) as analysis:
-        mapping, beta = DesignMap(problem, analysis.grid, analysis.model.setup), problem.design.beta
-        density, _ = mapping.density(mapping.variables(np.full(analysis.grid.shape, value), beta), beta)
-        return designs_of(analysis, density[None])
+    job = [f"design.initial={value}", "optimize={minimize='compliance', max_volume=1, steps=1, verify=false}"]
+    return np.concatenate(comm.allgather(parbuck.optimize(problem.updated(job), comm=comm).density.ravel()))
 
 
 @pytest.mark.parametrize("beta", ["none", 1, 64])

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 import reference
-from numerics_samples import bracket, designs_of, field_of, gray
+from numerics_samples import bracket, designs_of, field_of, finder_of, gray, whole_map
 from scipy.special import logsumexp
 from team import on_team
 
-from parbuck.buckling.analysis import Analysis
-from parbuck.optimizer.loop import Optimizer
+from parbuck.collective import Guard
+from parbuck.optimizer.formulation import functions
+from parbuck.physics.statics import Statics
+from parbuck.responses.goal import goal_of
+from parbuck.responses.own import OwnResponse
 
 STEP = 1e-5
 COMMON = [
@@ -52,16 +55,15 @@ def probe(nodes):
 
 
 def _functions(comm, problem, variables):
-    constraints = {"probe": lambda iterate: iterate.response(probe(iterate.nodes), problem.cases[-1])}
-    with Analysis(problem, comm) as analysis:
-        optimizer = Optimizer(analysis, np.ones(analysis.grid.shape), constraints)
-        optimizer.steps = 1
+    guard = Guard(comm)
+    own = OwnResponse("probe", lambda it: it.response(probe(it.nodes), problem.cases[-1]), guard)
+    with Statics(problem, comm) as statics:
+        model, goal = statics.model, goal_of(statics, finder_of(statics), {"probe": own})
         for x in (variables[::-1], variables):  # the second one starts warm
-            density, slope = optimizer.map.density(field_of(analysis, x), problem.design.beta)
-            found = optimizer.evaluate(density)
-            functions = optimizer.formulation.functions(found.state, found.modes, found.iterate)
-        optimizer.map.pull_back(functions.gradients, slope)
-        return functions.values, designs_of(analysis, functions.gradients), functions.bounded
+            density, pull_back = whole_map(model).forward(field_of(model, x))
+            evaluation = goal.evaluate(statics.solve(density, problem.design.penalty), 1)
+            found = functions(goal.objective, goal.limits, evaluation, pull_back)
+        return found.values, designs_of(model, found.gradients), found.bounded
 
 
 class Twin:
@@ -109,14 +111,15 @@ class Twin:
         rows = [objectives.get(goal.minimize, 0.0)]
         limits = (exact.volume_fraction, goal.max_volume), (exact.compliance, self.max_compliance)
         rows += [value / limit - 1 for value, limit in limits if limit]
+        nodes = [
+            (i - n) * h for i, n, h in zip(np.ogrid[mesh.node_box], mesh.offset, mesh.spacing, strict=True)
+        ]
+        rows.append(probe(nodes).ravel() @ exact.u[:, -1])
         for (case, _), mu, first in zip(self.loadings, all_mu, self.first_mu, strict=True):
             for value in self._measures(mu, first):
                 limit = problem.buckling_limit(problem.cases[case])
                 rows.append(value / np.max(self.first_mu) if goal.maximize else limit * value - 1)
-        nodes = [
-            (i - n) * h for i, n, h in zip(np.ogrid[mesh.node_box], mesh.offset, mesh.spacing, strict=True)
-        ]
-        return np.array([*rows, probe(nodes).ravel() @ exact.u[:, -1]])
+        return np.array(rows)
 
 
 @pytest.mark.parametrize("name", JOBS)

@@ -9,7 +9,7 @@ from numerics_samples import DATA, RANKS, ROUTES, body, bracket, gray, lattice, 
 from team import on_team
 
 import parbuck
-from parbuck.buckling.analysis import Analysis
+from parbuck.physics.statics import Statics
 
 STORED = {
     "column-2d": {},
@@ -67,8 +67,8 @@ def test_the_reference_solver_gives_the_stored_figures_too(expected, name):
 
 
 def _first_compliance(comm, problem):
-    with Analysis(problem, comm) as analysis:
-        return analysis.equilibrium(0.12 * analysis.model.setup.inside, 3.0).compliance
+    with Statics(problem, comm) as statics:
+        return statics.solve(0.12 * statics.model.setup.inside, 3.0).compliance
 
 
 def test_compliance_of_another_codes_default_problem(expected):
@@ -233,16 +233,25 @@ def test_cell_counts_that_never_halve():
     assert_factors(multilevel, fine["load_factors"], "multilevel")
 
 
+# Cells along each axis, modes and ranks; and what the refusal must say, on the routes that refuse.
+TINY = {
+    (4, 3, 7): dict.fromkeys(["fine", "block", "multilevel"], "7 ranks cannot share"),
+    (4, 3, 4): {},
+    (4, 24, 1): {"multilevel": "level 2 has 12 unknowns for 24 modes"},
+    (4, 60, 2): {"multilevel": "level 2 has 12 unknowns for 60 modes"},
+    (2, 3, 3): dict.fromkeys(["block", "multilevel"], "has 1 levels"),
+    (8, 60, 1): {"multilevel": "level 2 has 40 unknowns for 60 modes"},
+    (14, 3, 3): {},
+}
+
+
 @each_route
-@pytest.mark.parametrize(
-    ("cells", "modes", "ranks"),
-    [(4, 3, 7), (4, 3, 4), (4, 24, 1), (4, 60, 2), (2, 3, 3), (8, 60, 1), (14, 3, 3)],
-)
+@pytest.mark.parametrize(("cells", "modes", "ranks"), TINY)
 def test_tiny_grids_work_or_say_what_to_change(route, cells, modes, ranks):
     problem = body([2, 1], [cells, cells], [-1, 0], f"solver.coarse_ranks={ranks}")
     summary = analyze(problem, route, ranks, modes=modes)
-    if "refused" in summary:
-        assert cells < 14 and any(key in summary["refused"] for key in ("ranks", "level")), summary
+    if refusal := TINY[cells, modes, ranks].get(route):
+        assert refusal in summary["refused"]
     else:
         assert_factors(summary, reference.Structure(problem).modes(modes)[0], route, slack=0.05)
 
@@ -256,5 +265,5 @@ def _hurried(comm):
     problem = stored("block-2d-standard", *ROUTES["block"], "solver.verify_iterations=2", "buckling.modes=2")
     assert parbuck.analyze(problem, comm=comm).load_factors == pytest.approx([42.98498, 166.958], rel=1e-5)
     with pytest.MonkeyPatch.context() as patch, pytest.raises(parbuck.SolverError, match="verify_iterations"):
-        patch.setattr("parbuck.solve.solver.affordable", lambda cells: False)
+        patch.setattr("parbuck.linalg.system.affordable", lambda cells: False)
         parbuck.analyze(problem, comm=comm)

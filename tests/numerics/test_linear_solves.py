@@ -19,7 +19,7 @@ from numerics_samples import (
 from team import on_team
 
 from parbuck import SolverError
-from parbuck.solve import solver
+from parbuck.linalg import system as linear_system
 
 CASES = {
     "gray 2D": (bracket([45, 22], "solver.levels=3"), gray((45, 22))),
@@ -31,17 +31,17 @@ CASES = {
 
 def _cycle(comm, name, precision):
     problem, design = CASES[name]
-    with analysed(comm, problem.updated([f"solver.precision={precision}"]), design) as (analysis, _):
-        space, rng = analysis.model.space, np.random.default_rng(0)
+    with analysed(comm, problem.updated([f"solver.precision={precision}"]), design) as (_, state):
+        space, rng = state.model.space, np.random.default_rng(0)
         free = vectors_of(space, space.free[..., None])
         r, z = block_of(space, free * rng.standard_normal((len(free), 8))), space.zeros(8)
-        with analysis.solver.cycle(1, space.zeros(8)) as cycle:
+        with state.system.cycle(1, space.zeros(8)) as cycle:
             cycle(r, z)
             gram = space.gram(r, z)
             # The error's propagator, I - cycle K, must shrink every vector in the energy norm.
             error, energies = z.copy(), []
             for _ in range(12):
-                energies.append(analysis.solver.K.energies(error, r))
+                energies.append(state.system.operator.energies(error, r))
                 cycle(r, z)
                 error -= z
     return gram, np.array(energies)
@@ -58,11 +58,11 @@ def test_the_cycle_is_symmetric_positive_and_the_same_on_any_ranks(name, precisi
 
 
 def _solves(comm, name, loads, tolerances):
-    with analysed(comm, *CASES[name]) as (analysis, _):
-        space, results = analysis.model.space, []
+    with analysed(comm, *CASES[name]) as (_, state):
+        space, results = state.model.space, []
         for tolerance in tolerances:
             x = space.zeros(loads.shape[1])
-            outcome = analysis.solver.solve(block_of(space, loads), x, tolerance)
+            outcome = state.system.solve(block_of(space, loads), x, tolerance)
             results.append((vectors_of(space, x), outcome.iterations))
     return results
 
@@ -94,10 +94,12 @@ def test_the_true_error_is_near_the_tolerance_after_few_cycles(system, ranks, co
 
 
 def _compliances(comm, problem, designs):
-    with analysed(comm, problem, designs[0]) as (analysis, state):
-        results = [(state.compliance, analysis.counts["displacement_cycles"])]
+    with analysed(comm, problem, designs[0]) as (statics, state):
+        results = [(state.compliance, statics.timers.counts["displacement_cycles"])]
         for design in designs[1:]:
-            results.append((balance(analysis, design).compliance, analysis.counts["displacement_cycles"]))
+            results.append(
+                (balance(statics, design).compliance, statics.timers.counts["displacement_cycles"])
+            )
     return results
 
 
@@ -122,7 +124,7 @@ def test_too_few_iterations_bring_in_a_stronger_solver(ranks):
 def _without_remedy(comm):
     problem, design = CASES["gray 2D"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solver, "affordable", lambda cells: False)
+        patch.setattr(linear_system, "affordable", lambda cells: False)
         with pytest.raises(SolverError, match="solver.max_iterations"):
             _compliances(comm, problem.updated(["solver.max_iterations=3"]), [design])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parbuck
-from parbuck.io.history import read_history
+from parbuck.storage.history import read_history
 
 LEAST_VOLUME = "minimize='volume', max_compliance_ratio=1000"
 STIFFEST = "minimize='compliance', max_volume=0.5"

@@ -12,6 +12,7 @@ from numerics_samples import (
     balance,
     bracket,
     designs_of,
+    finder_of,
     frame,
     gray,
     stored,
@@ -21,9 +22,10 @@ from numerics_samples import (
 from team import on_team
 
 import parbuck
-from parbuck.buckling.analysis import Loading
-from parbuck.buckling.lift import Hints
-from parbuck.buckling.sensitivity import ModeGradients, compliance_gradient
+from parbuck.eigen import lift
+from parbuck.physics.statics import Loading
+from parbuck.responses.buckling import LoadFactors
+from parbuck.responses.compliance import Compliance
 
 CASES = {
     "two bars": (stored("two-bar-small"), two_bar_design()),
@@ -47,15 +49,16 @@ def exact(name):
 
 def _last(comm, problem, designs, gradients=False):
     """The factors of the last design, which starts from the solutions for the others; and its gradients."""
-    with analysed(comm, problem, designs[0]) as (analysis, state):
-        slopes, hints = ModeGradients(analysis), Hints()
+    with analysed(comm, problem, designs[0]) as (statics, state):
+        response = LoadFactors("default", finder_of(statics), problem.buckling)
         for index, design in enumerate(designs):
-            state = balance(analysis, design) if index else state
-            modes = analysis.modes(state, Loading(0), problem.buckling.modes, hints=hints)
-            fields = slopes(state, modes, problem.buckling.constrained) if gradients else None
+            state = balance(statics, design) if index else state
+            found = response.evaluate(state)
+            fields = found.gradients() if gradients else None
         if not gradients:
-            return modes.factors
-        return modes.factors, designs_of(analysis, np.array([*fields, compliance_gradient(analysis, state)]))
+            return found.modes[0].factors
+        fields = np.concatenate([fields, Compliance().evaluate(state).gradients()])
+        return found.modes[0].factors, designs_of(statics.model, fields)
 
 
 def history(design, start):
@@ -125,11 +128,11 @@ SMALL = bracket([45, 14], "buckling={level=3, modes=6}", *TIGHT), gray((45, 14))
 
 def _lifted(comm, *settings):
     problem, design = SMALL
-    with analysed(comm, problem.updated([f"buckling.{s}" for s in settings]), design) as (analysis, state):
-        modes = analysis.modes(state, Loading(0), 6)
-        with mock.patch("parbuck.buckling.analysis.RESIDUALS_AT_ONCE", 4):
-            residuals = analysis.residuals(state, modes)
-        return modes.factors, vectors_of(analysis.model.space, modes.block)[:, :6], residuals
+    with analysed(comm, problem.updated([f"buckling.{s}" for s in settings]), design) as (statics, state):
+        modes = finder_of(statics).estimate(state, Loading(0), 6)
+        with mock.patch.object(lift, "RESIDUALS_AT_ONCE", 4):
+            residuals = lift.residuals(modes.pencil(), modes.pairs)
+        return modes.factors, vectors_of(state.model.space, modes.pairs.block)[:, :6], residuals
 
 
 @pytest.mark.parametrize("steps", [0, 1, 3])

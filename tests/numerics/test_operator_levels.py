@@ -6,14 +6,14 @@ import reference
 from numerics_samples import assert_close, block_of, gray, joined, part, vectors_of
 from team import on_team
 
-from parbuck.fem.element import Element
-from parbuck.fem.operators import CellOperator
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import split_ranks
 from parbuck.grid.space import Space
 from parbuck.kernels import forms
 from parbuck.kernels.products import Kind
-from parbuck.solve.cholesky import Cholesky
+from parbuck.linalg.cholesky import Cholesky
+from parbuck.physics.cell_operator import CellOperator
+from parbuck.physics.element import Element
 
 
 class Body:
@@ -82,8 +82,8 @@ def _factor(comm, cells):
         factor = Cholesky(space, wanted)
         assert factor.ranks == wanted
         stencil = factor.collect(body.K)
-        assert not factor.factor(-stencil if comm.rank == (wanted - 1) * comm.size // wanted else stencil)
-        assert factor.factor(stencil)
+        assert not factor.factorize(-stencil if comm.rank == (wanted - 1) * comm.size // wanted else stencil)
+        assert factor.factorize(stencil)
         for columns in (1, 16):
             b, x = body.vectors(body.free, columns), space.zeros(columns)
             factor.solve(block_of(space, b), x)

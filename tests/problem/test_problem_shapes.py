@@ -5,12 +5,12 @@ import pytest
 import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from parbuck.problem.stl import in_surface
 from PIL import Image
 from problem_samples import block, marked, on_ranks, plate
 
 from parbuck.errors import InputError
 from parbuck.problem import rasterize
-from parbuck.problem.stl import in_surface
 
 FINE = {"size": [7, 10, 9], "cells": [70, 50, 60]}
 

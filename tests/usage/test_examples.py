@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import reference
 from launch import mpi_run
+from parbuck.io.design_file import DesignFile
 
 from parbuck import load_problem
-from parbuck.io.design_file import DesignFile
 
 QUICK = (
     "design.penalty=3 design.beta={start=2,stop=8,times=2,every=15} buckling.modes=8 buckling.constrained=6"

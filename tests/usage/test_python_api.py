@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import reference
 from launch import mpi_run, on_ranks
+from parbuck.optimizer.loop import SETTLING_STEPS
 
 import parbuck
 from drivers import displacement_limit
-from parbuck.optimizer.loop import SETTLING_STEPS
 
 ROOT = Path(__file__).parents[2]
 

@@ -1,21 +1,23 @@
 """The block eigensolver against the direct route, and what a run makes of its findings."""
 
 import json
+from unittest import mock
 
 import constructed
 import numpy as np
 import pytest
-from launch import mpi_run, on_ranks
+from launch import mpi_run
+from team import on_team
 
 import parbuck
-from parbuck.postprocess import findings
-from parbuck.solve import solver
+from parbuck.linalg import multigrid
+from parbuck.verify import findings
 
 DESIGNS = ["weak_strut", "re_entrant_corner", "gray_island", "weak_strut_3d"]
 
 
+@mock.patch.object(multigrid, "AFFORDABLE_ENTRIES", 0)  # no falling back on a factorization
 def _block_factors(comm):
-    solver.AFFORDABLE_ENTRIES = 0  # no falling back on a factor
     factors = {}
     for name in DESIGNS:
         problem, density = getattr(constructed, name)()
@@ -35,7 +37,7 @@ def direct():
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_the_block_eigensolver_finds_local_modes_as_the_direct_route_does(ranks, direct):
-    for name, factors in on_ranks(ranks, _block_factors).items():
+    for name, factors in on_team(ranks, _block_factors).items():
         assert factors == pytest.approx(direct[name], rel=1e-5), name
 
 
@@ -103,7 +105,7 @@ def test_a_limit_behind_too_many_artefacts_is_not_shown_rather_than_missed(tmp_p
 
 
 def test_a_verification_that_does_not_converge_never_passes(tmp_path, monkeypatch):
-    monkeypatch.setattr(solver, "AFFORDABLE_ENTRIES", 0)
+    monkeypatch.setattr(multigrid, "AFFORDABLE_ENTRIES", 0)
     problem = frozen(tmp_path, "weak_strut", 0.1, "solver.verify_iterations=2", "solver.levels=3")
     result = parbuck.optimize(problem)
     assert result.verified_load_factors is None

@@ -3,7 +3,7 @@
 import constructed
 import numpy as np
 import pytest
-from launch import on_ranks
+from team import on_team
 
 import parbuck
 
@@ -87,6 +87,6 @@ def test_kinds_and_measures_do_not_depend_on_the_ranks():
     serial = _described(None)
     assert [kind for kind, *_ in serial] == ["member"] * 2
     for ranks in (2, 3):
-        for (kind, *figures), (expected, *reference) in zip(on_ranks(ranks, _described), serial, strict=True):
+        for (kind, *figures), (expected, *reference) in zip(on_team(ranks, _described), serial, strict=True):
             assert kind == expected
             assert figures == pytest.approx(reference, rel=1e-3)

@@ -10,7 +10,7 @@ from launch import mpi_run
 from PIL import Image
 
 import parbuck
-from parbuck.postprocess.measures import level_errors
+from parbuck.verify.measures import level_errors
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -56,9 +56,9 @@ def test_levels_pair_their_modes_and_err_upwards(column):
 def test_pairing_follows_the_shapes_and_not_the_order():
     mac = np.array([[0.1, 0.99, 0], [0.6, 0, 0.6], [0, 0, 0.97]])
     errors = level_errors(np.array([2.2, 2.5, 3.3]), np.array([1.0, 2.0, 3.0]), mac)
-    assert errors["paired_with"] == [2, None, 3]
-    assert errors["paired_errors"] == [pytest.approx(-0.1), None, pytest.approx(-0.1)]
-    assert errors["sorted_errors"] == pytest.approx([-1.2, -0.25, -0.1])
+    assert errors.paired_with == [2, None, 3]
+    assert errors.paired_errors == [pytest.approx(-0.1), None, pytest.approx(-0.1)]
+    assert errors.sorted_errors == pytest.approx([-1.2, -0.25, -0.1])
 
 
 def test_a_repeated_pair_is_paired_whichever_way_it_is_turned():

@@ -8,7 +8,7 @@ import pytest
 from launch import mpi_run
 
 import parbuck
-from parbuck.io.design_file import DesignFile
+from parbuck.storage.design_file import DesignFile
 
 SETTINGS = ["buckling.level=2", "buckling.modes=4"]
 

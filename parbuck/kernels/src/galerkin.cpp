@@ -13,13 +13,20 @@ struct Source {
   const double *values, *table, *free;
 };
 
+// Room for the summands of one entry: each term, in each of the cells around a node.
+struct Summands {
+  std::vector<const double*> from;
+  std::vector<double> weight;
+  explicit Summands(const Source& op) : from(8 * op.terms + 1), weight(from.size()) {}
+};
+
 // line[z] = the entry (a, b) between owned node z of `row` and its neighbour n; 0 if either is fixed.
 // Whole vectors are stored, so `line` needs W spare entries.
-INLINE void read_line(const Layout& g, const Source& op, Int row, int n, Int a, Int b, double* line) {
+INLINE void read_line(const Layout& g, const Source& op, Int row, int n, Int a, Int b, Summands& room, double* line) {
   const int D = g.dim, corners = 1 << D;
   const Offset to(D, n);
-  const double* from[48];
-  double weight[48];
+  const double** __restrict from = room.from.data();
+  double* __restrict weight = room.weight.data();
   int count = 0;
   if (op.terms == 0) {
     from[0] = op.values + (((row * neighbour_count(D) + n) * op.na + a) * op.nb + b) * g.Z, weight[count++] = 1;
@@ -56,12 +63,13 @@ EXPORT void assemble_stencil(const Layout* layout, const Source* op, double* ste
   const Layout g = *layout;
   const int N = neighbour_count(g.dim);
   std::vector<double> line(g.Z + W);
+  Summands room(*op);
   g.owned_rows([&](Int, Int, Int row) {
     double* out = stencil + row * N * op->na * op->nb * g.Z;
     for (int n = 0; n < N; n++)
       for (Int a = 0; a < op->na; a++)
         for (Int b = 0; b < op->nb; b++, out += g.Z) {
-          read_line(g, *op, row, n, a, b, line.data());
+          read_line(g, *op, row, n, a, b, room, line.data());
           std::copy_n(line.data(), g.Z, out);
         }
   });
@@ -76,6 +84,7 @@ EXPORT void coarsen_stencil(const Layout* fine, const Layout* coarse, const Int*
   const int D = g.dim, N = neighbour_count(D);
   const Int block = op.na * op.nb * c.Z, padded = 2 * c.Z + 4 * W + 8;
   std::vector<double> lines(3 * padded), halved(3 * block + W);
+  Summands room(op);
   Int cleared = 0;
   const auto clear_planes = [&](Int end) {  // just before their first use, so that they stay in the cache
     for (; cleared < end; cleared++) std::fill_n(stencil + cleared * c.Y * N * block, c.Y * N * block, 0.0);
@@ -86,7 +95,7 @@ EXPORT void coarsen_stencil(const Layout* fine, const Layout* coarse, const Int*
     for (int n = 0; n < N; n += 3) {
       for (Int a = 0; a < op.na; a++)
         for (Int b = 0; b < op.nb; b++) {
-          for (int k = 0; k < 3; k++) read_line(g, op, row, n + k, a, b, &lines[k * padded + 2]);
+          for (int k = 0; k < 3; k++) read_line(g, op, row, n + k, a, b, room, &lines[k * padded + 2]);
           // Along the row: down, same and up are the fine entries to neighbours -1, 0 and +1.
           const double* __restrict down = &lines[1 + parity[D - 1]];
           const double *__restrict same = down + padded, *__restrict up = same + padded;

@@ -1,0 +1,91 @@
+"""Turn an error on one rank into the same error on all of them."""
+
+from __future__ import annotations
+
+import contextlib
+import pickle
+import time
+from collections.abc import Iterator
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parbuck.errors import shared
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+PATIENCE = 20.0  # seconds that a rank whose caller has failed waits for the others
+
+
+@contextlib.contextmanager
+def together(comm: MPI.Comm, *kinds: type[Exception]) -> Iterator[None]:
+    """Run a block, and raise the lowest failing rank's error on every rank. Collective.
+
+    Only errors of the given ``kinds`` are shared, or every Exception if none is given. The block must
+    not fail on one rank before a collective call that the others make.
+    """
+    failure = None
+    try:
+        yield
+    except kinds or Exception as error:  # noqa: B030
+        failure = error
+    for rank, first in enumerate(comm.allgather(failure)):
+        if first is not None:
+            raise failure if failure is not None and rank == comm.rank else first
+
+
+def _portable(error: Exception, rank: int) -> bytes:
+    """An error as the other ranks will raise it: itself, or its text if it cannot be rebuilt there."""
+    try:
+        pickle.loads(pickled := pickle.dumps(error))
+    except Exception:
+        return pickle.dumps(RuntimeError(f"rank {rank} raised {type(error).__name__}: {error}"))
+    return pickled
+
+
+class Guard:
+    """A `with` block around a caller's code. If that fails on one rank, it fails on all. Collective.
+
+    Unlike `together`, it allows for collective calls within: the others may be waiting in one for the rank
+    that failed. That rank therefore waits for them only so long, and then raises alone.
+    """
+
+    def __init__(self, comm: MPI.Comm):
+        self._comm = comm.Dup()  # so that its messages cannot be taken for the caller's own
+        self._raised: Exception | None = None
+        self._pending: list[object] = []  # what MPI may still write into, after a rank has given up
+
+    def __enter__(self) -> None:
+        self._raised = None
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        raised, self._raised = self._raised, None
+        if raised is not None and error is None:  # the caller has caught it, but its rank is gone for good
+            raise raised
+        if raised is None and (error is None or isinstance(error, Exception)):
+            self.meet(error)
+
+    def meet(self, failure: Exception | None = None) -> None:
+        """Raises if any rank has a `failure`: the lowest such rank's, on the ranks that have none."""
+        comm = self._comm
+        mine, failed = np.array([failure is not None], np.int8), np.zeros(comm.size, np.int8)
+        request = comm.Iallgather(mine, failed)
+        if failure is None:
+            request.Wait()
+        deadline = time.monotonic() + PATIENCE
+        while not request.Test():
+            if time.monotonic() > deadline:
+                self._pending += [request, mine, failed]
+                return
+            time.sleep(0.002)
+        if failed.any():
+            first = int(failed.argmax())
+            message = comm.bcast(_portable(failure, first) if failure and comm.rank == first else None, first)
+            self._raised = shared(failure or pickle.loads(message))
+            if failure is None:
+                raise self._raised
+
+    def free(self) -> None:
+        self._comm.Free()

@@ -1,0 +1,128 @@
+"""The paper's Algorithm 2, for any pencil: eigenpairs of a coarse level, lifted to the fine grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from parbuck.eigen.coarse import TRACE, CoarseEigensolver
+from parbuck.eigen.lift import Correction, lift, refine, residuals
+from parbuck.eigen.lobpcg import Wanted, lobpcg
+from parbuck.eigen.pencil import Eigenpairs, Pencil, joined
+from parbuck.errors import SolverError
+from parbuck.grid.blocks import width
+from parbuck.problem import Solver
+
+TIGHT = 1e-8  # for results that are reported as the fine grid's own
+# An eigenvalue's relative error is about EXCESS times its vector's squared residual. `improve` refines until
+# the largest is so estimated to be within CLOSE of the true one, but at most MOST_EXTRA times.
+EXCESS, CLOSE, MOST_EXTRA = 0.3, 0.003, 4
+
+Heartbeat = Callable[[], None]
+"""Called in each iteration of a long search. It may raise, on all ranks together, to end it."""
+
+
+@dataclass(frozen=True)
+class Lifting:
+    """What is done to vectors on their way to the fine grid: see `lift` and `refine`."""
+
+    sweeps: int = 0
+    ritz: bool = True
+    refinements: int = 1
+
+
+class Eigensolver:
+    """Solves a series of similar pencils, each from what the last one left. Every method is collective.
+
+    Args:
+        coarse: the finest level that may be factorized for Krylov-Schur. The eigenpairs of finer ones
+            come from LOBPCG.
+    """
+
+    def __init__(self, coarse: int, lifting: Lifting, settings: Solver):
+        self._coarse, self._lifting, self._settings = coarse, lifting, settings
+        self._by_level: dict[int, CoarseEigensolver] = {}
+
+    def lifted(
+        self,
+        pencil: Pencil,
+        count: int,
+        level: int,
+        known: Eigenpairs | None = None,
+        correction: Correction | None = None,
+    ) -> Eigenpairs:
+        """The `count` largest Ritz pairs on the fine grid. Their mu are lower bounds on the true ones.
+
+        Args:
+            level: whose eigenvectors are lifted.
+            known: fine vectors that join the lifted ones, such as those of a similar pencil.
+            correction: a warm start for the fine solve.
+        """
+        B, settings, lifting = pencil.B, self._settings, self._lifting
+        pairs = self.on_level(pencil, count, level, settings.eigen_tolerance)
+        if not pairs.converged:
+            raise SolverError(f"the modes of level {level} did not converge; raise solver.verify_iterations")
+        if level == 1:
+            return pairs
+        with B.timers("lift"):
+            dtype = B.precision(min(settings.mode_tolerance, settings.adjoint_tolerance))
+            pairs = Eigenpairs(pairs.mu, B.on(level).space.resized(pairs.block, width(count), dtype))
+            pairs.block[..., len(pairs.mu) :] = 0
+            pairs = lift(pencil, pairs, range(1, level), lifting.sweeps, lifting.ritz)
+            if known:
+                pairs = joined(B.space, pairs, known)
+            if len(pairs.mu):
+                pairs, B.timers.counts["mode_cycles"] = refine(
+                    pencil, pairs, lifting.refinements, settings.mode_tolerance, correction or Correction()
+                )
+            if len(pairs.mu) > count or pairs.block.shape[-1] > width(count):
+                pairs = joined(B.space, Eigenpairs(pairs.mu[:count], pairs.block))
+        return pairs
+
+    def improve(self, pencil: Pencil, pairs: Eigenpairs) -> Eigenpairs:
+        """Refines lifted pairs further, in their own block, while the largest mu may be too low."""
+        B = pencil.B
+        with B.timers("lift"):
+            for _ in range(MOST_EXTRA):
+                first = pairs.first(width(1), B.space)
+                likely = first.mu * (1 + EXCESS * residuals(pencil, first) ** 2)
+                if (1 - CLOSE) * likely.max() <= pairs.mu[0]:
+                    break
+                pairs, cycles = refine(pencil, pairs, 1, self._settings.mode_tolerance, Correction())
+                B.timers.counts["mode_cycles"] = B.timers.counts.get("mode_cycles", 0) + cycles
+        return pairs
+
+    def on_level(
+        self,
+        pencil: Pencil,
+        count: int,
+        level: int,
+        tolerance: float | None = None,
+        heartbeat: Heartbeat = lambda: None,
+    ) -> Eigenpairs:
+        """A level's own `count` largest pairs, as a block on that level: equation (7).
+
+        The caller must look at `converged`. Without a `tolerance`, they are accurate enough to be reported.
+        """
+        B, settings, lifting = pencil.B, self._settings, self._lifting
+        B.end_at(max(level, self._coarse))
+        coarse = B.bottom(level)
+        accuracy = tolerance or min(settings.eigen_tolerance, TIGHT if coarse == 1 else 1.0)
+        with B.timers("galerkin"):
+            pencil.A.on(coarse)
+        with B.timers("coarse modes"):
+            solver = self._by_level.setdefault(coarse, CoarseEigensolver(coarse))
+            pairs = solver.solve(pencil, count, accuracy, B.precision(accuracy) if coarse > 1 else np.float64)
+            B.timers.counts["coarse_solves"] = solver.products
+        if coarse == level:
+            return pairs
+        with B.timers("block eigensolver"):
+            pairs = lift(pencil, pairs, range(level, coarse), lifting.sweeps, lifting.ritz)
+            wanted = Wanted(count, tolerance or settings.verify_tolerance, TRACE * solver.scale)
+            pairs, B.timers.counts["block_iterations"] = lobpcg(
+                pencil, level, pairs.block[..., : len(pairs.mu)], wanted, heartbeat
+            )
+        if not pairs.converged and B.strengthen(level):
+            del pairs
+            return self.on_level(pencil, count, level, tolerance, heartbeat)
+        return pairs

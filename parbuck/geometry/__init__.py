@@ -1,0 +1,1 @@
+"""Shapes, meshes and masks as cells, and cells as surfaces. No MPI and no PETSc."""

@@ -1,0 +1,90 @@
+"""The x, y and z keys of a region: which points they take, and how they share out a load."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parbuck.errors import InputError
+from parbuck.geometry.window import TOLERANCE, Window, outer, sides
+from parbuck.problem.mesh import Mesh
+from parbuck.problem.values import AXES, show
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A closed interval along each axis, in cells from the origin, within the domain."""
+
+    intervals: tuple[tuple[float, float], ...]
+
+    @classmethod
+    def whole(cls, mesh: Mesh) -> "Extent":
+        return cls(tuple((0.0, float(cells)) for cells in mesh.design_cells))
+
+    @classmethod
+    def from_spans(cls, mesh: Mesh, spans: Sequence[float | tuple[float, float] | None]) -> "Extent":
+        """Snaps numbers to planes of nodes and clips ranges. Raises InputError for what lies outside."""
+        return cls(tuple(_interval(mesh, axis, spans[axis]) for axis in range(mesh.dim)))
+
+    @property
+    def is_flat(self) -> bool:
+        return any(low == high for low, high in self.intervals)
+
+    def contains(self, positions: Sequence[np.ndarray]) -> np.ndarray:
+        return outer(
+            (along >= low - TOLERANCE) & (along <= high + TOLERANCE)
+            for along, (low, high) in zip(positions, self.intervals, strict=True)
+        )
+
+    def integrals(self, window: Window, cells: np.ndarray) -> np.ndarray:
+        """Each node's shape function, integrated over the part of the box that lies in the marked cells.
+
+        Along an axis where the box is flat, the function's value takes the place of its integral.
+        """
+        # A face or edge counts once if a cell on either side is marked, so those axes go first.
+        planes = [axis for axis, (low, high) in enumerate(self.intervals) if low == high == round(low)]
+        result = cells
+        for axis in planes:
+            on_plane = window.nodes[axis] == self.intervals[axis][0]
+            result = np.logical_or(*sides(result, axis)) & _along(on_plane, axis, cells.ndim)
+        for axis, (low, high) in enumerate(self.intervals):
+            if axis not in planes:
+                below, above = sides(result, axis)
+                nodes = _along(window.nodes[axis], axis, cells.ndim)
+                from_below = _half_hat(nodes - high, nodes - low, point=low == high)
+                from_above = _half_hat(low - nodes, high - nodes, point=low == high)
+                result = below * from_below + above * from_above
+        return result.astype(float)
+
+
+def _half_hat(near: np.ndarray, far: np.ndarray, point: bool) -> np.ndarray:
+    """The integral of 1 - t over [near, far] within 0 <= t <= 1; for a point, its value there."""
+    if point:
+        return np.where((near > 0) & (near < 1), 1 - near, 0.0)
+    near, far = np.clip(near, 0, 1), np.clip(far, 0, 1)
+    return (far - near) * (1 - (near + far) / 2)
+
+
+def _along(values: np.ndarray, axis: int, dim: int) -> np.ndarray:
+    return values.reshape([len(values) if other == axis else 1 for other in range(dim)])
+
+
+def _interval(mesh: Mesh, axis: int, span: float | tuple[float, float] | None) -> tuple[float, float]:
+    cells, width = float(mesh.design_cells[axis]), mesh.spacing[axis]
+    if span is None:
+        return 0.0, cells
+    low, high = (end / width for end in (span if isinstance(span, tuple) else (span, span)))
+    if high < -TOLERANCE or low > cells + TOLERANCE:
+        raise InputError(
+            f"{AXES[axis]} = {show(span)} lies outside the domain, which spans 0 to {mesh.size[axis]:.12g}"
+        )
+    if not isinstance(span, tuple):
+        plane = float(math.ceil(low - 0.5 - TOLERANCE))
+        return plane, plane
+    return _settle(min(max(low, 0.0), cells)), _settle(min(max(high, 0.0), cells))
+
+
+def _settle(position: float) -> float:
+    """Moves an end that misses a node by rounding only onto it, so that no load leaks to the next node."""
+    return float(round(position)) if abs(position - round(position)) <= TOLERANCE else position

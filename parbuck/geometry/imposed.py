@@ -1,0 +1,31 @@
+"""A problem's solids and voids at chosen cells, so that a picture need not lay out the whole mesh."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from parbuck.arrays import Box
+from parbuck.geometry.selection import Selection
+from parbuck.geometry.window import Window
+from parbuck.problem import Problem
+
+
+def select(problem: Problem, kind: str, window: Window) -> list[Selection]:
+    """What each table of one kind ("solid", "load", …) takes of a window. Not collective."""
+    return [Selection.of(name, region, window, lambda sums: sums) for name, region in problem.regions(kind)]
+
+
+def solids_and_voids(problem: Problem, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The window's solid cells and its void ones. Solid wins where they overlap."""
+    solid, void = np.zeros((2, *map(len, window.centres)), bool)
+    for cells, kind in ((solid, "solid"), (void, "void")):
+        for selection in select(problem, kind, window):
+            cells |= selection.cells()
+    return solid, void & ~solid
+
+
+def imposed(problem: Problem, density: np.ndarray, box: Box) -> np.ndarray:
+    """``density``, which holds the design cells in ``box``, with 1 in solids and 0 in voids."""
+    corners = tuple(np.arange(n)[part] for n, part in zip(problem.mesh.design_cells, box, strict=True))
+    solid, void = solids_and_voids(problem, Window(problem.mesh, corners, tuple(c + 0.5 for c in corners)))
+    return np.where(solid | void, solid, density)

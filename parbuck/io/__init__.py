@@ -1,1 +1,0 @@
-"""Files: designs, checkpoints, histories, pictures, exports and the report."""

@@ -1,0 +1,54 @@
+"""Whether a checkpoint is of the run that is to resume from it."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parbuck.grid.blocks import noise
+from parbuck.physics.model import Model
+from parbuck.problem import first_difference, parse_problem
+from parbuck.problem.values import Table
+
+# These change how long a run goes on, what it ends with, or how it solves, but not the problem.
+HARMLESS = {
+    "title",
+    "output",
+    "solver",
+    *(f"optimize.{key}" for key in ("steps", "verify", "reinforce", "max_added_volume")),
+}
+
+
+class Identity(NamedTuple):
+    """The fields are keys of a checkpoint's state."""
+
+    problem: str
+    regions: list[float]  # tells if they have changed, as when an STL or PNG is edited under its name
+    constraints: list[str]
+
+    @classmethod
+    def of(cls, model: Model, constraints: list[str]) -> "Identity":
+        """Collective."""
+        setup, weights = model.setup, 2 + noise(model.grid.box, 1, 0)
+        sums = [(weights * np.abs(f)).sum() for f in (setup.solid, setup.void, setup.fixed, setup.forces)]
+        return cls(model.problem.to_toml(), model.grid.total(sums).tolist(), constraints)
+
+    def change_from(self, stored: Mapping[str, Any], folder: Path) -> str | None:
+        """Names the first thing that differs from a checkpoint's state, if any matters."""
+        before, now = parse_problem(stored["problem"], folder), parse_problem(self.problem)
+        moved = {key for key, _ in set(_file_names(before)) & set(_file_names(now))}
+        if key := first_difference(before, now, HARMLESS | moved):
+            return key
+        if not np.allclose(stored["regions"], self.regions, rtol=1e-11, atol=0):
+            return "the content of an STL or PNG file"
+        return "the list of own constraints" if stored["constraints"] != self.constraints else None
+
+
+def _file_names(value: object, key: str = "") -> Iterator[tuple[str, str]]:
+    """Each dotted key that names a file, with that name less its folder, since a project may be moved."""
+    if isinstance(value, Path):
+        yield key.removeprefix("."), value.name
+    elif isinstance(value, Table | tuple):
+        for name, entry in enumerate(value) if isinstance(value, tuple) else value:
+            yield from _file_names(entry, f"{key}.{name}")

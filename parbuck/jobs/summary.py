@@ -1,0 +1,99 @@
+"""What `summary.json` and `analyze --json` hold. Field names are the keys; docs/outputs.md explains them."""
+
+import platform
+import resource
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import mpi4py
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from parbuck import __version__
+from parbuck.kernels.library import instruction_set
+from parbuck.records import optional, plain
+from parbuck.timers import Timers
+from parbuck.verify.conclusion import Conclusion, Verification
+from parbuck.verify.figures import DesignFigures, ModeFigures
+from parbuck.verify.reinforce import Reinforcement
+from parbuck.verify.verdict import Check
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class RunVerdict:
+    status: str
+    messages: list[str]
+    limits: list[Check]
+    verification: Verification | None
+    steps: int
+    design_step: int | None = optional()
+    reinforcement: Reinforcement | None = optional()
+
+    @classmethod
+    def of(cls, end: Conclusion, steps: int, first: list[str]) -> "RunVerdict":
+        """`first` are sentences to put before the conclusion's own."""
+        messages = first + end.messages
+        return cls(
+            end.status, messages, end.checks, end.verification, steps, end.design_step, end.reinforcement
+        )
+
+
+@dataclass(frozen=True)
+class LevelFigures:
+    """One level's modes beside those of the finest that is compared."""
+
+    level: int
+    load_factors: list[float]
+    zeta: float
+    modes: list[ModeFigures]
+    mac: list[list[float]]
+    sorted_errors: list[float]
+    best_mac: list[float]
+    paired_with: list[int | None]
+    paired_errors: list[float | None]
+
+
+@dataclass(frozen=True)
+class AnalysisVerdict:
+    kinds: list[str]
+    lowest_structural: float | None
+    messages: list[str]
+    compared_case: str | None = optional()
+    comparison: list[LevelFigures] | None = optional()
+
+
+@dataclass(frozen=True)
+class Costs:
+    versions: dict[str, str]
+    ranks: int
+    seconds: dict[str, float]
+    peak_memory_bytes: dict[str, int]
+
+    @classmethod
+    def so_far(cls, comm: MPI.Comm, timers: Timers) -> "Costs":
+        """Seconds are means over the ranks, so that they add up. Collective."""
+        timings = comm.allgather(dict(timers.seconds, total=timers.elapsed()))
+        seconds = {phase: float(np.mean([own.get(phase, 0.0) for own in timings])) for phase in timings[0]}
+        peaks = comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+        return cls(_versions(), comm.size, seconds, {"total": sum(peaks), "max_rank": max(peaks)})
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "parbuck": __version__,
+        "kernels": instruction_set(),
+        "python": platform.python_version(),
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "slepc": ".".join(map(str, SLEPc.Sys.getVersion())),
+        "mpi": MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 "),
+        **{module.__name__: module.__version__ for module in (mpi4py, np, h5py)},
+    }
+
+
+def as_json(verdict: RunVerdict | AnalysisVerdict, figures: DesignFigures, costs: Costs) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, **plain(verdict), **plain(figures), **plain(costs)}

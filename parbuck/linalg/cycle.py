@@ -1,0 +1,106 @@
+"""The multigrid V-cycle on blocks: PETSc's PCMG, with the kernels as its operators and smoothers."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import DTypeLike
+from petsc4py import PETSc
+
+from parbuck.arrays import Block
+from parbuck.kernels import algebra
+from parbuck.linalg.cholesky import Cholesky
+from parbuck.linalg.operators import Operator
+from parbuck.linalg.shells import Accumulation, Product, Shells
+
+# Two Jacobi steps with these weights make Chebyshev's polynomial for the top 88 % of the spectrum.
+WEIGHTS = (1.15, 4.0)
+
+
+def _smooth_down(K: Operator, work: Block, b: Block, x: Block) -> None:
+    algebra.update(x, WEIGHTS[0], b, weight=K.smoother[x.dtype])  # the first step starts from zero
+    K.relax(x, b, WEIGHTS[1], work)
+
+
+def _smooth_up(K: Operator, work: Block, b: Block, x: Block) -> None:
+    for omega in WEIGHTS:
+        K.relax(x, b, omega, work)
+
+
+def _residual(K: Operator, b: Block, x: Block, r: Block) -> None:
+    K.apply(x, r, -1.0, b)
+
+
+class Cycle:
+    """Sets up `pc` as a V-cycle: on each level smooth, x += P inv(P'K P) P'(b - K x), and smooth again.
+
+    Creating and calling a cycle are collective.
+
+    Args:
+        shells: owns the PETSc objects.
+        K: the operator of the level on which the cycle starts.
+        bottom: the direct solver of the level on which it ends.
+        work: a block like those that it is applied to. Each application may overwrite it.
+        dtype: the precision within the cycle.
+    """
+
+    def __init__(
+        self, shells: Shells, pc: PETSc.PC, K: Operator, bottom: Cholesky, work: Block, dtype: DTypeLike
+    ):
+        self._shells, self._pc = shells, pc
+        self._vectors: dict[int, PETSc.Vec] = {}
+        self._copies = None
+        if work.dtype != dtype:
+            work, *self._copies = (K.space.empty(work.shape[-1], dtype) for _ in range(3))
+        self.mat = self._operator(K, self.vec(work))
+        pc.setOperators(self.mat)
+        depth = K.space.levels.index(bottom.space)
+        label = f"nested-dissection Cholesky of {bottom.space.unknowns} unknowns on {bottom.ranks} ranks"
+        if depth == 0:
+            shells.precondition_with(pc, bottom.solve, label)
+            return
+        pc.setType(PETSc.PC.Type.MG)
+        pc.setMGLevels(depth + 1)
+        mat = self.mat
+        for level in range(depth, 0, -1):  # PCMG counts from the coarsest
+            self._smoothers(level, K, mat, work)
+            fine, K = (K.space, self.vec(work)), K.coarser
+            work, b, x = (K.space.empty(work.shape[-1], dtype) for _ in range(3))
+            mat, coarse = self._operator(K, self.vec(b)), self.vec(b)
+            add = partial(fine[0].prolong, add=True)
+            pc.setMGRestriction(level, shells.mat(Product, fine[0].restrict, "restriction", coarse, fine[1]))
+            pc.setMGInterpolation(level, shells.mat(Accumulation, add, "prolongation", fine[1], coarse))
+            pc.setMGRhs(level - 1, coarse)
+            pc.setMGX(level - 1, self.vec(x))
+        solver = shells.keep(pc.getMGCoarseSolve())
+        solver.setOperators(mat)
+        shells.precondition_with(shells.keep(solver.getPC()), bottom.solve, label)
+
+    def vec(self, block: Block) -> PETSc.Vec:
+        if id(block) not in self._vectors:
+            self._vectors[id(block)] = self._shells.vec(block)
+        return self._vectors[id(block)]
+
+    def _operator(self, K: Operator, like: PETSc.Vec) -> PETSc.Mat:
+        label = f"K on {' x '.join(map(str, K.space.grid.cells))} cells ({type(K).__name__})"
+        return self._shells.mat(Product, K.apply, label, like, like)
+
+    def _smoothers(self, level: int, K: Operator, mat: PETSc.Mat, work: Block) -> None:
+        shells, pc = self._shells, self._pc
+        pc.setMGR(level, self.vec(work))
+        shells.residual_with(pc, level, mat, partial(_residual, K))
+        for ksp, smooth in (
+            (pc.getMGSmootherDown(level), _smooth_down),
+            (pc.getMGSmootherUp(level), _smooth_up),
+        ):
+            shells.keep(ksp).setOperators(mat)
+            shells.keep(ksp.getPC()).setType(PETSc.PC.Type.NONE)
+            shells.iterate_with(ksp, partial(smooth, K, work), f"Jacobi, weights {WEIGHTS}")
+
+    def __call__(self, r: Block, z: Block) -> None:
+        """z = an approximation of inv(K) r."""
+        if self._copies is None:
+            return self._pc.apply(self.vec(r), self.vec(z))
+        b, x = self._copies
+        np.copyto(b, r, casting="same_kind")
+        self._pc.apply(self.vec(b), self.vec(x))
+        return np.copyto(z, x)

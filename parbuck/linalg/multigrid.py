@@ -1,0 +1,64 @@
+"""What all linear systems on one grid share: where cycles end, and the memory of the Cholesky solvers."""
+
+from parbuck.errors import SolverError
+from parbuck.grid.space import Space
+from parbuck.linalg.cholesky import Cholesky
+from parbuck.linalg.dissection import cholesky_entries
+from parbuck.linalg.operators import Operator
+from parbuck.problem import Solver
+from parbuck.timers import Timers
+
+AFFORDABLE_ENTRIES = 10**8  # of a Cholesky factor that is made without being asked for: 800 MB
+
+
+def affordable(cells: tuple[int, ...]) -> bool:
+    return cholesky_entries(cells) <= AFFORDABLE_ENTRIES
+
+
+class Multigrid:
+    """Level 1 is the fine grid. Every method is collective.
+
+    A level has room for one factorization. It is made again whenever another operator asks for it, so
+    systems may be used in any order, and cost least if they are used one after the other.
+
+    Attributes:
+        ends: the levels on which a cycle may end.
+        single: whether cycles may run in single precision.
+    """
+
+    def __init__(self, space: Space, ends: set[int], settings: Solver, timers: Timers):
+        self.space, self.ends, self.settings, self.timers = space, ends, settings, timers
+        self.single = settings.precision == "mixed"
+        self._choleskys: dict[int, Cholesky] = {}
+        self._held: dict[int, int] = {}  # by level, the serial number of the operator that is factorized
+
+    def end_at(self, level: int) -> None:
+        """Lets cycles end on this level from now on."""
+        self.ends.add(level)
+
+    def forbid_single(self) -> None:
+        """Has all cycles run in double precision from now on."""
+        self.single = False
+
+    def cholesky(self, operator: Operator, level: int) -> Cholesky:
+        """The direct solver of a fine operator's Galerkin product, until the next call for that level."""
+        if level not in self._choleskys:
+            with self.timers("setup"):
+                self._choleskys[level] = Cholesky(self.space.levels[level - 1], self.settings.coarse_ranks)
+        cholesky = self._choleskys[level]
+        if self._held.get(level) != operator.serial:
+            self._held.pop(level, None)
+            with self.timers("galerkin"):
+                coarse = operator.on(level)
+            with self.timers("factor"):
+                if not cholesky.factorize(cholesky.collect(coarse)):
+                    raise SolverError(
+                        f"the stiffness matrix on level {level} is not positive definite to working "
+                        "precision; raise material.void_ratio or lower the contrast between the moduli"
+                    )
+            self._held[level] = operator.serial
+        return cholesky
+
+    def destroy(self) -> None:
+        for cholesky in self._choleskys.values():
+            cholesky.destroy()

@@ -1,0 +1,113 @@
+"""Symmetric operators on a level, and their Galerkin products P'A P as stencils on the coarser ones."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parbuck.arrays import Block, Numbers
+from parbuck.grid.blocks import Precisions
+from parbuck.grid.space import Space
+from parbuck.kernels import algebra, stencils
+from parbuck.kernels.products import Finish, stencil_product
+
+
+def by_node(stencil: np.ndarray) -> np.ndarray:
+    """A view of a stencil as (neighbour, x, y[, z], na, nb), the order that grids exchange."""
+    return np.moveaxis(stencil, (-4, -3, -2), (0, -2, -1))
+
+
+class Operator(ABC):
+    """A symmetric operator on the free unknowns of a space. Every method is collective, and fills ghosts.
+
+    Args:
+        values, matrices: as `parbuck.kernels.stencils.coarsen` takes them.
+    """
+
+    _serials = count()
+
+    def __init__(self, space: Space, values: np.ndarray, matrices: np.ndarray | None):
+        self.space, self.values, self._matrices = space, Precisions(values), matrices
+        self.serial = next(self._serials)  # tells operators apart without keeping them alive
+
+    @abstractmethod
+    def _product(self, x: Block, out: Block, end: Finish) -> None: ...
+
+    @abstractmethod
+    def stencil(self) -> np.ndarray:
+        """The assembled operator. Entries at fixed unknowns mean nothing."""
+
+    @abstractmethod
+    def diagonal(self) -> np.ndarray:
+        """In the shape of one column, with zeros at ghosts and fixed unknowns."""
+
+    @abstractmethod
+    def _bound(self) -> np.ndarray:
+        """A diagonal matrix D such that D - K is positive semidefinite."""
+
+    @abstractmethod
+    def relax(self, x: Block, b: Block, omega: float, work: Block) -> None:
+        """One step of Jacobi's method: x += omega smoother (b - K x)."""
+
+    def apply(self, x: Block, out: Block, scale: ArrayLike = 1.0, b: Block | None = None) -> Block:
+        """out = b + scale A x, with one scale or one for each column. `out` may be b."""
+        self.space.grid.fill_ghosts(x)
+        self._product(x, out, Finish(self.space.mask[x.dtype], b, scale))
+        return out
+
+    def energies(self, x: Block, out: Block) -> Numbers:
+        """Sets out = A x, and returns x'A x by column."""
+        self.space.grid.fill_ghosts(x)
+        dots = np.zeros(x.shape[-1])
+        self._product(x, out, Finish(self.space.mask[x.dtype], dots=dots))
+        return self.space.grid.total(dots)
+
+    @cached_property
+    def smoother(self) -> Precisions:
+        """For K, the inverse of a diagonal bound on it, so that Jacobi converges for any omega below 2."""
+        bound = self._bound()
+        return Precisions(np.divide(1, bound, out=np.zeros_like(bound), where=self.space.mask.exact > 0))
+
+    @cached_property
+    def coarser(self) -> "StencilOperator":
+        """P'AP on the next level."""
+        space, coarse = self.space, self.space.coarser
+        stencil = stencils.coarsen(
+            self.values.exact, self._matrices, space.free, coarse.grid.ghosted, space.grid.parity
+        )
+        coarse.grid.add_ghosts(by_node(stencil))
+        return StencilOperator(coarse, stencil)
+
+    def on(self, level: int) -> "Operator":
+        """The Galerkin operator on a level, where 1 is this operator's own."""
+        return self if level == 1 else self.coarser.on(level - 1)
+
+
+class StencilOperator(Operator):
+    """An assembled operator; `parbuck.kernels.stencils` describes its array."""
+
+    def __init__(self, space: Space, stencil: np.ndarray):
+        super().__init__(space, stencil, None)
+
+    def _product(self, x: Block, out: Block, end: Finish) -> None:
+        stencil_product(self.values[x.dtype], x, out, end)
+
+    def stencil(self) -> np.ndarray:
+        return self.values.exact
+
+    def diagonal(self) -> np.ndarray:
+        centre = by_node(self.values.exact)[3**self.space.grid.dim // 2]
+        own = np.einsum("...aa->...a", centre) if centre.shape[-1] > 1 else centre[..., 0]
+        return np.ascontiguousarray(np.moveaxis(own, -1, 0) * self.space.mask.exact)
+
+    def _bound(self) -> np.ndarray:
+        """Gershgorin's bound after diagonal scaling. Being local, it follows the contrast node by node."""
+        root = np.sqrt(self.diagonal())
+        scale = np.divide(1, root, out=np.zeros_like(root), where=root > 0)
+        self.space.grid.fill_ghosts(scale)
+        return root * stencils.row_sums(self.values.exact, scale)
+
+    def relax(self, x: Block, b: Block, omega: float, work: Block) -> None:
+        algebra.update(x, omega, self.apply(x, work, -1.0, b), 1.0, self.smoother[x.dtype])

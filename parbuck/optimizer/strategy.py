@@ -1,0 +1,46 @@
+"""What a job asks of the strategy that steers its run."""
+
+from typing import Any, NamedTuple, Protocol
+
+from parbuck.arrays import Field
+from parbuck.responses.goal import Evaluation
+from parbuck.verify.conclusion import Conclusion
+
+
+class Step(NamedTuple):
+    """The design that a step analysed, and how it moved on from there."""
+
+    evaluation: Evaluation
+    beta: float | None
+    change: float  # the largest of any variable
+
+
+class Saved(NamedTuple):
+    """All that later steps depend on, whatever the ranks. Fields need only be kept within the domain."""
+
+    numbers: dict[str, Any]  # anything that JSON holds
+    fields: dict[str, Field]
+
+
+class Strategy(Protocol):
+    """Owns the state of an optimization. Every method is collective."""
+
+    @property
+    def steps(self) -> int:
+        """How many it has taken."""
+        ...
+
+    @property
+    def finished(self) -> bool: ...
+
+    def step(self) -> Step:
+        """Analyses the current variables and moves on to the next. May raise Interrupted before it does."""
+        ...
+
+    def save(self) -> Saved: ...
+
+    def restore(self, saved: Saved, steps: int) -> None: ...
+
+    def conclude(self, stopped: bool) -> Conclusion:
+        """The design to deliver, and the verdict on it. A run that was `stopped` checks nothing more."""
+        ...

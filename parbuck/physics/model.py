@@ -1,0 +1,127 @@
+"""A problem's mesh, supports and loads on this rank, and the operators that follow from a design."""
+
+import numpy as np
+
+from parbuck.arrays import Block, Field, Numbers
+from parbuck.design.bounds import Bounds
+from parbuck.geometry.raster import rasterize
+from parbuck.grid.blocks import width
+from parbuck.grid.grid import Grid
+from parbuck.grid.partition import overlap
+from parbuck.grid.space import Space
+from parbuck.kernels import forms
+from parbuck.kernels.products import Finish, Kind, cell_product
+from parbuck.linalg.operators import Operator
+from parbuck.physics.cell_operator import CellOperator
+from parbuck.physics.element import Element
+from parbuck.problem import Problem
+
+
+class Model:
+    """Everything here is scaled so that Young's modulus, the shortest cell edge and the load are 1.
+
+    The user's units then cannot matter, and single precision cannot overflow. Multiply by the `*_unit`
+    attributes to get back. Cell fields have the shape of the owned nodes, and are zero where no cell exists.
+    Creating a model, and every method, is collective.
+
+    Attributes:
+        bounds: the solids, and the room that the voids leave.
+        design_cells, design_box: this rank's cells without the padding, as an index into a field, and into
+            the whole design.
+    """
+
+    def __init__(self, problem: Problem, grid: Grid, levels: int):
+        mesh, material, domain = problem.mesh, problem.material, problem.domain
+        self.problem, self.grid = problem, grid
+        self.design_cells, self.design_box = overlap(grid.box, mesh.design_box)
+        self.setup = rasterize(problem, grid.box, grid.total)
+        self.bounds = Bounds(self.setup.solid, self.setup.inside & ~self.setup.void)
+        self.space = Space(grid, ~self.setup.fixed, levels)
+        length = min(mesh.spacing)
+        spacing = np.array(mesh.spacing) / length
+        self.element = Element(
+            spacing, material.poisson, domain.plane != "strain", domain.element == "incompatible"
+        )
+
+        gravity = np.array([problem.gravity(case) or (0.0,) * mesh.dim for case in problem.cases])
+        weight = gravity * (material.density or 0.0) * mesh.cell_volume
+        force = grid.total(np.abs(self.setup.forces).sum()) + np.abs(weight).sum() * np.prod(
+            mesh.design_cells
+        )
+        self._forces = self.setup.forces / force
+        self._corner_weight = weight / force / 2**mesh.dim  # (case, dim), of a solid cell
+        # G is one scalar stencil unless some support holds a node along some axes only.
+        partly_fixed = self.setup.fixed.any(axis=0) != self.setup.fixed.all(axis=0)
+        components = mesh.dim if grid.total(partly_fixed.sum()) else 1
+        self._geometric = np.repeat(self.element.geometric, components, axis=2)
+
+        stiffness = material.young * (mesh.thickness if mesh.dim == 2 else length)
+        self.displacement_unit = float(force / stiffness)
+        self.compliance_unit = float(force * self.displacement_unit)
+        self.mu_unit = self.displacement_unit / length
+
+    def loads(self, density: Field) -> Block:
+        """A block with a column for each load case. Weight is linear in the density."""
+        cases = len(self.problem.cases)
+        block = self.space.zeros(1 if cases == 1 else width(cases))
+        forces = self._forces
+        if self._corner_weight.any():
+            around = self.grid.with_ghosts(density[None])[0]
+            for axis in range(self.grid.dim):
+                around = around + np.roll(around, 1, axis)
+            forces = forces + np.multiply.outer(self._corner_weight, around[self.grid.owned[1:]])
+        block[self.grid.owned][..., :cases] = np.moveaxis(forces * ~self.setup.fixed, 0, -1)
+        return block
+
+    def has_weight(self, case: int) -> bool:
+        return bool(self._corner_weight[case].any())
+
+    def weight_work(self, case: int, x: Block, count: int) -> Field:
+        """x' df/d(density) for the first columns of x: (count, *cells)."""
+        self.grid.fill_ghosts(x)
+        work = np.tensordot(self._corner_weight[case], x[..., :count], 1)
+        for axis in range(self.grid.dim):
+            work = work + np.roll(work, -1, axis)
+        return np.moveaxis(work, -1, 0)[self.grid.owned]
+
+    def stiffness(self, modulus: Field) -> CellOperator:
+        """K = the sum of modulus_e K0 over the cells."""
+        values = self.grid.with_ghosts(modulus[None])
+        return CellOperator(self.space, self.element, Kind.STIFFNESS, values, self.element.stiffness)
+
+    def _stress(self, u: Block) -> Field:
+        """The scaled stresses (stress, *ghosted) of a single column, for a unit modulus."""
+        self.grid.fill_ghosts(u)
+        return forms.cell_stress(self.element.stress_table.exact, u)
+
+    def geometric(self, u: Block, modulus: Field) -> Operator:
+        """G = the sum of modulus_e G0(u) over the cells, with the stress of one column u at their centres."""
+        values = self.grid.with_ghosts(self._stress(u)[self.grid.owned] * modulus)
+        return CellOperator(self.space, self.element, Kind.GEOMETRIC, values, self._geometric)
+
+    def energy(self, x: Block, count: int, u: Block | None = None) -> Field:
+        """x'K0 x, or x'K0 u for a single column u, in each cell: (count, *cells)."""
+        self.grid.fill_ghosts(x)
+        if u is not None:
+            self.grid.fill_ghosts(u)
+            u = u.astype(x.dtype, copy=False)
+        return forms.cell_energy(self.element.stiffness_table[x.dtype], x, count, u)
+
+    def geometric_energy(self, u: Block, x: Block, count: int) -> Field:
+        """x'G0(u) x in each cell, for a single column u: (count, *cells)."""
+        self.grid.fill_ghosts(x)
+        return forms.cell_geometric(self._stress(u).astype(x.dtype, copy=False), x, count)
+
+    def gradient_energy(self, x: Block, count: int) -> Field:
+        """The integral of |grad x|^2 over each cell: (count, *cells)."""
+        stress = np.multiply.outer(self.element.unit_tension, np.ones(self.grid.ghosted)).astype(x.dtype)
+        self.grid.fill_ghosts(x)
+        return forms.cell_geometric(stress, x, count)
+
+    def adjoint_loads(self, modulus: Field, x: Block, scale: Numbers) -> Block:
+        """scale d(x'G(u)x)/du for each column of x: the right-hand side of the paper's equation (6)."""
+        self.grid.fill_ghosts(x)
+        cells, out = self.grid.with_ghosts(modulus[None].astype(x.dtype)), self.space.like(x)
+        end = Finish(self.space.mask[x.dtype], scale=scale)
+        cell_product(Kind.STRESS_ADJOINT, self.element.stress_table[x.dtype], cells, x, out, end)
+        return out

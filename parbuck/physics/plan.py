@@ -1,0 +1,85 @@
+"""Chooses the levels of an analysis and the split of the ranks, before anything large is allocated."""
+
+from dataclasses import dataclass
+from math import prod
+
+from parbuck.errors import InputError
+from parbuck.grid.partition import coarser, split_ranks
+from parbuck.linalg.dissection import cholesky_entries
+from parbuck.linalg.multigrid import affordable
+from parbuck.problem import Problem
+
+SMALL_GRID = 5_000  # unknowns; up to here the fine eigenproblem is cheap enough for every step
+CHEAP_ENTRIES = 3 * 10**7  # of a Cholesky factor that is made, and solved with a hundred times, in every step
+CHEAP_UNKNOWNS = 60_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Levels count from 1, the fine grid."""
+
+    level: int  # whose modes are lifted
+    coarse: int  # where Krylov-Schur runs: `level`, or a coarser one if that is too large to factorize
+    bottom: int  # where the cycle ends as long as no mode is asked for
+    levels: int
+    split: tuple[int, ...]
+
+
+def unknowns(cells: tuple[int, ...]) -> int:
+    return len(cells) * prod(n + 1 for n in cells)
+
+
+def _deepest(cells: tuple[int, ...]) -> int:
+    """The last level with two cells along its longest axis."""
+    return max(1, (max(cells) - 1).bit_length())
+
+
+def _first_within(cells: tuple[int, ...], entries: float, first: int) -> int:
+    levels = range(first, _deepest(cells))
+    return next((k for k in levels if cholesky_entries(coarser(cells, k - 1)) <= entries), _deepest(cells))
+
+
+def default_level(problem: Problem) -> int:
+    """The first level that is cheap, but none whose cells are over twice the filter radius.
+
+    Coarser cells than that cannot bend the thinnest members that the filter allows.
+    """
+    mesh, radius, level = problem.mesh, problem.design.filter_radius, 1
+    if radius is None or problem.solver.method == "direct" or mesh.unknowns <= SMALL_GRID:
+        return level
+    while 2**level * max(mesh.spacing) <= 2 * radius and level < _deepest(mesh.cells):
+        level += 1
+        cells = coarser(mesh.cells, level - 1)
+        if cholesky_entries(cells) <= CHEAP_ENTRIES and unknowns(cells) <= CHEAP_UNKNOWNS:
+            break
+    return level
+
+
+def plan(problem: Problem, ranks: int, depth: int = 1) -> Plan:
+    """`depth` is a further level whose modes will be asked for."""
+    cells, settings = problem.mesh.cells, problem.solver
+    level = problem.buckling.level or default_level(problem)
+    for key, value in (("buckling.level", max(level, depth)), ("solver.levels", settings.levels or 1)):
+        if value > _deepest(cells):
+            raise InputError(
+                f"{key} is {value}, but a grid of {list(cells)} cells has {_deepest(cells)} levels"
+            )
+    if settings.method == "direct":
+        coarse, bottom = level, 1
+    elif settings.levels:
+        coarse = bottom = max(level, settings.levels)
+    else:
+        coarse = (
+            level if affordable(coarser(cells, level - 1)) else _first_within(cells, CHEAP_ENTRIES, level)
+        )
+        # For stiffness alone, the last level should cost no more than the passes over the fine grid.
+        bottom = _first_within(cells, min(10 * unknowns(cells) / max(1, ranks / 8), CHEAP_ENTRIES), 2)
+    needed = max(coarse, depth)
+    for levels in range(max(needed, bottom), needed - 1, -1):
+        if split := split_ranks(cells, ranks, levels):
+            return Plan(level, coarse, min(bottom, levels), levels, split)
+    fitting = next(n for n in range(ranks, 0, -1) if split_ranks(cells, n, needed))
+    raise InputError(
+        f"{ranks} ranks cannot share a grid of {list(cells)} cells with a node each on level {needed}; "
+        f"use {fitting} ranks{' or a lower buckling.level' if level > 1 else ''}"
+    )

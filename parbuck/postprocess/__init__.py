@@ -1,1 +1,0 @@
-"""What a design really carries: kinds of modes, the paper's measures, and local reinforcement."""

@@ -1,0 +1,95 @@
+"""A problem's objective and limits. This one list feeds MMA, the history, the verdict and the report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from parbuck.physics.buckling import ModeFinder, Modes
+from parbuck.physics.statics import State, Statics
+from parbuck.problem import Problem
+from parbuck.responses.buckling import LoadFactors
+from parbuck.responses.compliance import Compliance
+from parbuck.responses.response import Limit, Objective, Response, Sense, Values
+from parbuck.responses.volume import Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The values of a goal's responses for one state."""
+
+    state: State
+    values: dict[Response, Values]
+    modes: list[Modes]  # of each loading whose factors are among the values
+
+    def excess(self, limit: Limit) -> float:
+        return limit.excess(self.values[limit.response].worst(limit.sense))
+
+
+@dataclass(frozen=True)
+class Goal:
+    objective: Objective
+    limits: list[Limit]
+
+    @property
+    def responses(self) -> list[Response]:
+        """Each once, though it may be both minimized and limited."""
+        return list(dict.fromkeys([*self.objective.responses, *(limit.response for limit in self.limits)]))
+
+    @property
+    def load_factors(self) -> list[LoadFactors]:
+        return [response for response in self.responses if isinstance(response, LoadFactors)]
+
+    def evaluate(self, state: State, step: int) -> Evaluation:
+        """The load factors come first, since a caller's constraint is shown them. Collective."""
+        factors = {response: response.evaluate(state) for response in self.load_factors}
+        modes = [own for found in factors.values() for own in found.modes]
+        lowest = sorted(float(factor) for own in modes for factor in own.factors)
+        state = replace(state, step=step, load_factors=tuple(lowest[: state.model.problem.buckling.modes]))
+        values: dict[Response, Values] = dict(factors.items())
+        values |= {
+            response: response.evaluate(state) for response in self.responses if response not in values
+        }
+        return Evaluation(state, values, modes)
+
+
+def buckling_limits(problem: Problem, finder: ModeFinder, bound: float | None = None) -> list[Limit]:
+    """One for each case, with `bound` or else the problem's, which is 0 for a case that has no limit."""
+    return [
+        Limit(
+            "min_buckling" if len(problem.cases) == 1 else f"min_buckling of {case!r}",
+            LoadFactors(case, finder, problem.buckling),
+            bound or problem.buckling_limit(case),
+            Sense.MIN,
+        )
+        for case in problem.cases
+    ]
+
+
+def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -> Goal:
+    """The paper's problems (11) and (19), or the largest load factor, with the caller's `own` limits.
+
+    Collective, since a limit may be relative to the full solid.
+    """
+    problem = statics.model.problem
+    stated = problem.require_optimizable(bool(own))
+    volume, compliance, buckling = Volume(), Compliance(), buckling_limits(problem, finder)
+    if stated.maximize or any(limit.bound for limit in buckling):
+        statics.expect_modes()
+    compliances = [stated.max_compliance]
+    if stated.max_compliance_ratio:
+        compliances.append(stated.max_compliance_ratio * statics.solve_solid().compliance)
+
+    objectives: dict[str | None, tuple[Response, ...]] = {
+        "volume": (volume,),
+        "compliance": (compliance,),
+        "buckling": tuple(limit.response for limit in buckling),
+    }
+    stated_limits = [
+        Limit("max_volume", volume, stated.max_volume or 0.0, Sense.MAX),
+        Limit("max_compliance", compliance, min(filter(None, compliances), default=0.0), Sense.MAX),
+    ]
+    limits = [
+        *(limit for limit in stated_limits if limit.bound),
+        *(Limit(name, response, 0.0, Sense.MAX) for name, response in own.items()),
+        *(limit for limit in buckling if limit.bound),
+    ]
+    return Goal(Objective(objectives[stated.minimize or stated.maximize]), limits)

@@ -1,1 +1,0 @@
-"""Linear solvers: the coarse factor, the multigrid cycle and conjugate gradients."""

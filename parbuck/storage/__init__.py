@@ -1,0 +1,1 @@
+"""The files of a run: designs, checkpoints, histories and their folder."""

@@ -1,0 +1,176 @@
+"""Design files: VTKHDF ImageData, which parbuck writes and reads, and NumPy arrays, which it reads.
+
+VTK stores arrays as [z, y, x, component]. Every array that enters or leaves this module is indexed
+[(component,) x, y(, z)].
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+
+from parbuck.arrays import Box
+from parbuck.errors import InputError
+from parbuck.storage import hdf5
+from parbuck.storage.fields import Piece, write_fields
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+FORMAT_VERSION = 1
+CELL_DATA, POINT_DATA = "VTKHDF/CellData", "VTKHDF/PointData"
+ROUNDING = 1e-9
+SCAN_CELLS = 1 << 22
+
+
+def write_design(
+    path: Path | str,
+    comm: MPI.Comm,
+    *,
+    cells: Sequence[int],
+    spacing: Sequence[float],
+    cell_fields: Iterable[tuple[str, Piece]],
+    point_fields: Iterable[tuple[str, Piece]] = (),
+    penalty: float | None = None,
+    problem_text: str | None = None,
+) -> None:
+    """Replace ``path`` by a VTKHDF image of ``cells``, which leave out any padding. Collective.
+
+    Cell fields are scalars of shape ``cells``. Point fields are vectors, with lead ``(dim,)`` and one
+    more entry along each axis. All the cell fields are consumed before the first point field.
+    """
+    dim = len(cells)
+
+    def header(file: h5py.File) -> None:
+        image = file.create_group("VTKHDF")
+        image.attrs["Version"] = [1, 0]
+        image.attrs["Type"] = np.bytes_("ImageData")  # VTK wants a string of fixed length.
+        image.attrs["WholeExtent"] = [end for n in (*cells, 0)[:3] for end in (0, n)]
+        image.attrs["Origin"] = np.zeros(3)
+        image.attrs["Spacing"] = np.array((*spacing, 1.0)[:3], float)
+        image.attrs["Direction"] = np.eye(3).ravel()
+        image.create_group("CellData").attrs["Scalars"] = np.bytes_("density")
+        image.create_group("PointData")
+        own = file.create_group("parbuck")
+        own.attrs["format_version"] = FORMAT_VERSION
+        if penalty is not None:
+            own.attrs["penalty"] = float(penalty)
+        if problem_text is not None:
+            hdf5.put_text(own, "problem", problem_text)
+
+    def arrange(name: str, piece: Piece) -> Piece:
+        on_points = name.startswith(POINT_DATA)
+        expected = (dim, *(n + 1 for n in cells)) if on_points else tuple(cells)
+        if piece.full_shape != expected:
+            raise ValueError(f"{name} has shape {piece.full_shape}, not {expected}")
+        if not on_points:
+            return Piece(piece.values.T, piece.box[::-1], piece.shape[::-1])
+        vectors = np.zeros((*piece.values.shape[:0:-1], 3), piece.values.dtype)
+        vectors[..., :dim] = piece.values.T
+        return Piece(vectors, (*piece.box[::-1], slice(0, 3)), (*piece.shape[::-1], 3))
+
+    fields = itertools.chain(_within(CELL_DATA, cell_fields), _within(POINT_DATA, point_fields))
+    write_fields(path, comm, header, fields, arrange)
+
+
+def _within(group: str, fields: Iterable[tuple[str, Piece]]) -> Iterator[tuple[str, Piece]]:
+    # Unlike a loop variable, starmap lets go of one field before it asks for the next.
+    yield from itertools.starmap(lambda name, piece: (f"{group}/{name}", piece), fields)
+
+
+class DesignFile:
+    """A ``.vtkhdf`` or ``.npy`` design on disk. Nothing here is collective, and no file stays open.
+
+    ``penalty``, ``spacing`` and ``problem_text`` are None where the file does not hold them.
+    """
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        self.shape: tuple[int, ...] = ()
+        self.names: tuple[str, ...] = ("density",)
+        self.spacing: tuple[float, ...] | None = None
+        self.penalty: float | None = None
+        self.problem_text: str | None = None
+        ending = self.path.suffix.lower()
+        if ending not in (".npy", ".vtkhdf"):
+            raise InputError(f"the design file {self.path} must end in .vtkhdf or .npy")
+        self._is_npy = ending == ".npy"
+        dtype = self._describe_npy() if self._is_npy else self._describe_vtkhdf()
+        if dtype.kind not in "biuf":
+            raise InputError(f"the design in {self.path} must hold real numbers, not {dtype}")
+        if len(self.shape) not in (2, 3) or 0 in self.shape:
+            raise InputError(f"the design in {self.path} must be a 2D or 3D array, not of shape {self.shape}")
+
+    def read(self, box: Box | None = None) -> np.ndarray:
+        """The density in ``box``, whose slices may have steps, as float64 clipped to [0, 1]."""
+        density = np.asarray(self.field("density", box), np.float64)
+        return np.clip(density, 0.0, 1.0, out=density)
+
+    def field(self, name: str, box: Box | None = None) -> np.ndarray:
+        """A field as stored: ``box_shape`` for cells, and ``(dim, *box_shape)`` for points."""
+        if name not in self.names:
+            raise InputError(f"{self.path} has no field {name!r}; it has {', '.join(self.names)}")
+        box = box or (slice(None),) * len(self.shape)
+        if self._is_npy:
+            return np.array(self._mapped()[box], order="C")
+        with hdf5.reading(self.path, "design file") as file:
+            if name in file[CELL_DATA]:
+                values = file[CELL_DATA][name][box[::-1]]
+            else:
+                values = file[POINT_DATA][name][(*box[::-1], slice(len(box)))]
+        return np.ascontiguousarray(values.T)
+
+    def check(self) -> None:
+        """Raise an InputError for a density that is NaN or outside [0, 1]. Reads a slab at a time."""
+        axis = 0 if self._is_npy and not np.isfortran(self._mapped()) else len(self.shape) - 1
+        thickness = max(1, SCAN_CELLS * self.shape[axis] // math.prod(self.shape))
+        box = [slice(None)] * len(self.shape)
+        for first in range(0, self.shape[axis], thickness):
+            box[axis] = slice(first, first + thickness)
+            slab = np.asarray(self.field("density", tuple(box)), np.float64)
+            bad = ~((slab >= -ROUNDING) & (slab <= 1 + ROUNDING))
+            if bad.any():
+                cell = [int(i) for i in np.unravel_index(bad.argmax(), bad.shape)]
+                value = float(slab[tuple(cell)])
+                cell[axis] += first
+                raise InputError(
+                    f"the design in {self.path} has the density {value} at cell {cell}; "
+                    "densities must be numbers in [0, 1]"
+                )
+
+    def _mapped(self) -> np.ndarray:
+        hdf5.require_file(self.path, "design file")
+        try:
+            return np.lib.format.open_memmap(self.path, mode="r")
+        except OSError as error:
+            raise InputError(f"the design file {self.path} cannot be read: {error.strerror}") from error
+        except Exception as error:  # NumPy's header parser lets the errors of Python's tokenizer through.
+            raise InputError(
+                f"{self.path} is damaged, or is not a NumPy array of numbers: {error}"
+            ) from error
+
+    def _describe_npy(self) -> np.dtype:
+        array = self._mapped()
+        self.shape = array.shape
+        return array.dtype
+
+    def _describe_vtkhdf(self) -> np.dtype:
+        with hdf5.reading(self.path, "design file") as file:
+            if "parbuck" in file:
+                own = file["parbuck"]
+                hdf5.require_version(self.path, int(own.attrs["format_version"]), FORMAT_VERSION)
+                self.penalty = float(own.attrs["penalty"]) if "penalty" in own.attrs else None
+                self.problem_text = hdf5.get_text(own, "problem") if "problem" in own else None
+            if f"{CELL_DATA}/density" not in file:
+                raise InputError(f"{self.path} is not a design file: it has no cell field 'density'")
+            density = file[CELL_DATA]["density"]
+            self.shape = density.shape[::-1]
+            self.spacing = tuple(map(float, file["VTKHDF"].attrs["Spacing"][: len(self.shape)]))
+            self.names = (*file[CELL_DATA], *file.get(POINT_DATA, ()))
+            return density.dtype

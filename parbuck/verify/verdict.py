@@ -1,0 +1,111 @@
+"""Whether a design meets its limits, in figures and in plain sentences."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from parbuck.physics.statics import State
+from parbuck.records import optional
+from parbuck.responses.buckling import LoadFactors
+from parbuck.responses.response import Limit, Sense
+from parbuck.verify.findings import Findings
+from parbuck.verify.measures import ADRIFT, adrift
+
+SLACK = 0.01  # of a limit: a design that misses it by no more still meets it
+ARTEFACTS = {"point": "a point artefact of a stress singularity", "void": "spurious, in the void"}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One limit, held against a design. The fields are those of `limits` in summary.json.
+
+    `hidden`, for buckling alone, says that artefacts fill all places up to `value`: the true one is higher.
+    """
+
+    name: str
+    value: float
+    limit: float
+    sense: Sense
+    met: bool
+    excess: float
+    hidden: bool | None = optional()
+
+    def shortfall(self, subject: str) -> str:
+        if self.hidden:
+            return (
+                f"{subject} is not shown to meet {self.name} = {self.limit:.4g}: its modes up to "
+                f"{self.value:.4g} are all artefacts. `parbuck analyze --level 1 --modes N` looks at more."
+            )
+        return (
+            f"{subject} does not meet {self.name}: {self.value:.4g} is {100 * self.excess:.1f} % "
+            f"{'above' if self.sense == Sense.MAX else 'below'} the limit of {self.limit:.4g}."
+        )
+
+
+class BrokenPath(Check):
+    """A load that only the void carries. Its modes would all pass for spurious."""
+
+    def shortfall(self, subject: str) -> str:
+        return f"{subject} has no {self.name}: only void joins that load, or a part of it, to the supports."
+
+
+def load_paths(state: State) -> list[Check]:
+    """A missed limit for each case that has lost its path. Collective."""
+    return [
+        BrokenPath(f"path for the load of {case!r}", share, ADRIFT, Sense.MAX, False, share / ADRIFT - 1)
+        for case, share in adrift(state).items()
+    ]
+
+
+def bounds_by_case(limits: Iterable[Limit]) -> dict[str, float]:
+    """The least load factor of each case that has a limit on it."""
+    return {limit.response.case: limit.bound for limit in limits if isinstance(limit.response, LoadFactors)}
+
+
+def judge(limits: Iterable[Limit], state: State, findings: Findings | None) -> list[Check]:
+    """Holds each limit against a state. Collective.
+
+    Those on buckling are judged by the lowest structural factor in `findings`, and are left out without any.
+    """
+    if findings:
+        state = replace(state, load_factors=tuple(findings.factors()[: state.model.problem.buckling.modes]))
+    checks = []
+    for limit in limits:
+        response, hidden = limit.response, None
+        if not isinstance(response, LoadFactors):
+            value = response.evaluate(state).worst(limit.sense)
+        elif findings:
+            value, hidden = findings.proven_factor(response.case), findings.hidden(response.case)
+        else:
+            continue
+        excess = limit.excess(value)
+        checks.append(Check(limit.name, value, limit.bound, limit.sense, excess <= SLACK, excess, hidden))
+    return checks
+
+
+def shortfalls(checks: Iterable[Check], subject: str = "The design") -> list[str]:
+    return [check.shortfall(subject) for check in checks if not check.met]
+
+
+def about_modes(findings: Findings, subject: str, verified: bool) -> list[str]:
+    """The lowest factor of all and the lowest structural one."""
+    if not findings.converged:
+        return [
+            f"{subject} is NOT verified: the fine-grid eigensolver did not converge, so its factors are only "
+            "upper bounds. Raise solver.verify_iterations."
+        ]
+    if not findings.modes:
+        return [f"{subject} does not buckle under this load."]
+    first, structural = findings.modes[0], findings.lowest_structural()
+    source = "on the fine grid" if verified else "by the multilevel estimate, an upper bound"
+    if len(findings.state.compliances) > 1:
+        source = f"under {first.case!r} {source}"
+    kind = first.character.kind
+    if kind not in ARTEFACTS:
+        return [f"{subject} buckles at a load factor of {first.factor:.4g} {source}, in a {kind} mode."]
+    rest = "none of the computed modes is structural"
+    if structural is not None:
+        rest = f"the lowest structural mode is at {structural:.4g}"
+    return [
+        f"{subject} has a lowest factor of {first.factor:.4g} {source}. "
+        f"That mode is {ARTEFACTS[kind]}; {rest}."
+    ]

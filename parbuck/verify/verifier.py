@@ -1,0 +1,68 @@
+"""Finds the modes of a design under all its loadings: from a coarse level, or truly, on the fine grid."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from parbuck.arrays import Field
+from parbuck.eigen.multilevel import TIGHT, Heartbeat
+from parbuck.physics.buckling import ModeFinder, Modes
+from parbuck.physics.statics import State, Statics, loadings
+from parbuck.verify.findings import Findings, examine, more_modes
+from parbuck.verify.measures import adrift
+
+BROKEN = 100.0  # so many times the compliance, and a black-and-white version has lost its load path
+
+
+@dataclass(frozen=True)
+class Verifier:
+    """Every method is collective. `heartbeat` may end a search of the fine grid."""
+
+    statics: Statics
+    finder: ModeFinder
+    heartbeat: Heartbeat = lambda: None
+
+    def estimate(self, state: State, known: Sequence[Modes] = ()) -> Findings:
+        """The multilevel modes, of which those of some loadings may be `known`."""
+        problem, found = state.model.problem, {modes.loading: modes for modes in known}
+        count = problem.buckling.modes
+        for loading in loadings(problem):
+            if loading not in found:
+                found[loading] = self.finder.estimate(state, loading, count)
+        return examine(state, [found[loading] for loading in loadings(problem)], count)
+
+    def verify(
+        self, density: Field, penalty: float, count: int, limits: Mapping[str, float], rough: bool = False
+    ) -> Findings:
+        """The fine grid's true lowest modes.
+
+        Args:
+            count: of each loading. Where artefacts fill all places below a case's limit, it looks at more.
+            limits: by case.
+            rough: for modes that only guide the steps.
+        """
+        self.statics.expect_modes()
+        state = self.statics.solve(density, penalty, TIGHT)
+        while True:
+            found = [
+                self.finder.exact(state, loading, count, rough, self.heartbeat)
+                for loading in loadings(state.model.problem)
+            ]
+            findings = examine(state, found, count)
+            hidden = any(
+                findings.hidden(case) and findings.proven_factor(case) < limit
+                for case, limit in limits.items()
+            )
+            if not (hidden and findings.converged and count < more_modes(count)):
+                return findings
+            count = more_modes(count)
+            del found, findings
+
+    def thresholded(self, state: State) -> State:
+        """A design cut at a density of 0.5."""
+        sharp = self.statics.solve(state.model.bounds.impose(1.0 * (state.density >= 0.5)), state.penalty)
+        return replace(sharp, step=state.step)
+
+
+def falls_apart(sharp: State, gray: State) -> bool:
+    """Whether a design's black-and-white version no longer carries its loads. Collective."""
+    return not sharp.compliance < BROKEN * gray.compliance or bool(adrift(sharp))
