@@ -24,7 +24,7 @@ from parbuck.responses.own import OwnResponse
 from parbuck.responses.response import Response
 from parbuck.responses.volume import Volume
 
-STEP = 1e-5
+STEP = 1e-4
 
 
 def sway(design):

@@ -17,7 +17,7 @@ def beam(**optimize):
     return constructed.problem(
         (24, 8),
         {"x": 0, "fix": "xy"},
-        {"x": 24, "force": [0, -1]},
+        {"x": 24, "y": [3, 5], "force": [0, -1]},
         design={"filter_radius": 1.5},
         optimize={"minimize": "compliance", "max_volume": 0.5, "steps": 4, "verify": False} | optimize,
     )
