@@ -1,5 +1,6 @@
 """Starts PETSc before any test module imports it, and holds the fixtures that several folders share."""
 
+import compileall
 import json
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from parbuck.threads import default_to_one_thread
 
 def pytest_configure(config):
     default_to_one_thread()  # the ranks that tests launch inherit this
+    if not hasattr(config, "workerinput"):  # under PYTHONDONTWRITEBYTECODE each rank would compile it anew
+        compileall.compile_dir(config.rootpath / "parbuck", quiet=2)
     if config.getoption("numprocesses", None):
         return  # it only starts the workers, which would take themselves for its ranks
     from mpi4py import MPI

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 TESTS = Path(__file__).resolve().parent
+SEARCH_PATH = os.pathsep.join(filter(None, [str(TESTS.parent), str(TESTS), os.environ.get("PYTHONPATH")]))
 
 # A process that has initialised MPI exports these, and a child would take itself for one of its ranks.
 LEAKED = ("OMPI_", "PMIX_", "PMI_", "ORTE_", "OPAL_", "PRTE_", "HYDRA_")
@@ -26,6 +27,12 @@ LAUNCHER_SETTINGS = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
+    # Open MPI 4 pauses for this many seconds, twice, when a rank exits with a status other than 0.
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    # All ranks are on one machine. The search for a network, and a lone process's daemon, take half a second.
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_ess_singleton_isolated": "1",
     "PRTE_ALLOW_RUN_AS_ROOT": "1",
     "PRTE_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
@@ -34,19 +41,23 @@ LAUNCHER_SETTINGS = {
 
 
 def mpi_start(
-    ranks: int, args: Sequence[Any], env: Mapping[str, str] | None = None, cwd: Path | str | None = None
+    ranks: int,
+    args: Sequence[Any],
+    env: Mapping[str, str | None] | None = None,
+    cwd: Path | str | None = None,
 ) -> subprocess.Popen[str]:
     """Start ``mpiexec -n ranks python *args`` in a session of its own, with its output piped.
 
-    With ``ranks=0`` Python starts without a launcher. ``env`` is added to the environment.
+    With ``ranks=0`` Python starts without a launcher. ``env`` is added to the environment, and
+    a value of ``None`` removes a variable.
     """
     environment = {name: value for name, value in os.environ.items() if not name.startswith(LEAKED)}
-    search_path = [str(TESTS.parent), str(TESTS), os.environ.get("PYTHONPATH", "")]
-    environment["PYTHONPATH"] = os.pathsep.join(filter(None, search_path))
+    environment["PYTHONPATH"] = SEARCH_PATH
+    environment |= LAUNCHER_SETTINGS | dict(env or {})
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, args)],
-        env={**environment, **LAUNCHER_SETTINGS, **(env or {})},
+        env={name: value for name, value in environment.items() if value is not None},
         cwd=cwd,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -72,7 +83,7 @@ def mpi_run(
     ranks: int,
     args: Sequence[Any],
     timeout: float = 120,
-    env: Mapping[str, str] | None = None,
+    env: Mapping[str, str | None] | None = None,
     cwd: Path | str | None = None,
 ) -> subprocess.CompletedProcess[str]:
     """Run a job to its end, as `mpi_start` starts it. One that outlasts ``timeout`` is killed and fails."""
@@ -94,7 +105,7 @@ def on_ranks(
     function: Callable[..., Any],
     *args: Any,
     timeout: float = 120,
-    env: Mapping[str, str] | None = None,
+    env: Mapping[str, str | None] | None = None,
 ) -> Any:
     """Call the module-level ``function(comm, *args)`` on every rank, and return rank 0's result."""
     with tempfile.TemporaryDirectory() as folder:

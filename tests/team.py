@@ -1,6 +1,9 @@
 """Runs test functions under ``mpiexec`` on ranks that are kept between tests, which spares each a launch."""
 
 import atexit
+import contextlib
+import inspect
+import os
 import pickle
 import socket
 import sys
@@ -8,6 +11,7 @@ import tempfile
 import traceback
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
+from unittest import mock
 
 from launch import mpi_kill, mpi_start
 
@@ -29,9 +33,10 @@ class Team:
             except TimeoutError:
                 raise AssertionError(f"{ranks} ranks did not start\n{self.kill()}") from None
 
-    def call(self, function, args):
+    def call(self, function, args, env, cwd):
+        home = str(Path(inspect.getfile(function)).parent)
         for link in self.links:
-            link.send_bytes(pickle.dumps((function, args)))
+            link.send((home, env, cwd, pickle.dumps((function, args))))
         waiting, results = list(self.links), {}
         while waiting:
             ready = wait(waiting, TIMEOUT)
@@ -55,14 +60,15 @@ class Team:
 _teams: dict[int, Team] = {}
 
 
-def on_team(ranks, function, *args):
+def on_team(ranks, function, *args, env=None, cwd=None):
     """Calls the module-level ``function(comm, *args)`` on every rank, and returns rank 0's result.
 
+    ``env`` is added to the environment, and ``cwd`` is the working folder, for this call alone.
     An exception on any rank fails the test, and the next one gets new ranks.
     """
     team = _teams.pop(ranks, None) or Team(ranks)
     try:
-        result = team.call(function, args)
+        result = team.call(function, args, env or {}, cwd or Path.cwd())
     except BaseException:
         print(team.kill())
         raise
@@ -87,12 +93,16 @@ def _serve(address):
     start(comm)
     while True:
         try:
-            request = link.recv_bytes()
+            home, env, cwd, request = link.recv()
         except EOFError:
             return
+        if home not in sys.path:
+            sys.path.append(home)
         try:
             function, args = pickle.loads(request)
-            link.send((comm.rank, None, function(comm, *args)))
+            with mock.patch.dict(os.environ, env), contextlib.chdir(cwd):
+                result = function(comm, *args)
+            link.send((comm.rank, None, result))
         except BaseException:
             link.send((comm.rank, traceback.format_exc(), None))
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from launch import mpi_kill, mpi_run, mpi_start, on_ranks
+from launch import mpi_kill, mpi_run, mpi_start
+from team import on_team
 
 from parbuck.errors import InputError
 from parbuck.io.checkpoint import field_shapes, read_field, read_state, write_checkpoint
@@ -34,7 +35,7 @@ def write_one(comm, path):
 @pytest.mark.parametrize("serial", "01")
 def test_round_trip(tmp_path, serial):
     path = tmp_path / "checkpoint.h5"
-    on_ranks(3, write_one, path, env={"PARBUCK_SERIAL_HDF5": serial})
+    on_team(3, write_one, path, env={"PARBUCK_SERIAL_HDF5": serial})
     assert read_state(path) == {**STATE, "numpy": [0.5, [0, 1]]}
     assert field_shapes(path) == {"modes": MODES.shape, "mask": (7, 5, 3), "no_modes": (0, 3, 7, 5, 3)}
     for box in [np.s_[2:6, 0:5, 1:3], np.s_[4:4, 0:5, 0:3]]:
@@ -76,7 +77,7 @@ def test_a_kill_during_a_write_leaves_the_last_one_whole(tmp_path, ranks):
     assert read_state(path) == {"step": 1}
     assert np.all(read_field(path, "a") == 1) and np.all(read_field(path, "b") == 1)
 
-    on_ranks(0, write_one, path)
+    on_team(1, write_one, path)
     assert not list(tmp_path.glob(".*.part"))
 
 

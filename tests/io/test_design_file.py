@@ -8,7 +8,7 @@ import weakref
 import h5py
 import numpy as np
 import pytest
-from launch import on_ranks
+from team import on_team
 
 from parbuck.errors import InputError
 from parbuck.io import design_file
@@ -67,7 +67,7 @@ def test_vtk_reads_values_axes_and_spacing(tmp_path, ranks, serial):
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkIOHDF import vtkHDFReader
 
-    on_ranks(ranks, write_samples, tmp_path, env={"PARBUCK_SERIAL_HDF5": serial})
+    on_team(ranks, write_samples, tmp_path, env={"PARBUCK_SERIAL_HDF5": serial})
     assert sorted(file.name for file in tmp_path.iterdir()) == ["2d.vtkhdf", "3d.vtkhdf"]
     for dim, dimensions in [(2, (8, 6, 1)), (3, (8, 6, 4))]:
         reader = vtkHDFReader()
@@ -92,7 +92,7 @@ def test_vtk_reads_values_axes_and_spacing(tmp_path, ranks, serial):
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("designs")
-    on_ranks(0, write_samples, folder)
+    on_team(1, write_samples, folder)
     return folder
 
 
@@ -209,9 +209,7 @@ def fail_in_several_ways(comm, folder):
 
 @pytest.mark.parametrize("serial", "01")
 def test_errors_reach_every_rank_and_spare_the_old_file(tmp_path, serial):
-    first, second = on_ranks(
-        2, fail_in_several_ways, tmp_path, timeout=60, env={"PARBUCK_SERIAL_HDF5": serial}
-    )
+    first, second = on_team(2, fail_in_several_ways, tmp_path, env={"PARBUCK_SERIAL_HDF5": serial})
     assert first == second
     assert [error[:2] for error in first] == [
         (FileNotFoundError, errno.ENOENT),
@@ -238,4 +236,4 @@ def count_live_fields(comm, folder):
 
 
 def test_only_one_field_is_held_at_a_time(tmp_path):
-    assert on_ranks(0, count_live_fields, tmp_path) == [0, 0, 0]
+    assert on_team(1, count_live_fields, tmp_path) == [0, 0, 0]

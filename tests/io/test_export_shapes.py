@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
-from launch import on_ranks
 from PIL import Image
+from team import on_team
 
 from parbuck.errors import InputError
 from parbuck.io import picture
@@ -169,7 +169,7 @@ def write_gray(comm, path, text):
 
 
 def test_the_stored_problem_is_imposed(tmp_path):
-    on_ranks(0, write_gray, tmp_path / "design.vtkhdf", problem_for((7, 5, 3), REGIONS).to_toml())
+    on_team(1, write_gray, tmp_path / "design.vtkhdf", problem_for((7, 5, 3), REGIONS).to_toml())
     assert export(tmp_path / "design.vtkhdf", tmp_path / "out.npy") == []
     expected = np.full((7, 5, 3), 0.75)
     expected[2:6, 2:] = 0
@@ -179,7 +179,7 @@ def test_the_stored_problem_is_imposed(tmp_path):
 
 def test_a_design_outlives_the_files_that_its_problem_names(tmp_path):
     text = problem_for((7, 5, 3)).to_toml() + '[[void]]\nstl = { file = "gone.stl" }\n'
-    on_ranks(0, write_gray, tmp_path / "design.vtkhdf", text)
+    on_team(1, write_gray, tmp_path / "design.vtkhdf", text)
     (warning,) = export(tmp_path / "design.vtkhdf", tmp_path / "out.npy")
     assert "gone.stl" in warning
     with pytest.raises(InputError, match="gone.stl"):

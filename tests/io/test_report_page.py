@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from launch import on_ranks
 from PIL import Image
+from team import on_team
 
 from parbuck.errors import InputError
 from parbuck.io.checkpoint import write_checkpoint
@@ -148,7 +148,7 @@ def write_runs(comm, folder):
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
-    on_ranks(0, write_runs, folder)
+    on_team(1, write_runs, folder)
     return folder
 
 
