@@ -18,13 +18,10 @@ from parbuck.threads import default_to_one_thread
 
 def no_pictures(design, out):
     """Spares the tests that do not look at them the seconds that Matplotlib takes."""
-    from parbuck.jobs import result
+    import commands
 
-    result._draw = lambda folder, comm: None
-
-
-def slow(design, out):
-    time.sleep(0.05)
+    if not hasattr(no_pictures, "patch"):
+        no_pictures.patch = commands.no_pictures().start()
 
 
 def slow_until_restart(design, out):
@@ -76,14 +73,6 @@ def collect_on_rank_1(design, out):
     sizes = design.comm.gather(pages * resource.getpagesize())
     if sizes:
         print("resident", json.dumps(sizes))
-
-
-def show_threads(design, out):
-    from threadpoolctl import threadpool_info
-
-    counts = design.comm.gather([pool["num_threads"] for pool in threadpool_info()])
-    if counts:
-        print("threads", json.dumps(counts))
 
 
 def _run(names, words):

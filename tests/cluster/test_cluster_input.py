@@ -8,17 +8,8 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from cluster_jobs import (
-    POST,
-    clean_environment,
-    contents,
-    ended,
-    history,
-    one_message,
-    parbuck,
-    sets,
-    summary,
-)
+from cluster_jobs import POST, clean_environment, parbuck
+from commands import command, contents, ended, history, one_message, sets, summary
 
 TEXT = POST.read_text()
 LOAD = "x = [0.4, 0.6]\ny = 2.0"
@@ -38,6 +29,7 @@ MISTAKES = {
     "too many ranks": ("[14, 30]", "[4, 4]", 7, ["7 ranks", "use"]),
     "huge file": ("[domain]", "#" * 2**20 + "\n[domain]", 0, ["1 MiB"]),
 }
+IN_NEW_PROCESSES = ("misspelt key", "zero load", "too many ranks")
 
 
 @pytest.mark.parametrize("name", MISTAKES)
@@ -45,14 +37,17 @@ def test_mistakes_in_the_problem(tmp_path, name):
     old, new, ranks, phrases = MISTAKES[name]
     assert TEXT.count(old) == 1
     (tmp_path / "p.toml").write_text(TEXT.replace(old, new))
-    done = parbuck("run", "p.toml", ranks=ranks, cwd=tmp_path)
+    if name in IN_NEW_PROCESSES:
+        done = parbuck("run", "p.toml", ranks=ranks, cwd=tmp_path)
+    else:
+        done = command("run", "p.toml", ranks=ranks or 1, cwd=tmp_path)
     one_message(done, 2, *phrases)
     assert not done.stdout and [path.name for path in tmp_path.iterdir()] == ["p.toml"]
 
 
 def test_modes_that_only_the_verification_needs_are_checked_first(tmp_path):
     late = sets(optimize__min_buckling=0, optimize__verify="true", buckling__level=5, buckling__modes=24)
-    one_message(parbuck("run", POST, *late, cwd=tmp_path), 2, "24 modes")
+    one_message(command("run", POST, *late, cwd=tmp_path), 2, "24 modes")
     assert not contents(tmp_path)
 
 
@@ -63,7 +58,7 @@ def test_modes_that_only_the_verification_needs_are_checked_first(tmp_path):
 )
 def test_mistakes_in_a_design(tmp_path, design, phrases):
     np.save(tmp_path / "d.npy", design)
-    done = parbuck("analyze", POST, "--design", tmp_path / "d.npy", "--json", ranks=2)
+    done = command("analyze", POST, "--design", tmp_path / "d.npy", "--json", ranks=2)
     one_message(done, 2, *phrases)
     assert not done.stdout
 
@@ -83,7 +78,7 @@ def test_files_as_windows_and_people_write_them(tmp_path):
         typed.encode("cp1252"),
     ):
         (tmp_path / "p.toml").write_bytes(raw)
-        found = json.loads(ended(parbuck("analyze", tmp_path / "p.toml", "--json"), 0).stdout)
+        found = json.loads(ended(command("analyze", tmp_path / "p.toml", "--json"), 0).stdout)
         results.append([found["compliance"], *found["load_factors"]])
     np.testing.assert_allclose(results[1:], [results[0]] * 3, rtol=1e-9)
 
@@ -117,9 +112,9 @@ def test_another_run_is_kept_unless_overwritten(tmp_path):
     (tmp_path / "history.csv").write_text("step\n1\n2\n3\n")
     (tmp_path / "notes.txt").write_text("mine")
     before, words = contents(tmp_path), ["run", POST, "--out", tmp_path, *sets(optimize__steps=1)]
-    one_message(parbuck(*words), 2, "another run", "--resume", "--overwrite")
+    one_message(command(*words), 2, "another run", "--resume", "--overwrite")
     assert contents(tmp_path) == before
-    ended(parbuck(*words, "--overwrite", fault="no_pictures"))
+    ended(command(*words, "--overwrite"), 3)
     assert len(history(tmp_path)["step"]) == 1 and (tmp_path / "notes.txt").exists()
 
 
@@ -128,8 +123,8 @@ def test_names_stay_text(tmp_path):
     quoted = json.dumps(name)
     (tmp_path / "p.toml").write_text(f"title = {quoted}\n" + TEXT.replace(LOAD, f"{LOAD}\ncase = {quoted}"))
     out, solid = tmp_path / "out", sets(optimize__steps=1, design__initial=0.9)
-    ended(parbuck("run", tmp_path / "p.toml", "--out", out, *solid))
-    ended(parbuck("export", out / "design.vtkhdf", out / "design.inp"), 0)
+    ended(command("run", tmp_path / "p.toml", "--out", out, *solid, pictures=True), 3)
+    ended(command("export", out / "design.vtkhdf", out / "design.inp"), 0)
 
     page, texts = HTMLParser(), []
     page.handle_data = texts.append

@@ -10,21 +10,8 @@ import time
 import h5py
 import numpy as np
 import pytest
-from cluster_jobs import (
-    HERE,
-    POST,
-    assert_same_history,
-    contents,
-    ended,
-    history,
-    next_step,
-    one_message,
-    parbuck,
-    pid_of_rank,
-    running,
-    sets,
-    summary,
-)
+from cluster_jobs import HERE, POST, assert_same_history, next_step, pid_of_rank, running
+from commands import command, contents, ended, history, one_message, sets, summary
 from launch import mpi_kill
 from PIL import Image
 
@@ -36,22 +23,22 @@ FORMAT_1 = HERE.parent / "data" / "format-1"
 
 def run(out, steps, *more, problem=POST, **options):
     words = ["run", problem, "--out", out, "--resume", *sets(optimize__steps=steps), *more]
-    return parbuck(*words, fault="no_pictures", **options)
+    return command(*words, **options)
 
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     out = tmp_path_factory.mktemp("unbroken")
-    ended(run(out, 12))
+    ended(run(out, 12), 3)
     return out
 
 
 def test_more_steps_on_other_ranks_continue_the_history(tmp_path, unbroken):
-    ended(run(tmp_path, 4, ranks=2))
+    ended(run(tmp_path, 4, ranks=2), 0)
     earlier = (tmp_path / "history.csv").read_text()
-    ended(run(tmp_path, 9, ranks=3, env={"PARBUCK_SERIAL_HDF5": "1"}))
+    ended(run(tmp_path, 9, ranks=3, env={"PARBUCK_SERIAL_HDF5": "1"}), 3)
     harmless = sets(title='"again"', output__checkpoint_every=2, solver__max_iterations=400)
-    ended(run(tmp_path, 12, *harmless, *sets(optimize__verify="true")))
+    ended(run(tmp_path, 12, *harmless, *sets(optimize__verify="true")), 3)
 
     assert_same_history(tmp_path, unbroken, 12)
     assert (tmp_path / "history.csv").read_text().startswith(earlier)
@@ -63,13 +50,13 @@ def test_more_steps_on_other_ranks_continue_the_history(tmp_path, unbroken):
 
 def test_a_finished_run_ends_as_it_did(tmp_path, unbroken):
     shutil.copytree(unbroken, tmp_path, dirs_exist_ok=True)
-    ended(run(tmp_path, 12))
+    ended(run(tmp_path, 12), 3)
     assert (tmp_path / "history.csv").read_bytes() == (unbroken / "history.csv").read_bytes()
     assert summary(tmp_path)["compliance"] == pytest.approx(summary(unbroken)["compliance"], rel=1e-6)
 
 
 @pytest.mark.parametrize(
-    ("key", "value", "ranks"), [("optimize.max_volume", 0.5, 2), ("domain.cells", [14, 32], 0)]
+    ("key", "value", "ranks"), [("optimize.max_volume", 0.5, 2), ("domain.cells", [14, 32], 1)]
 )
 def test_a_changed_problem_is_refused_with_its_key(unbroken, key, value, ranks):
     before = contents(unbroken)
@@ -97,9 +84,9 @@ def test_a_project_may_move_but_its_shapes_may_not_change(tmp_path):
     home.mkdir()
     (home / "post.toml").write_text(POST.read_text() + '\n[[void]]\npng = { file = "hole.png" }\n')
     draw(home, 10)
-    ended(resume(home, 1))
+    ended(resume(home, 1), 3)
     home.rename(scratch)
-    ended(resume(scratch, 2))
+    ended(resume(scratch, 2), 0)
     draw(scratch, 11)
     one_message(resume(scratch, 3), 2, "PNG file differs")
 
@@ -125,8 +112,11 @@ def test_sigkill_at_random_moments(tmp_path, kills):
     assert torn >= kills // 3
 
     steps = saved + 2
-    for folder in (out, tmp_path / "unbroken"):
-        ended(run(folder, steps))
+    # Where the kills fell decides the last step, and so the verdict.
+    unbroken = run(tmp_path / "unbroken", steps)
+    status = {"feasible": 0, "infeasible": 3}[summary(tmp_path / "unbroken")["status"]]
+    ended(unbroken, status)
+    ended(run(out, steps), status)
     assert_same_history(out, tmp_path / "unbroken", steps)
     assert not any(out.glob(".*.part"))
 
@@ -158,10 +148,10 @@ def test_format_1_is_still_read(tmp_path):
     assert design.read().mean() == pytest.approx(rows[-1]["volume_fraction"], rel=1e-6)
 
     problem = tmp_path / "problem.toml"
-    analysis = ended(parbuck("analyze", problem, "--design", design.path, "--json"), 0)
+    analysis = ended(command("analyze", problem, "--design", design.path, "--json"), 0)
     assert json.loads(analysis.stdout)["compliance"] == pytest.approx(rows[-1]["compliance"], rel=1e-5)
 
-    ended(run(tmp_path, 7, problem=problem, ranks=2))
+    ended(run(tmp_path, 7, problem=problem, ranks=2), 3)
     compliances = history(tmp_path)["compliance"]
     assert len(compliances) == 7 and list(compliances[:5]) == [row["compliance"] for row in rows]
     # Step 6 analyses the stored variables, so it does not depend on how later ones are chosen.

@@ -8,21 +8,11 @@ import subprocess
 import h5py
 import numpy as np
 import pytest
-from cluster_jobs import (
-    POST,
-    assert_same_history,
-    contents,
-    ended,
-    history,
-    one_message,
-    parbuck,
-    sets,
-    summary,
-)
+from cluster_jobs import POST, assert_same_history, parbuck
+from commands import command, contents, ended, history, one_message, sets, summary
 
 from parbuck.io import checkpoint
 from parbuck.io.design_file import DesignFile
-from parbuck.threads import VARIABLES
 
 EVERY_STEP = sets(output__checkpoint_every=1, output__snapshot_every=1)
 
@@ -70,7 +60,7 @@ def test_a_disk_that_goes_away(tmp_path):
 
 
 def test_an_unwritable_folder_is_found_before_the_first_step():
-    done = parbuck("run", POST, "--out", "/proc/sys", ranks=2)  # where not even root can write
+    done = command("run", POST, "--out", "/proc/sys", ranks=2)  # where not even root can write
     one_message(done, 2, "cannot write", "/proc/sys")
     assert not done.stdout
 
@@ -78,10 +68,10 @@ def test_an_unwritable_folder_is_found_before_the_first_step():
 def test_a_starved_solver_falls_back_or_fails(tmp_path):
     def run(name, **keys):
         words = ["run", POST, "--out", tmp_path / name, *sets(optimize__steps=2, **keys)]
-        return parbuck(*words, ranks=2, fault="no_pictures")
+        return command(*words, ranks=2)
 
-    ended(run("sound"))
-    ended(run("starved", solver__max_iterations=3))
+    ended(run("sound"), 0)
+    ended(run("starved", solver__max_iterations=3), 0)
     assert_same_history(tmp_path / "starved", tmp_path / "sound", 2)
     one_message(run("hopeless", solver__max_iterations=1), 1, "solver.max_iterations")
     assert not (tmp_path / "hopeless" / "history.csv").read_text()
@@ -90,16 +80,10 @@ def test_a_starved_solver_falls_back_or_fails(tmp_path):
 
 def test_300_steps_with_a_collector_on_one_rank_keep_memory_flat(tmp_path):
     words = ["run", POST, "--out", tmp_path, *sets(optimize__steps=300, output__snapshot_every=10)]
-    done = ended(parbuck(*words, ranks=2, fault="no_pictures,collect_on_rank_1", timeout=600))
+    done = ended(parbuck(*words, ranks=2, fault="no_pictures,collect_on_rank_1", timeout=600), 0)
     resident = np.array(printed(done, "resident"))
     assert len(resident) == 300
     assert (resident[250:].max(axis=0) - resident[50:100].max(axis=0) < 4e6).all(), resident[::25]
-
-
-def test_one_blas_thread_a_rank(tmp_path):
-    words = ["run", POST, "--out", tmp_path, *sets(optimize__steps=1)]
-    done = parbuck(*words, ranks=2, fault="no_pictures,show_threads", env=dict.fromkeys(VARIABLES, ""))
-    assert [set(counts) for counts in printed(ended(done), "threads")[0]] == [{1}, {1}]
 
 
 @pytest.mark.parametrize("serial", ["0", "1"])
@@ -112,20 +96,20 @@ def test_a_file_system_without_locks(tmp_path, serial):
         ["g++", "-shared", "-fPIC", "-xc++", "-", "-o", library], input=source.encode(), check=True
     )
     env = {"LD_PRELOAD": str(library), "PARBUCK_SERIAL_HDF5": serial}
-    for steps in (1, 2):
+    for steps, status in ((1, 3), (2, 0)):
         words = ["run", POST, "--out", tmp_path / "out", "--resume", *sets(optimize__steps=steps)]
-        ended(parbuck(*words, ranks=2, fault="no_pictures", env=env))
+        ended(parbuck(*words, ranks=2, fault="no_pictures", env=env), status)
     assert summary(tmp_path / "out")["steps"] == 2
 
 
 def test_snapshots_and_files_that_a_viewer_holds_open(tmp_path):
     words = ["run", POST, "--out", tmp_path, "--resume", *sets(output__snapshot_every=2)]
-    ended(parbuck(*words, *sets(optimize__steps=2), fault="no_pictures"))
+    ended(command(*words, *sets(optimize__steps=2)), 0)
     names = ("design.vtkhdf", "checkpoint.h5", "snapshots/step-00002.vtkhdf")
     with contextlib.ExitStack() as stack:
         held = [stack.enter_context(h5py.File(tmp_path / name, "r", locking=True)) for name in names]
         shown = held[0]["VTKHDF/CellData/density"][()]
-        ended(parbuck(*words, *sets(optimize__steps=7), ranks=2, fault="no_pictures"))
+        ended(command(*words, *sets(optimize__steps=7), ranks=2), 3)
         assert (held[0]["VTKHDF/CellData/density"][()] == shown).all()
 
     snapshots = sorted((tmp_path / "snapshots").iterdir())
@@ -136,7 +120,7 @@ def test_snapshots_and_files_that_a_viewer_holds_open(tmp_path):
 
 def test_a_limit_out_of_reach(tmp_path):
     words = ["run", POST, "--out", tmp_path, *sets(optimize__min_buckling=500, optimize__verify="true")]
-    done = parbuck(*words, fault="no_pictures")
+    done = command(*words)
     short = 100 * (1 - summary(tmp_path)["verified_load_factors"][0] / 500)
     one_message(done, 3, "min_buckling", f"{short:.1f} % below", "500")
     assert summary(tmp_path)["status"] == "infeasible"

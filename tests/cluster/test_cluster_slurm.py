@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 
 import pytest
-from cluster_jobs import FAULTS, HERE, POST, clean_environment, history, sets, summary
+from cluster_jobs import FAULTS, HERE, POST, clean_environment
+from commands import history, sets, summary
 
 pytestmark = [
     pytest.mark.slow,

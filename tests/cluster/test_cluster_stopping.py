@@ -5,18 +5,8 @@ import signal
 import time
 
 import pytest
-from cluster_jobs import (
-    NO_PAUSE,
-    POST,
-    ended,
-    history,
-    next_step,
-    parbuck,
-    pid_of_rank,
-    running,
-    sets,
-    summary,
-)
+from cluster_jobs import POST, next_step, parbuck, pid_of_rank, running
+from commands import command, ended, history, sets, summary
 
 from parbuck.io import checkpoint
 from parbuck.io.design_file import DesignFile
@@ -44,9 +34,7 @@ def assert_stopped(out):
 )
 def test_a_signal_stops_all_ranks_at_one_step(tmp_path, name, target):
     ranks = 0 if target == "process" else 2
-    with running(
-        "run", POST, "--out", tmp_path, *ENDLESS, ranks=ranks, fault="no_pictures", env=NO_PAUSE
-    ) as job:
+    with running("run", POST, "--out", tmp_path, *ENDLESS, ranks=ranks, fault="no_pictures") as job:
         next_step(job)
         os.kill(pid_of_rank(job, 1) if target == "rank" else job.pid, signal.Signals[f"SIG{name}"])
         stdout, stderr = job.communicate()
@@ -58,19 +46,20 @@ def test_a_signal_stops_all_ranks_at_one_step(tmp_path, name, target):
 @pytest.mark.parametrize("name", ["TERM", "INT"])
 def test_a_launcher_that_is_ended_leaves_a_checkpoint(tmp_path, name):
     """Open MPI kills the ranks a second after it passes TERM on, and chooses the status itself."""
-    words = ["run", POST, "--out", tmp_path, "--resume", *ENDLESS, *sets(output__checkpoint_every=2)]
-    with running(*words, ranks=2, fault="no_pictures,slow") as job:
+    words = ["run", POST, "--out", tmp_path, "--resume", *ENDLESS]
+    pause = {"OMPI_MCA_odls_base_sigkill_timeout": "1"}  # as by default
+    with running(*words, ranks=2, fault="no_pictures", env=pause) as job:
         while next_step(job) < 2:
             pass
         job.send_signal(signal.Signals[f"SIG{name}"])
         _, stderr = job.communicate()
     assert job.returncode not in (0, -signal.SIGKILL) and "Traceback" not in stderr
-    assert saved_steps(tmp_path) >= len(history(tmp_path)["step"]) - 2
+    assert saved_steps(tmp_path) == len(history(tmp_path)["step"]) >= 2
 
 
 def test_max_time(tmp_path):
     started = time.monotonic()
-    ended(parbuck("run", POST, "--out", tmp_path, *ENDLESS, "--max-time", 1, ranks=2), 75)
+    ended(command("run", POST, "--out", tmp_path, *ENDLESS, "--max-time", 1, ranks=2, pictures=True), 75)
     assert time.monotonic() - started > 1
     assert_stopped(tmp_path)
     assert history(tmp_path)["seconds"][1:].sum() < 1.5
@@ -81,15 +70,12 @@ def test_a_stop_in_the_verification_loses_no_step(tmp_path):
     words = ["run", POST, "--out", tmp_path, "--resume", *VERIFY]
     ended(parbuck(*words, fault="no_pictures,signal_in_verification"), 75)
     assert_stopped(tmp_path)
-    ended(parbuck(*words, "--max-time", 0.001), 75)
+    ended(command(*words, "--max-time", 0.001), 75)
     assert saved_steps(tmp_path) == 3 and summary(tmp_path)["verified_load_factors"] is None
-    ended(parbuck(*words))
+    ended(command(*words), 0)
     assert summary(tmp_path)["steps"] == 3 and summary(tmp_path)["verified_load_factors"]
 
 
 def test_a_signal_that_comes_too_late_does_not_spoil_the_status(tmp_path):
-    ended(
-        parbuck(
-            "run", POST, "--out", tmp_path, *sets(optimize__steps=2), fault="no_pictures,signal_while_exiting"
-        )
-    )
+    words = ["run", POST, "--out", tmp_path, *sets(optimize__steps=2)]
+    ended(parbuck(*words, fault="no_pictures,signal_while_exiting"), 0)

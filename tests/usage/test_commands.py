@@ -1,4 +1,4 @@
-"""`init`, `check` and `export`, as a user calls them."""
+"""`init`, `check`, `export` and `report`, as a user calls them."""
 
 import json
 import re
@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
+from commands import command, ended, summary
 from launch import mpi_run
 from PIL import Image
 
 TESTS = Path(__file__).parents[1]
 
 
-def parbuck(folder, *words, ranks=0):
-    return mpi_run(ranks, ["-m", "parbuck", *words], cwd=folder)
+def parbuck(folder, *words, ranks=1):
+    return command(*words, ranks=ranks, cwd=folder)
 
 
 def test_init_overwrites_nothing(tmp_path):
@@ -32,7 +33,7 @@ def test_check_describes_a_job_and_predicts_its_memory(tmp_path):
     text = parbuck(tmp_path, "check", *job, "--ranks", 2).stdout
     assert f"Unknowns: {3 * 57 * 29 * 29:,}" in text and f"holds {29 * 29} nodes in xyz" in text
     assert "[0, 0, -0.064]" in text and Image.open(tmp_path / "speed-3d-setup.png").width > 300
-    parbuck(tmp_path, "run", *job, "--out", "out", ranks=2)
+    mpi_run(2, ["-m", "parbuck.run", *job, "--out", "out"], cwd=tmp_path)  # a peak is a whole process's
     peak = json.loads((tmp_path / "out" / "summary.json").read_text())["peak_memory_bytes"]["total"]
     assert 1e6 * int(re.search(r"Memory: about (\d+) MB", text)[1]) == pytest.approx(peak, rel=0.3)
     assert "local modes" not in text  # this job never looks at the fine grid
@@ -41,10 +42,20 @@ def test_check_describes_a_job_and_predicts_its_memory(tmp_path):
     assert float(most) * {"M": 1e6, "G": 1e9}[unit] > peak
 
 
+def test_the_report_is_drawn_again(tmp_path):
+    keys = ["--set", "optimize.steps=7", "--set", "title=A slender post"]
+    ended(parbuck(tmp_path, "run", TESTS / "cluster" / "post.toml", "--out", "out", *keys), 3)
+    (tmp_path / "out" / "report.html").write_text("stale")
+    assert ended(parbuck(tmp_path, "report", "out", ranks=2), 0).stdout.count("report.html") == 1
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "A slender post" in page and summary(tmp_path / "out")["messages"][0] in page and "<img" in page
+    ended(parbuck(tmp_path, "report", "nowhere", ranks=2), 2)
+
+
 def test_a_run_is_exported_in_every_format(tmp_path):
     longer = ["--set", "optimize.steps=40", "--set", "design.beta.stop=16"]
-    parbuck(tmp_path, "run", TESTS / "cluster" / "post.toml", "--out", "out", *longer)
-    for ending, ranks in (("npy", 0), ("png", 0), ("stl", 2), ("inp", 2)):
+    ended(parbuck(tmp_path, "run", TESTS / "cluster" / "post.toml", "--out", "out", *longer), 0)
+    for ending, ranks in (("npy", 1), ("png", 1), ("stl", 2), ("inp", 2)):
         done = parbuck(tmp_path, "export", "out/design.vtkhdf", f"post.{ending}", ranks=ranks)
         assert done.returncode == 0, done.stderr
     design, body = np.load(tmp_path / "post.npy"), trimesh.load(tmp_path / "post.stl")

@@ -5,7 +5,10 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from commands import summary
 from launch import LAUNCHER_SETTINGS, mpi_run
+
+from drivers.paper.study import QUICK
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -47,17 +50,22 @@ def test_the_frame_resumes_where_it_was_cut_off(folder, study):
     assert (folder / "frame" / "history.csv").read_text() == history
 
 
-def test_the_studies_of_the_frame(study):
+def test_the_studies_of_the_frame(folder, study, monkeypatch):
     levels = [float(row[0]) for name, row in study("frame_levels").items() if name in "1234"]
     assert len(levels) == 4 and levels[0] < min(levels[1:])  # each is an upper bound
     assert study("frame_reinforced")["λ₁ before; after"][0].startswith(f"{levels[0]:.3f}")
-    assert study("frame_fine")["compliance over the coarser design's"][0] == "1.000"  # the same tiny grid
     assert study("cost_by_level")["60 × 140"][0] == "4"
+    monkeypatch.setitem(QUICK, "two-bar.toml", QUICK["two-bar.toml"] + " domain.cells=[36,84]")
+    ratio = study("frame_fine")["compliance over the coarser design's"][0]
+    fine, coarse = (summary(folder / name)["compliance"] for name in ("frame-fine", "frame"))
+    assert ratio == f"{fine / coarse:.3f}" != "1.000"
 
 
-def test_the_studies_of_the_cantilever(study):
+def test_the_studies_of_the_cantilever(study, monkeypatch):
+    monkeypatch.setitem(QUICK, "cantilever-half.toml", QUICK["cantilever-half.toml"] + " optimize.steps=12")
     sweep = study("cantilever_sweep", "--limits", "0", "1")
-    assert float(sweep["0"][0]) <= float(sweep["1"][0]) < 1
+    assert 1.05 * float(sweep["0"][0]) < float(sweep["1"][0]) < 1
+    assert float(sweep["0"][3]) < 0.8 and float(sweep["1"][3]) == pytest.approx(1, rel=0.15)
     assert float(study("cantilever")["λ₁ of the solid"][0]) == pytest.approx(2.393, rel=0.1)
 
 
@@ -68,7 +76,12 @@ def test_the_conventional_route_gives_the_reference_factors(expected):
 
 def test_the_kernels_and_the_model_are_tabulated():
     small = ["--set", "domain.cells=[24,12,12]", "--set", "buckling.modes=4"]
-    assert rows(driver("kernels", *small, ranks=2))["y += x"][2] == "100%"
+    table = rows(driver("kernels", *small, ranks=2))
+    speeds = [(float(row[1]), float(row[2][:-1]) / 100) for row in table.values() if "%" in "".join(row)]
+    assert len(speeds) > 3 and table["y += x"][2] == "100%"
+    yardstick = float(table["y += x"][1])
+    for speed, share in speeds:  # to the digits that are printed
+        assert abs(share * yardstick - speed) <= 0.051 * (1 + share) + 0.0051 * yardstick
     assert rows(driver("scaling_model", *small))["1e+09"][0] == "1024"
 
 

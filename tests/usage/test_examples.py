@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import reference
-from launch import mpi_run
+from commands import command, ended
 
 from parbuck import load_problem
 from parbuck.io.design_file import DesignFile
@@ -15,12 +15,13 @@ QUICK = (
 )
 
 
-def optimized(folder, name, overrides):
+def optimized(folder, name, overrides, ranks=1, pictures=False):
     """The problem as run, and its design in the independent solver."""
-    assert mpi_run(0, ["-m", "parbuck", "init", name], cwd=folder).returncode == 0
+    ended(command("init", name, cwd=folder), 0)
     flags = [word for override in overrides.split() for word in ("--set", override)]
-    done = mpi_run(2, ["-m", "parbuck.run", f"{name}.toml", "--out", "out", *flags], cwd=folder, timeout=900)
-    assert done.returncode == 0, done.stdout + done.stderr
+    ended(
+        command("run", f"{name}.toml", "--out", "out", *flags, cwd=folder, ranks=ranks, pictures=pictures), 0
+    )
     problem = load_problem(folder / "out" / "problem.toml")
     exact = reference.Structure(problem, DesignFile(folder / "out" / "design.vtkhdf").read())
     summary = json.loads((folder / "out" / "summary.json").read_text())
@@ -60,7 +61,7 @@ def test_the_cantilever(tmp_path):
 def test_the_bracket(tmp_path):
     small = "domain.cells=[24,8,16] design.filter_radius=15 optimize.steps=15 design.beta=4 buckling.modes=4"
     small += " optimize.min_buckling={hanging=5,sideways=3}"
-    problem, exact = optimized(tmp_path, "bracket", small)
+    problem, exact = optimized(tmp_path, "bracket", small, ranks=2, pictures=True)
     assert exact.volume_fraction == pytest.approx(0.15, rel=0.01)
     assert lowest(exact) >= 0.99 * problem.buckling_limit("hanging")
     assert min(lowest(exact, 1, sign) for sign in (1, -1)) >= 0.99 * problem.buckling_limit("sideways")
@@ -69,5 +70,5 @@ def test_the_bracket(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("aggregate", ["bound", "ks", "pnorm"])
 def test_the_two_bar_frame_at_its_own_size(tmp_path, aggregate):
-    _, exact = optimized(tmp_path, "two-bar", f"buckling.aggregate={aggregate}")
+    _, exact = optimized(tmp_path, "two-bar", f"buckling.aggregate={aggregate}", ranks=2)
     assert exact.volume_fraction <= 0.16 and lowest(exact) >= 0.99 and exact.compliance <= 7.6e-3

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-from launch import mpi_run, on_ranks
+from commands import no_pictures
+from launch import mpi_run
+from team import on_team
 
 import parbuck
 from drivers import displacement_limit
@@ -53,7 +55,7 @@ def _in_two_teams(comm):
 
 
 def test_jobs_run_side_by_side_on_communicators_of_their_own():
-    jobs = on_ranks(3, _in_two_teams)
+    jobs = on_team(3, _in_two_teams)
     for problem, design, compliance, seen in jobs:
         exact = reference.Structure(problem.updated(["design.penalty=1.5"]), design)
         assert compliance == pytest.approx(exact.compliance, rel=1e-6)
@@ -61,6 +63,7 @@ def test_jobs_run_side_by_side_on_communicators_of_their_own():
     assert jobs[0][2] > jobs[1][2] == jobs[2][2]
 
 
+@no_pictures()
 def test_a_callback_stops_a_run_that_can_be_resumed(tmp_path):
     stopped = parbuck.optimize(post(), out=tmp_path, callback=lambda design: design.step == 5)
     assert (stopped.status, stopped.summary["steps"]) == ("stopped", 5)
@@ -76,7 +79,7 @@ def _with_a_sag_limit(comm, problem):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_displacement_limit_of_ones_own_is_met_and_active(ranks):
     problem = displacement_limit.cantilever(cells=40, steps=70)
-    design, summary = on_ranks(ranks, _with_a_sag_limit, problem)
+    design, summary = on_team(ranks, _with_a_sag_limit, problem)
     sag = -reference.Structure(problem, design).u[:, 0].reshape(2, 41, 21)[1, -1, -1]
     assert sag == pytest.approx(displacement_limit.MOST_SAG, rel=0.01)
     assert summary["status"] == "feasible" and summary["volume_fraction"] < 0.7
@@ -109,9 +112,10 @@ def _from_a_coarser_design(comm, path):
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
+@no_pictures()
 def test_a_finer_job_starts_from_a_coarser_design(tmp_path, ranks):
     coarse = parbuck.optimize(post(), out=tmp_path)
-    design, compliance = on_ranks(ranks, _from_a_coarser_design, tmp_path / "design.vtkhdf")
+    design, compliance = on_team(ranks, _from_a_coarser_design, tmp_path / "design.vtkhdf")
     # Every third fine cell has its centre on a coarse one's.
     assert np.abs(design[1::3, 1::3] - coarse.density).mean() < 0.02
     assert compliance == pytest.approx(coarse.compliance, rel=0.15)
