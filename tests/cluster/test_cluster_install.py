@@ -15,9 +15,9 @@ URL = HERE.parents[1].as_uri()
 def test_pip_installs_the_kernels_and_examples(tmp_path, route):
     env = clean_environment() | {"PYTHONPATH": ""}
 
-    def call(*words, status=0):
+    def call(*words):
         done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=1800)
-        return ended(done, status).stdout
+        return ended(done, 0).stdout
 
     python, parbuck = tmp_path / "venv/bin/python", tmp_path / "venv/bin/parbuck"
     call(sys.executable, "-m", "venv", "--system-site-packages", "venv")
@@ -35,7 +35,7 @@ def test_pip_installs_the_kernels_and_examples(tmp_path, route):
 
     for steps, ranks in ((2, "2"), (3, "3")):
         words = ["--out", "out", "--resume", *sets(optimize__steps=steps)]
-        call("mpiexec", "-n", ranks, python, "-m", "parbuck.run", *words, status=3)
+        call("mpiexec", "-n", ranks, python, "-m", "parbuck.run", *words)
     assert len(history(tmp_path / "out")["step"]) == 3 and summary(tmp_path / "out")["verified_load_factors"]
     assert (tmp_path / "out" / "report.html").exists()
     call(parbuck, "init", "bracket")

@@ -11,11 +11,11 @@ SLOW = pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "ranks", "status"),
     [
-        pytest.param([TOWER, *sets(solver__coarse_ranks=3)], 5, 0, id="3D-5"),
-        pytest.param([], 64, 3, id="two-bar-64", marks=SLOW),
-        pytest.param([], 13, 3, id="two-bar-13", marks=SLOW),
+        pytest.param([TOWER, *sets(solver__coarse_ranks=3)], 5, 3, id="3D-5"),
+        pytest.param([], 64, 0, id="two-bar-64", marks=SLOW),
+        pytest.param([], 13, 0, id="two-bar-13", marks=SLOW),
         pytest.param(
-            [TOWER, *sets(solver__coarse_ranks=6, domain__cells=[16, 16, 32])], 64, 0, id="3D-64", marks=SLOW
+            [TOWER, *sets(solver__coarse_ranks=6, domain__cells=[16, 16, 32])], 64, 3, id="3D-64", marks=SLOW
         ),
     ],
 )
