@@ -33,7 +33,9 @@ def test_check_describes_a_job_and_predicts_its_memory(tmp_path):
     text = parbuck(tmp_path, "check", *job, "--ranks", 2).stdout
     assert f"Unknowns: {3 * 57 * 29 * 29:,}" in text and f"holds {29 * 29} nodes in xyz" in text
     assert "[0, 0, -0.064]" in text and Image.open(tmp_path / "speed-3d-setup.png").width > 300
-    mpi_run(2, ["-m", "parbuck.run", *job, "--out", "out"], cwd=tmp_path)  # a peak is a whole process's
+    # The peak is that of a whole process, so this run needs its own.
+    ended(mpi_run(2, ["-m", "parbuck.run", *job, "--out", "out"], cwd=tmp_path), 3)
+    assert all((tmp_path / "out" / name).stat().st_size for name in ("design.png", "report.html"))
     peak = json.loads((tmp_path / "out" / "summary.json").read_text())["peak_memory_bytes"]["total"]
     assert 1e6 * int(re.search(r"Memory: about (\d+) MB", text)[1]) == pytest.approx(peak, rel=0.3)
     assert "local modes" not in text  # this job never looks at the fine grid

@@ -15,13 +15,11 @@ QUICK = (
 )
 
 
-def optimized(folder, name, overrides, ranks=1, pictures=False):
+def optimized(folder, name, overrides, ranks=1):
     """The problem as run, and its design in the independent solver."""
     ended(command("init", name, cwd=folder), 0)
     flags = [word for override in overrides.split() for word in ("--set", override)]
-    ended(
-        command("run", f"{name}.toml", "--out", "out", *flags, cwd=folder, ranks=ranks, pictures=pictures), 0
-    )
+    ended(command("run", f"{name}.toml", "--out", "out", *flags, cwd=folder, ranks=ranks), 0)
     problem = load_problem(folder / "out" / "problem.toml")
     exact = reference.Structure(problem, DesignFile(folder / "out" / "design.vtkhdf").read())
     summary = json.loads((folder / "out" / "summary.json").read_text())
@@ -61,7 +59,7 @@ def test_the_cantilever(tmp_path):
 def test_the_bracket(tmp_path):
     small = "domain.cells=[24,8,16] design.filter_radius=15 optimize.steps=15 design.beta=4 buckling.modes=4"
     small += " optimize.min_buckling={hanging=5,sideways=3}"
-    problem, exact = optimized(tmp_path, "bracket", small, ranks=2, pictures=True)
+    problem, exact = optimized(tmp_path, "bracket", small, ranks=2)
     assert exact.volume_fraction == pytest.approx(0.15, rel=0.01)
     assert lowest(exact) >= 0.99 * problem.buckling_limit("hanging")
     assert min(lowest(exact, 1, sign) for sign in (1, -1)) >= 0.99 * problem.buckling_limit("sideways")
