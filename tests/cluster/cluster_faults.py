@@ -18,13 +18,10 @@ from parbuck.threads import default_to_one_thread
 
 def no_pictures(design, out):
     """Spares the tests that do not look at them the seconds that Matplotlib takes."""
-    from parbuck.jobs import result
+    import commands
 
-    result._draw = lambda folder, comm: None
-
-
-def slow(design, out):
-    time.sleep(0.05)
+    if not hasattr(no_pictures, "patch"):
+        no_pictures.patch = commands.no_pictures().start()
 
 
 def slow_until_restart(design, out):
@@ -33,8 +30,14 @@ def slow_until_restart(design, out):
 
 
 def bug_on_all_but_rank_0(design, out):
-    if design.step == 3 and design.comm.rank:
+    """It strikes in parbuck's own code, in the next step."""
+    from parbuck.optimizer.mma import MMA
+
+    def update(*args):
         raise ZeroDivisionError("a bug")
+
+    if design.step == 3 and design.comm.rank:
+        MMA.update = update
 
 
 def disk_fills(design, out):
@@ -48,14 +51,14 @@ def disk_goes_away(design, out):
 
 
 def signal_in_verification(design, out):
-    from parbuck.jobs import conclude
+    from parbuck.verify.verifier import Verifier
 
     def verify(*args):
         signal.raise_signal(signal.SIGUSR1)
         return original(*args)
 
     if design.step == 1:
-        original, conclude.verify = conclude.verify, verify
+        original, Verifier.verify = Verifier.verify, verify
 
 
 def signal_while_exiting(design, out):
@@ -76,14 +79,6 @@ def collect_on_rank_1(design, out):
     sizes = design.comm.gather(pages * resource.getpagesize())
     if sizes:
         print("resident", json.dumps(sizes))
-
-
-def show_threads(design, out):
-    from threadpoolctl import threadpool_info
-
-    counts = design.comm.gather([pool["num_threads"] for pool in threadpool_info()])
-    if counts:
-        print("threads", json.dumps(counts))
 
 
 def _run(names, words):

@@ -12,18 +12,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from launch import on_ranks
-from parbuck.io.checkpoint import write_checkpoint
-from parbuck.io.design_file import write_design
-from parbuck.io.fields import Piece
-from parbuck.io.folder import write_json
-from parbuck.io.history import write_history
-from parbuck.io.report import write_report
-from parbuck.io.setup_picture import draw_setup
 from PIL import Image
+from team import on_team
 
 from parbuck.errors import InputError
 from parbuck.problem import load_problem, parse_problem
+from parbuck.report.page import write_report
+from parbuck.report.setup_picture import draw_setup
+from parbuck.storage.checkpoint import write_checkpoint
+from parbuck.storage.design_file import write_design
+from parbuck.storage.fields import Piece
+from parbuck.storage.folder import write_json
+from parbuck.storage.history import write_history
 
 DATA = Path(__file__).parents[1] / "data"
 MARKUP = "<script>alert(1)</script> $\\x$"
@@ -148,7 +148,7 @@ def write_runs(comm, folder):
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
-    on_ranks(0, write_runs, folder)
+    on_team(1, write_runs, folder)
     return folder
 
 

@@ -7,8 +7,9 @@ import numpy as np
 import reference
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from parbuck.fem.element import Element
 from scipy import sparse
+
+from parbuck.physics.element import Element
 
 SPACING = (1.0, 1.7, 0.6)
 # Owned nodes. The rows are shorter than a vector, or end one or more lanes into a further one.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import reference
 from kernel_samples import Sample
-from parbuck.solve.dissection import Dissection, factor_entries
 
 from parbuck.kernels import stencils
+from parbuck.linalg.dissection import Dissection, cholesky_entries
 
 pytestmark = pytest.mark.usefixtures("each_instruction_set")
 
@@ -22,7 +22,7 @@ def held_body(nodes):
 
 def factor(s, modulus, free):
     tree = Dissection(np.moveaxis(free[s.owned] > 0, 0, -1), 0, 1)
-    return tree, tree.fronts.factor(stencils.assemble(modulus, s.element.stiffness, free), tree.subtree)
+    return tree, tree.fronts.factorize(stencils.assemble(modulus, s.element.stiffness, free), tree.subtree)
 
 
 @pytest.mark.parametrize("nodes", [(2, 2), (20, 15), (3, 40), (2, 2, 2), (10, 6, 7)], ids=str)
@@ -51,4 +51,4 @@ def test_an_indefinite_matrix_is_reported():
 @pytest.mark.parametrize("cells", [(19, 14), (9, 5, 6)], ids=str)
 def test_the_predicted_size_is_the_true_one(cells):
     free = np.ones((*(n + 1 for n in cells), len(cells)), bool)
-    assert Dissection(free, 0, 1).fronts.values.size == factor_entries(cells)
+    assert Dissection(free, 0, 1).fronts.values.size == cholesky_entries(cells)

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from parbuck.errors import InputError
-from parbuck.problem import Problem, rasterize
+from parbuck.geometry.raster import rasterize
+from parbuck.problem import Problem
 
 MATERIAL = {"young": 2.0, "poisson": 0.3}
 

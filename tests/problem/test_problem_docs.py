@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from parbuck import problem as schema
+from parbuck.geometry.raster import rasterize
 
 PAGE = (Path(__file__).parents[2] / "docs" / "problem-file.md").read_text(encoding="utf-8")
 SECTIONS = {part.split("\n")[0].strip("`[]"): part for part in re.split(r"^#+ ", PAGE, flags=re.M)}
@@ -37,4 +38,4 @@ def test_the_first_example_and_the_overrides_work():
     problem = problem.updated(["design.penalty={ start = 1, stop = 3, add = 1, every = 5 }"])
     overrides = re.findall(r"^\| `--set '?(.*?)'?` \|", PAGE, flags=re.M)
     assert overrides
-    schema.rasterize(problem.updated(overrides))
+    rasterize(problem.updated(overrides))

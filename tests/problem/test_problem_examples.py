@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from parbuck.problem import examples, load_problem, rasterize
+from parbuck.geometry.raster import rasterize
+from parbuck.problem import examples, load_problem
 
 
 @pytest.mark.parametrize("name", ["bracket", "cantilever", "column", "two-bar"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from problem_samples import block, marked, on_ranks, plate
 
 from parbuck.errors import InputError
-from parbuck.problem import rasterize
+from parbuck.geometry.raster import rasterize
 
 PADDED = {"size": [7, 10, 9], "cells": [7, 5, 3], "padding": {"x": [1, 0], "y": [2, 1]}}
 
