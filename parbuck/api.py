@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from parbuck.errors import InputError
 from parbuck.problem import Problem
+from parbuck.problem.choices import with_choices, with_radius
 from parbuck.threads import one_thread
 
 if TYPE_CHECKING:
@@ -26,15 +27,20 @@ if TYPE_CHECKING:
     from parbuck.responses.own import Constraint, Iterate
 
 
-@contextmanager
-def _statics(problem: Problem, comm: MPI.Comm | None, job: str, depth: int = 1) -> Iterator[Statics]:
-    """Starts PETSc, and lays the problem out if the named job fits into memory."""
+def _started(comm: MPI.Comm | None) -> MPI.Comm:
+    """The job's ranks, with PETSc started."""
     from mpi4py import MPI
 
     from parbuck.grid.runtime import start
 
     comm = MPI.COMM_WORLD if comm is None else comm
     start(comm)
+    return comm
+
+
+@contextmanager
+def _statics(problem: Problem, comm: MPI.Comm, job: str, depth: int = 1) -> Iterator[Statics]:
+    """Lays the problem out, if the named job fits into memory."""
     from parbuck.jobs.memory import Job, require_room
     from parbuck.physics.statics import Statics
 
@@ -52,25 +58,33 @@ def analyze(
     modes: int | None = None,
     compare: Sequence[int] = (),
     picture: str | Path | None = None,
+    part: bool = False,
     comm: MPI.Comm | None = None,
 ) -> Result:
     """One buckling analysis of a design file, of an array of densities, or of the full solid.
 
     `threshold` makes the design black and white first. `level` and `modes` override the problem's; level 1
     gives the fine grid's true factors. `compare` sets several levels side by side, and draws `picture`.
+    `part` checks the design's part on the fine grid instead, as an automatic run does at its end.
     """
     levels = sorted(set(compare))
     if threshold is not None and not 0 < threshold <= 1:
         raise InputError(f"the threshold is {threshold}, but must be above 0 and at most 1")
     if levels and level is not None:
         raise InputError("give either one level or the levels to compare")
+    if part and levels:
+        raise InputError("a part is checked on the fine grid alone, so it has no levels to compare")
     overrides = {"level": levels[0] if levels else level, "modes": modes}
     problem = problem.updated(
         [f"buckling.{key}={value}" for key, value in overrides.items() if value is not None]
     )
-    with _statics(problem, comm, "ANALYZE", max(levels, default=1)) as statics:
-        from parbuck.jobs.analyze import analyze
+    if part:  # the level only starts the search, and should not depend on whether the file gives a radius
+        problem = with_radius(problem)
+    with _statics(problem, _started(comm), "PART" if part else "ANALYZE", max(levels, default=1)) as statics:
+        from parbuck.jobs.analyze import analyze, analyze_part
 
+        if part:
+            return analyze_part(statics, design, threshold)
         return analyze(statics, design, threshold, levels, Path(picture) if picture else None)
 
 
@@ -94,12 +108,14 @@ def optimize(
     """
     deadline = perf_counter() + (math.inf if max_time is None else max_time)
     problem.require_optimizable(bool(constraints))
-    with _statics(problem, comm, "OPTIMIZE") as statics:
-        from parbuck.jobs.optimize import Caller, optimize
-        from parbuck.jobs.record import Destination
+    comm = _started(comm)
+    from parbuck.jobs.optimize import Caller, optimize
+    from parbuck.jobs.record import Destination
 
+    destination = Destination(out, resume, overwrite)
+    with _statics(with_choices(destination.continuing(problem, comm)), comm, "OPTIMIZE") as statics:
         caller = Caller(constraints or {}, callback or (lambda _: None), stop or (lambda: False), deadline)
-        return optimize(statics, caller, Destination(out, resume, overwrite))
+        return optimize(statics, caller, destination)
 
 
 def reinforce(
@@ -116,7 +132,7 @@ def reinforce(
         raise InputError(f"the factor to reinforce below is {below}, but must be a positive number")
     if below is None and not any(map(problem.buckling_limit, problem.cases)):
         raise InputError("optimize.min_buckling is not set, so give the factor to reach with --below")
-    with _statics(problem, comm, "REINFORCE") as statics:
+    with _statics(problem, _started(comm), "REINFORCE") as statics:
         from parbuck.jobs.record import Destination
         from parbuck.jobs.reinforce import reinforce
 

@@ -91,7 +91,7 @@ class Study:
         folder = self.folder / name
         summary = self._stored(folder / "summary.json")
         if summary is None or summary["status"] == "stopped":
-            progress = Progress(problem.require_optimizable().steps) if self.comm.rank == 0 else None
+            progress = Progress() if self.comm.rank == 0 else None
             summary = parbuck.optimize(problem, out=folder, resume=True, callback=progress).summary
         return Run(problem, folder, summary)
 

@@ -67,6 +67,7 @@ def parser() -> argparse.ArgumentParser:
     add("--modes", type=_count, metavar="Q", help="how many factors to find")
     add("--compare", type=_counts, default=[], metavar="L,L,...", help="set these levels side by side")
     add("--picture", type=Path, metavar="FILE", help="the comparison's PNG (default: PROBLEM-compare.png)")
+    add("--part", action="store_true", help="check the design's part, as an automatic run does at its end")
     add("--json", action="store_true", help="print one JSON object")
 
     add = command("reinforce", "thicken the members of a design that buckle locally").add_argument

@@ -7,7 +7,7 @@ import os
 import shutil
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +56,12 @@ def _picture(arguments: Namespace, kind: str) -> Path:
     return path
 
 
-def _verdict(result: Result, comm: MPI.Comm) -> int:
+def _warn(comm: MPI.Comm, warnings: Iterable[str]) -> None:
+    _say(comm, *(f"Warning: {warning}" for warning in warnings), warning=True)
+
+
+def _verdict(result: Result, comm: MPI.Comm, told: Container[str] = ()) -> int:
+    """`told` are warnings that were printed as the job began."""
     summary = result.summary
     verification = summary["verification"]
     unverified = verification and not verification["design"]["converged"]
@@ -67,6 +72,7 @@ def _verdict(result: Result, comm: MPI.Comm) -> int:
     if result.status == "stopped":
         lines.append(f"Continue with the same command and --resume --out {result.folder}")
     _say(comm, *lines, f"Results are in {result.folder}; open report.html")
+    _warn(comm, (warning for warning in summary["warnings"] if warning not in told))
     if unverified:
         raise SolverError("the verification did not converge; raise solver.verify_iterations")
     if result.status == "infeasible":
@@ -78,7 +84,7 @@ def _verdict(result: Result, comm: MPI.Comm) -> int:
 def run(arguments: Namespace, comm: MPI.Comm) -> int:
     problem = _problem(arguments, comm)
     arguments.stop.listen()  # again, since MPI and PETSc set handlers of their own
-    progress = Progress(problem.require_optimizable().steps) if comm.rank == 0 else None
+    progress = Progress() if comm.rank == 0 else None
     try:
         result = api.optimize(
             problem,
@@ -93,7 +99,7 @@ def run(arguments: Namespace, comm: MPI.Comm) -> int:
     finally:
         if progress:
             progress.end_line()
-    return _verdict(result, comm)
+    return _verdict(result, comm, progress.warnings if progress else ())
 
 
 @contextlib.contextmanager
@@ -109,10 +115,13 @@ def analyze(arguments: Namespace, comm: MPI.Comm) -> int:
     with _reserved_stdout() if arguments.json else contextlib.nullcontext(sys.stdout) as stream:
         problem = _problem(arguments, comm)
         picture = _picture(arguments, "compare") if arguments.compare else None
-        options = {name: getattr(arguments, name) for name in ("threshold", "level", "modes", "compare")}
+        options = {
+            name: getattr(arguments, name) for name in ("threshold", "level", "modes", "compare", "part")
+        }
         summary = api.analyze(problem, arguments.design, picture=picture, comm=comm, **options).summary
         if comm.rank == 0:
             print(to_json(summary) if arguments.json else analysis_text(summary), file=stream)
+    _warn(comm, summary["warnings"])
     _say(comm, *([f"The comparison is drawn in {picture}"] if picture else []))
     return 0
 
@@ -129,7 +138,7 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
     from parbuck.export import formats
     from parbuck.storage.design_file import DesignFile
 
-    def prepare() -> tuple[str, Problem | None]:
+    def prepare() -> tuple[str, Problem | None, bool]:
         design = DesignFile(arguments.design)
         ending = formats.check_target(arguments.out, design)
         problem = load_problem(arguments.problem, arguments.set) if arguments.problem else None
@@ -137,13 +146,16 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
             if (problem := formats.problem_of(design)) is None:
                 raise InputError(f"{design.path} does not hold its problem, so this export needs --problem")
             problem = problem.updated(arguments.set)
-        return ending, problem
+        return ending, problem, design.is_part
 
-    ending, problem = _on_first(comm, prepare)
+    ending, problem, part = _on_first(comm, prepare)
     factors = None
     if ending == ".inp":  # the deck must tell CalculiX roughly where the lowest factor lies
         start(comm, arguments.petsc_options)
-        cases = api.analyze(problem, arguments.design, threshold=0.5, modes=4, comm=comm).summary["cases"]
+        in_plane = problem.updated(["domain.braced=true"] * (problem.domain.dim == 2))
+        cases = api.analyze(in_plane, arguments.design, threshold=0.5, modes=4, part=part, comm=comm).summary[
+            "cases"
+        ]
         factors = {case: next(iter(figures["load_factors"]), None) for case, figures in cases.items()}
     warnings = _on_first(comm, lambda: formats.export(arguments.design, arguments.out, problem, factors))
     _say(comm, *warnings, warning=True)
@@ -171,7 +183,9 @@ def check(arguments: Namespace, comm: MPI.Comm) -> int:
 
         draw_setup(picture, problem)
 
-    _say(comm, *describe(problem, comm, arguments.ranks))
+    description = describe(problem, comm, arguments.ranks)
+    _say(comm, *description.lines)
+    _warn(comm, description.warnings)
     _on_first(comm, draw)
     _say(comm, f"The set-up is drawn in {picture}")
     return 0

@@ -31,9 +31,10 @@ def _on_terminal() -> bool:
 class Progress(logging.Handler):
     """Prints steps, and parbuck's log, on one rank. A terminal gets one line that is redrawn."""
 
-    def __init__(self, steps: int = 0):
+    def __init__(self) -> None:
         super().__init__()
-        self._steps, self._times = steps, deque([perf_counter()], maxlen=21)
+        self.warnings: list[str] = []
+        self._times = deque([perf_counter()], maxlen=21)
         self._redraw = _on_terminal()
         self._open = False
         logger = logging.getLogger("parbuck")
@@ -42,7 +43,11 @@ class Progress(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.end_line()
-        print(record.getMessage())
+        if record.levelno < logging.WARNING:
+            print(record.getMessage())
+        else:
+            self.warnings.append(record.getMessage())
+            print(f"Warning: {record.getMessage()}", file=sys.stderr)
 
     def end_line(self) -> None:
         if self._open:
@@ -50,12 +55,12 @@ class Progress(logging.Handler):
         self._open = False
 
     def __call__(self, design: "Iterate") -> None:
-        times = self._times
+        times, steps = self._times, design.expected_steps
         times.append(perf_counter())
-        left = (times[-1] - times[0]) / (len(times) - 1) * (self._steps - design.step)
+        left = (times[-1] - times[0]) / (len(times) - 1) * (steps - design.step)
         factor = f"  factor {design.load_factors[0]:.4g}" if design.load_factors else ""
         line = (
-            f"step {design.step}/{self._steps}  compliance {design.compliance:.4g}  "
+            f"step {design.step}/{steps}  compliance {design.compliance:.4g}  "
             f"volume {design.volume_fraction:.4f}{factor}  {duration(left)} left"
         )
         self._open = self._redraw

@@ -48,6 +48,8 @@ def analysis_text(summary: dict[str, Any]) -> str:
         f"Volume fraction   {summary['volume_fraction']:.7g}",
         f"Non-discreteness  {summary['non_discreteness']:.2%}",
     ]
+    if summary["out_of_plane_factor"]:
+        lines.append(f"Out of its plane  {summary['out_of_plane_factor']:.4g}")
     if levels := summary.get("comparison"):
         count = max(len(entry["load_factors"]) for entry in levels)
         columns = [entry["load_factors"] + [None] * count for entry in levels]

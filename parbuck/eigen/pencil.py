@@ -35,6 +35,10 @@ class Eigenpairs(NamedTuple):
             block = space.resized(block, width(count), block.dtype)
         return Eigenpairs(self.mu[:count], block, self.converged)
 
+    def columns(self, chosen: list[int]) -> "Eigenpairs":
+        """Some of the pairs, for `joined`: their array is no wider than they are, so no kernel takes it."""
+        return Eigenpairs(self.mu[chosen], self.block[..., chosen])
+
 
 def joined(space: Space, *sets: Eigenpairs) -> Eigenpairs:
     """Several sets of pairs as one, in the order given and in the precision of the first."""

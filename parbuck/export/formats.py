@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,6 +10,9 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.geometry.imposed import imposed
+from parbuck.geometry.raster import rasterize
+from parbuck.geometry.surface import Surface
+from parbuck.geometry.window import touching
 from parbuck.problem import Problem, parse_problem
 from parbuck.report.picture import MOST_CELLS, draw_design, thinned
 from parbuck.storage import atomic
@@ -31,7 +35,7 @@ def export(
     out, design = Path(out_path), DesignFile(design_path)
     ending = check_target(out, design)
     design.check()
-    dim, warnings = len(design.shape), []
+    dim, warnings = len(design.shape), list(design.warnings)
     box = (slice(None),) * dim
     if ending == ".png":
         box, _ = thinned(design.shape, None, MOST_CELLS[dim])
@@ -41,7 +45,7 @@ def export(
     needs_problem = ending == ".inp" or (ending == ".stl" and (dim == 2 or design.spacing is None))
     given = problem is not None
     try:
-        if problem := problem_of(design, problem):
+        if (problem := problem_of(design, problem)) and not design.is_part:
             density = imposed(problem, density, box)
     except InputError as error:
         if given or (needs_problem and not (problem and ending == ".stl")):
@@ -55,17 +59,35 @@ def export(
         with atomic.replacing(out) as temporary, temporary.open("wb") as file:
             np.save(file, density)
     elif ending == ".png":
-        draw_design(out, density, thinned(design.shape, spacing, MOST_CELLS[dim])[1])
+        draw_design(out, density, thinned(design.shape, spacing, MOST_CELLS[dim])[1], design.is_part)
     elif ending == ".stl":
-        from parbuck.export.stl import write_stl
+        from parbuck.export.stl import matching_surface, write_stl
 
-        warnings += write_stl(out, density, (*spacing, problem.mesh.thickness if problem else 1.0)[:3])
+        surface = _skin(density > 0.5, problem) if design.is_part else matching_surface(density)
+        warnings += write_stl(out, surface, (*spacing, problem.mesh.thickness if problem else 1.0)[:3])
     else:
         from parbuck.export.deck import write_inp
 
         assert problem is not None
+        if design.is_part:  # as it was checked
+            problem = problem.updated(["domain.element=incompatible"])
         warnings += write_inp(out, density, problem, factors)
     return warnings
+
+
+def _skin(cells: np.ndarray, problem: Problem | None) -> Surface:
+    """A part's smooth surface, which leaves its solids, and its cells at loads and supports, as they are."""
+    from parbuck.geometry.skin import skin
+
+    exact, room = np.zeros_like(cells), np.ones_like(cells)
+    with contextlib.suppress(InputError):  # a shape's file is gone, which the export has warned of
+        if problem:
+            setup, box = rasterize(problem), problem.mesh.design_box
+            nodes = (setup.forces.any(axis=(0, 1)) | setup.fixed.any(axis=0))[
+                *(slice(s.start, s.stop + 1) for s in box)
+            ]
+            exact, room = setup.solid[box] | touching(nodes), ~setup.void[box]
+    return skin(cells, exact, room)
 
 
 def check_target(out: Path, design: DesignFile) -> str:

@@ -20,9 +20,8 @@ MARGIN = 0.02  # In cells: smoothing brings no vertex closer than this to a cell
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
-def write_stl(path: Path, density: np.ndarray, spacing: Sequence[float]) -> list[str]:
-    """Write a binary STL, and return warnings. In 2D the third entry of ``spacing`` is the thickness."""
-    in_cells = matching_surface(density)
+def write_stl(path: Path, in_cells: Surface, spacing: Sequence[float]) -> list[str]:
+    """Write a surface in units of cells as a binary STL, and return warnings."""
     surface = Surface(in_cells.vertices * spacing, in_cells.faces)
     records = np.zeros(len(surface.faces), RECORD)
     records["normal"] = unit(surface.face_normals())

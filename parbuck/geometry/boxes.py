@@ -14,7 +14,7 @@ from parbuck.problem.values import AXES, show
 
 @dataclass(frozen=True)
 class Extent:
-    """A closed interval along each axis, in cells from the origin, within the domain."""
+    """A closed interval along each axis, in cells from the domain's lowest corner, within the domain."""
 
     intervals: tuple[tuple[float, float], ...]
 
@@ -71,13 +71,14 @@ def _along(values: np.ndarray, axis: int, dim: int) -> np.ndarray:
 
 
 def _interval(mesh: Mesh, axis: int, span: float | tuple[float, float] | None) -> tuple[float, float]:
-    cells, width = float(mesh.design_cells[axis]), mesh.spacing[axis]
+    cells, width, start = float(mesh.design_cells[axis]), mesh.spacing[axis], mesh.origin[axis]
     if span is None:
         return 0.0, cells
-    low, high = (end / width for end in (span if isinstance(span, tuple) else (span, span)))
+    low, high = ((end - start) / width for end in (span if isinstance(span, tuple) else (span, span)))
     if high < -TOLERANCE or low > cells + TOLERANCE:
         raise InputError(
-            f"{AXES[axis]} = {show(span)} lies outside the domain, which spans 0 to {mesh.size[axis]:.12g}"
+            f"{AXES[axis]} = {show(span)} lies outside the domain, "
+            f"which spans {start:.12g} to {start + mesh.size[axis]:.12g}"
         )
     if not isinstance(span, tuple):
         plane = float(math.ceil(low - 0.5 - TOLERANCE))

@@ -7,11 +7,13 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.geometry.boxes import Extent
+from parbuck.geometry.cells import advice, lay_out_cells
 from parbuck.geometry.rigid import free_motions
 from parbuck.geometry.selection import Selection
 from parbuck.geometry.window import Total, Window, outer, owned, total_of, touching
+from parbuck.problem.loads import Load
 from parbuck.problem.problem import Problem
-from parbuck.problem.regions import Load, Region
+from parbuck.problem.regions import Region
 from parbuck.problem.values import AXES, show
 
 
@@ -28,6 +30,8 @@ class Setup:
     """Includes the padding, but no solid cell and no cell that does not exist."""
     stiffness: np.ndarray
     """The cell's Young's modulus over `material.young`; 1 outside solids that have their own."""
+    whole_cells: int
+    """How many cells, over all ranks, a volume fraction of 1 stands for."""
     fixed: np.ndarray
     """(dim, *shape)"""
     forces: np.ndarray
@@ -50,7 +54,7 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
         for centres, offset, cells in zip(window.centres, mesh.offset, mesh.cells, strict=True)
     )
     inside = Extent.whole(mesh).contains(window.centres)
-    solid, material, stiffness = _cells(problem, window, inside, total)
+    solid, material, stiffness, whole = lay_out_cells(problem, window, inside, total)
     fixed, support_nodes = _supports(problem, window, material, total)
     forces = np.zeros((len(problem.cases), mesh.dim, *window.shape))
     total_force = np.zeros(forces.shape[:2])
@@ -62,41 +66,12 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
         solid=owned(solid),
         void=owned(exists & ~material),
         stiffness=owned(stiffness),
+        whole_cells=whole,
         fixed=fixed,
         forces=forces,
         total_force=total_force,
         support_nodes=support_nodes,
     )
-
-
-def _cells(
-    problem: Problem, window: Window, inside: np.ndarray, total: Total
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The solid cells, the cells that are not void, and the relative stiffness."""
-    solid, material, stiffness = np.zeros_like(inside), inside.copy(), np.ones(inside.shape)
-    for name, region in problem.regions("void"):
-        material &= ~_region_cells(name, region, window, total)
-    for name, region in problem.regions("solid"):
-        cells = _region_cells(name, region, window, total)
-        solid |= cells
-        stiffness[cells] = (region.young or problem.material.young) / problem.material.young
-    material |= solid
-    material_cells, solid_cells = total_of(total, owned(material).sum(), owned(solid).sum())
-    if not material_cells:
-        raise InputError("[[void]] covers the whole domain, so no design cell is left")
-    if problem.optimize and material_cells == solid_cells:
-        raise InputError("[[solid]] and [[void]] cover the whole domain, so no design cell is left")
-    return solid, material, stiffness
-
-
-def _region_cells(name: str, region: Region, window: Window, total: Total) -> np.ndarray:
-    selection = Selection.of(name, region, window, total)
-    cells = selection.cells()
-    if total_of(total, owned(cells).sum()) == [0]:
-        if selection.box.is_flat:
-            raise InputError(f"{name} is empty: a plane holds no cell, so give ranges [low, high]")
-        raise InputError(f"{name} is empty: no cell has its centre in it; {_advice(region, window)}")
-    return cells
 
 
 def _supports(
@@ -160,13 +135,4 @@ def _misplaced(name: str, region: Region, selection: Selection, total: Total) ->
     taken = selection.load_weights(everywhere) if isinstance(region, Load) else selection.nodes(everywhere)
     if total_of(total, taken.sum()) != [0]:
         return InputError(f"{name} lies only on [[void]] cells, where there is no material to take it")
-    return InputError(f"{name} is empty: no node lies in it; {_advice(region, window)}")
-
-
-def _advice(region: Region, window: Window) -> str:
-    size, cell = (
-        " x ".join(f"{length:.6g}" for length in lengths)
-        for lengths in (window.mesh.size, window.mesh.spacing)
-    )
-    check = "its units, stl.scale and stl.offset" if region.stl else "its place and size"
-    return f"check {check} against the domain ({size}) and its cells ({cell})"
+    return InputError(f"{name} is empty: no node lies in it; {advice(region, window)}")

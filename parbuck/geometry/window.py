@@ -20,7 +20,7 @@ class Window:
     """The nodes that a rank owns, and all cells around them: one more than nodes along each axis.
 
     The extra layer lets a rank judge its nodes without asking a neighbour. Positions are in cells,
-    from the origin of the user's axes.
+    from the domain's lowest corner.
     """
 
     mesh: Mesh
@@ -43,8 +43,11 @@ class Window:
         return tuple(len(nodes) for nodes in self.nodes)
 
     def lengths(self, positions: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Positions along each axis, in the user's unit of length."""
-        return [along * width for along, width in zip(positions, self.mesh.spacing, strict=True)]
+        """Positions along each axis, in the user's coordinates."""
+        return [
+            start + along * width
+            for along, start, width in zip(positions, self.mesh.origin, self.mesh.spacing, strict=True)
+        ]
 
 
 def outer(masks: Iterable[np.ndarray]) -> np.ndarray:

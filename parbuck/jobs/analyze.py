@@ -9,7 +9,7 @@ import numpy as np
 from parbuck.arrays import Field
 from parbuck.collective import together
 from parbuck.eigen.multilevel import TIGHT
-from parbuck.errors import SolverError
+from parbuck.errors import InputError, SolverError
 from parbuck.grid.grid import Grid
 from parbuck.jobs.designs import Source, read_density
 from parbuck.jobs.result import Result, result_of
@@ -20,8 +20,16 @@ from parbuck.records import plain
 from parbuck.verify import measures
 from parbuck.verify.figures import design_figures, fine_figures, mode_figures
 from parbuck.verify.findings import examine
+from parbuck.verify.part import PartMaker
+from parbuck.verify.part_check import checked_part
 from parbuck.verify.verdict import about_modes, load_paths, shortfalls
+from parbuck.verify.verifier import Verifier
+from parbuck.verify.warnings import about_yielding
 
+UNCONVERGED = (
+    "the fine-grid eigensolver did not converge, so the design is not verified; "
+    "raise solver.verify_iterations"
+)
 MOST_DRAWN_NODES = 4 * 10**6
 
 
@@ -45,10 +53,7 @@ def analyze(
         (finder.exact if level == 1 else finder.estimate)(state, own, count) for own in loadings(problem)
     ]
     if not all(modes.pairs.converged for modes in found):
-        raise SolverError(
-            "the fine-grid eigensolver did not converge, so the design is not verified; "
-            "raise solver.verify_iterations"
-        )
+        raise SolverError(UNCONVERGED)
     findings = examine(state, found, count)
     messages = shortfalls(load_paths(state)) + about_modes(findings, "The design", level == 1)
     case, comparison = None, None
@@ -56,9 +61,33 @@ def analyze(
         critical = max(found, key=lambda modes: modes.pairs.mu.max(initial=0))
         case, comparison = problem.cases[critical.loading.case], _compare(finder, critical, levels, picture)
     verdict = AnalysisVerdict(
-        fine_figures(findings).kinds, findings.lowest_structural(), messages, case, comparison
+        fine_figures(findings).kinds,
+        findings.lowest_structural(),
+        messages,
+        about_yielding(findings) if level == 1 else [],
+        None,
+        case,
+        comparison,
     )
     return result_of(state, verdict, design_figures(state, findings, findings if level == 1 else None, level))
+
+
+def analyze_part(statics: Statics, design: Source | None, threshold: float | None) -> Result:
+    """The check that an automatic run ends with, of a design's part. Collective."""
+    model, problem = statics.model, statics.model.problem
+    cells = PartMaker(model).cut(read_density(model, design)[0], threshold or 0.5)
+    if not model.grid.total(cells.sum()):
+        raise InputError("the design has no part: the [[void]] regions cut its loads off from the supports")
+    cases = {case: problem.buckling_limit(case) for case in problem.cases}
+    end = checked_part(
+        Verifier(statics, ModeFinder(model, statics.plan)), cells, [], problem.buckling.modes, cases, 0
+    )
+    if not (end.verified and end.verified.converged):
+        raise SolverError(UNCONVERGED)
+    fine, warnings = fine_figures(end.verified), [*end.reservations, *end.warnings]
+    messages = shortfalls(end.checks, end.subject) + end.notes
+    verdict = AnalysisVerdict(fine.kinds, fine.lowest_structural, messages, warnings, end.out_of_plane.factor)
+    return result_of(end.state, verdict, design_figures(end.state, end.verified, end.verified, 1))
 
 
 def _compare(

@@ -1,55 +1,53 @@
 """What a problem will take, found without solving it."""
 
 from math import prod
+from typing import NamedTuple
 
-import numpy as np
 from mpi4py import MPI
 
 from parbuck.grid.partition import coarser
 from parbuck.jobs import memory
+from parbuck.jobs.check_loads import describe_loads
 from parbuck.jobs.memory import Job
 from parbuck.jobs.optimize import initial_density
 from parbuck.linalg.cholesky import team_size
 from parbuck.physics.plan import plan, unknowns
 from parbuck.physics.statics import Statics
 from parbuck.problem import Problem
+from parbuck.problem.choices import with_choices
+from parbuck.verify.warnings import about_problem
 
 SETUP_BYTES = 400  # a node, to lay out the regions
+
+
+class Description(NamedTuple):
+    lines: list[str]
+    warnings: list[str]
 
 
 def _by(counts: tuple[int, ...]) -> str:
     return " x ".join(map(str, counts))
 
 
-def _vector(values: np.ndarray) -> str:
-    return f"[{', '.join(f'{value + 0.0:.6g}' for value in values)}]"
-
-
-def _regions(problem: Problem, comm: MPI.Comm) -> list[str]:
+def _regions(problem: Problem, comm: MPI.Comm) -> Description:
     """Lays out supports and loads, which raises InputError for any that cannot work."""
     if SETUP_BYTES * problem.mesh.unknowns / problem.mesh.dim > comm.allreduce(memory.available(), MPI.MIN):
-        return ["Supports and loads: not checked, since the grid is too large for this machine"]
+        return Description(
+            ["Supports and loads: not checked, since the grid is too large for this machine"], []
+        )
     with Statics(problem, comm) as statics:
-        model, setup, lines = statics.model, statics.model.setup, []
+        model = statics.model
         if problem.optimize:
             initial_density(model)
-        for (name, support), nodes in zip(problem.regions("support"), setup.support_nodes, strict=True):
-            lines.append(f"Support: {name} holds {nodes:,} nodes in {support.fix}")
-        volume = float(model.grid.total(model.bounds.room.sum())) * problem.mesh.cell_volume
-        for case, force in zip(problem.cases, setup.total_force, strict=True):
-            line = f"Total force of case {case!r}: {_vector(force)}"
-            if gravity := problem.gravity(case):
-                mass = volume * (problem.material.density or 0)
-                line += f", and a weight of up to {_vector(np.multiply(gravity, mass))}"
-            lines.append(line + (", in either direction" if problem.reversible(case) else ""))
-    return lines
+        return Description(describe_loads(model), about_problem(model) if problem.optimize else [])
 
 
-def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> list[str]:
+def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> Description:
     """Describes a job on `ranks` ranks; without them, on these ranks and this machine. Collective."""
     mesh, job = problem.mesh, Job.OPTIMIZE if problem.optimize else Job.ANALYZE
     if problem.optimize:
         problem.require_optimizable()
+        problem = with_choices(problem)
     if ranks is None:
         memory.require_room(problem, comm, job)
     ranks = ranks or comm.size
@@ -72,4 +70,9 @@ def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> list[str]:
     )
     if (most := memory.estimate(problem, ranks, job, crowded=True)) > needed:
         memory_line += f"; up to {memory.size_text(most)} in all if many local modes lie near a limit"
-    return [*lines, *_regions(problem, comm), memory_line]
+    if problem.optimize:
+        lines.append(
+            f"Strategy: {problem.strategy}, with a filter radius of {problem.design.filter_radius:.4g}"
+        )
+    regions = _regions(problem, comm)
+    return Description([*lines, *regions.lines, memory_line], regions.warnings)

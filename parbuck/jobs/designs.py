@@ -1,7 +1,7 @@
 """Takes fields between a rank's part of the mesh and the user's cells, in files or arrays. All collective."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -12,10 +12,12 @@ from parbuck.collective import together
 from parbuck.errors import InputError
 from parbuck.grid.partition import overlap
 from parbuck.physics.model import Model
+from parbuck.physics.part_model import PartModel
 from parbuck.physics.statics import Loading, State
 from parbuck.problem import Mesh
 from parbuck.storage.design_file import DesignFile, write_design
 from parbuck.storage.fields import Piece
+from parbuck.verify.bodies import nodes_of
 from parbuck.verify.findings import Mode
 
 Source: TypeAlias = str | os.PathLike[str] | np.ndarray
@@ -95,12 +97,29 @@ def _same_proportions(design: DesignFile, mesh: Mesh) -> bool:
     return bool(ratios.max() <= slack * ratios.min())
 
 
-def save_design(path: Path, state: State, modes: list[Mode] | None) -> None:
-    """Writes a design with its displacements and modes; with `modes` None, the density alone."""
+def save_design(
+    path: Path,
+    state: State,
+    modes: list[Mode] | None,
+    extra: Mapping[str, Field] | None = None,
+    warnings: Sequence[str] = (),
+) -> None:
+    """Writes a design with its displacements and modes; with `modes` None, the density alone.
+
+    Args:
+        extra: further cell fields, by name.
+        warnings: for whoever exports it.
+    """
     model, problem, grid = state.model, state.model.problem, state.model.grid
+
+    shown = (
+        nodes_of(grid, state.density > 0) if isinstance(model, PartModel) else True
+    )  # a part's void is nothing
 
     def cell_fields() -> Iterator[tuple[str, Piece]]:
         yield "density", cell_piece(model, state.density)
+        for name, field in (extra or {}).items():
+            yield name, cell_piece(model, field.astype(np.float32))
         for number, mode in enumerate(modes or [], 1):
             energy = mode.modes.energies(mode.column)[0][0]
             yield f"strain_energy_{number}", cell_piece(model, energy.astype(np.float32))
@@ -108,10 +127,12 @@ def save_design(path: Path, state: State, modes: list[Mode] | None) -> None:
     def point_fields() -> Iterator[tuple[str, Piece]]:
         for case in range(0 if modes is None else len(problem.cases)):
             u = state.displacement(Loading(case))[..., 0]
+            u[grid.owned] *= shown
             name = f"displacement_{case + 1}" if case else "displacement"
             yield name, _point_piece(model, u, model.displacement_unit)
         for number, mode in enumerate(modes or [], 1):
-            shape = np.ascontiguousarray(mode.modes.pairs.block[..., mode.column])
+            shape = mode.modes.pairs.block[..., mode.column].copy()
+            shape[grid.owned] *= shown
             largest = grid.largest(np.linalg.norm(shape[grid.owned], axis=0))
             yield f"mode_{number}", _point_piece(model, shape, 1 / largest)
 
@@ -120,8 +141,11 @@ def save_design(path: Path, state: State, modes: list[Mode] | None) -> None:
         model.grid.comm,
         cells=problem.mesh.design_cells,
         spacing=problem.mesh.spacing,
+        origin=problem.mesh.origin,
         cell_fields=cell_fields(),
         point_fields=point_fields(),
         penalty=state.penalty,
+        part=isinstance(model, PartModel),
+        warnings=warnings,
         problem_text=problem.to_toml(),
     )

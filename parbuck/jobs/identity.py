@@ -9,6 +9,7 @@ import numpy as np
 from parbuck.grid.blocks import noise
 from parbuck.physics.model import Model
 from parbuck.problem import first_difference, parse_problem
+from parbuck.problem.problem import MANUAL_KEYS
 from parbuck.problem.values import Table
 
 # These change how long a run goes on, what it ends with, or how it solves, but not the problem.
@@ -16,7 +17,11 @@ HARMLESS = {
     "title",
     "output",
     "solver",
-    *(f"optimize.{key}" for key in ("steps", "verify", "reinforce", "max_added_volume")),
+    *(
+        f"optimize.{key}"
+        for key in ("strategy", "steps", "max_steps", "verify", "reinforce", "max_added_volume")
+    ),
+    "domain.braced",
 }
 
 
@@ -26,19 +31,23 @@ class Identity(NamedTuple):
     problem: str
     regions: list[float]  # tells if they have changed, as when an STL or PNG is edited under its name
     constraints: list[str]
+    strategy: str
 
     @classmethod
     def of(cls, model: Model, constraints: list[str]) -> "Identity":
         """Collective."""
         setup, weights = model.setup, 2 + noise(model.grid.box, 1, 0)
         sums = [(weights * np.abs(f)).sum() for f in (setup.solid, setup.void, setup.fixed, setup.forces)]
-        return cls(model.problem.to_toml(), model.grid.total(sums).tolist(), constraints)
+        return cls(
+            model.problem.to_toml(), model.grid.total(sums).tolist(), constraints, model.problem.strategy
+        )
 
     def change_from(self, stored: Mapping[str, Any], folder: Path) -> str | None:
         """Names the first thing that differs from a checkpoint's state, if any matters."""
         before, now = parse_problem(stored["problem"], folder), parse_problem(self.problem)
         moved = {key for key, _ in set(_file_names(before)) & set(_file_names(now))}
-        if key := first_difference(before, now, HARMLESS | moved):
+        ignored = set(MANUAL_KEYS) if self.strategy == "automatic" else set()
+        if key := first_difference(before, now, HARMLESS | moved | ignored):
             return key
         if not np.allclose(stored["regions"], self.regions, rtol=1e-11, atol=0):
             return "the content of an STL or PNG file"

@@ -16,8 +16,8 @@ from parbuck.errors import InputError
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
 from parbuck.linalg.dissection import cholesky_entries
-from parbuck.optimizer import late_checks
-from parbuck.physics.plan import plan
+from parbuck.optimizer import late_checks, pace
+from parbuck.physics.plan import CHEAP_ENTRIES, plan
 from parbuck.problem import Problem
 from parbuck.verify.findings import MOST_MODES
 
@@ -27,7 +27,7 @@ log = logging.getLogger("parbuck")
 
 
 class Job(Enum):
-    ANALYZE, OPTIMIZE, REINFORCE = auto(), auto(), auto()
+    ANALYZE, PART, OPTIMIZE, REINFORCE = auto(), auto(), auto(), auto()
 
 
 def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> float:
@@ -43,7 +43,7 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
         case for case in problem.cases if not stated or stated.maximize or problem.buckling_limit(case)
     ]
     loadings = sum(1 + problem.reversible(case) for case in limited)
-    verifying = job == Job.REINFORCE or bool(stated and (stated.verify or stated.reinforce))
+    verifying = job in (Job.PART, Job.REINFORCE) or bool(stated and (stated.verify or stated.reinforce))
 
     factored = {chosen.coarse} if loadings or verifying else set()
     if not loadings or problem.solver.method == "direct":
@@ -56,9 +56,17 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
             dim * (level - 1)
         )
 
+    automatic = bool(stated) and problem.strategy == "automatic"
+    # A part's G is assembled, from a field for each unknown of a cell. A small grid is factorized whole.
+    for_part = 8 * (stencil * 1.15 + 2 * dim * 2**dim * nodes) if automatic or job == Job.PART else 0
+    if for_part and (entries := cholesky_entries(mesh.cells)) <= CHEAP_ENTRIES:
+        lasting += 11 * entries + 24 * stencil
+
     column = 8 * dim * nodes
     precision = 0.5 if problem.solver.precision == "mixed" and chosen.level > 1 else 1.0
     modes, constrained = width(buckling.modes), width(buckling.constrained_count) if stated else 0
+    if crowded and automatic:
+        modes = constrained = max(modes, pace.MOST_MODES)
     if crowded and stated and late_checks.planned(problem, chosen.level):
         lasting += column * loadings * width(late_checks.most_known(problem))
         modes = width(buckling.modes + late_checks.most_known(problem))
@@ -68,7 +76,11 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
         phases.append(kept + 6.6 * column * precision * modes + 110 * nodes)
         phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
     if verifying or (loadings and chosen.level < chosen.coarse):
-        count = buckling.constrained_count if job != Job.ANALYZE and chosen.level > 1 else buckling.modes
+        count = (
+            buckling.constrained_count
+            if job in (Job.OPTIMIZE, Job.REINFORCE) and chosen.level > 1
+            else buckling.modes
+        )
         if (
             crowded
             and verifying
@@ -76,7 +88,9 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
         ):
             count = max(count, MOST_MODES)
         share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
-        phases.append(column * share * (5.8 * width(count + GUARDS) + width(count) * cases) + 110 * nodes)
+        phases.append(
+            column * share * (5.8 * width(count + GUARDS) + width(count) * cases) + 110 * nodes + for_part
+        )
     return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)
 
 

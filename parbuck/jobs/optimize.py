@@ -1,9 +1,9 @@
 """An optimization from its start, or its checkpoint, to its files."""
 
+import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from math import prod
 from time import perf_counter
 
 import numpy as np
@@ -15,6 +15,7 @@ from parbuck.jobs.designs import read_density
 from parbuck.jobs.record import Destination, Record, history_row
 from parbuck.jobs.result import Result, deliver
 from parbuck.jobs.summary import RunVerdict
+from parbuck.optimizer.automatic import Automatic
 from parbuck.optimizer.manual import Manual
 from parbuck.optimizer.strategy import Strategy
 from parbuck.physics.buckling import ModeFinder
@@ -25,6 +26,9 @@ from parbuck.responses.own import Constraint, Iterate, OwnResponse
 from parbuck.verify.measures import adrift
 from parbuck.verify.verdict import SLACK
 from parbuck.verify.verifier import Verifier
+from parbuck.verify.warnings import about_problem
+
+log = logging.getLogger("parbuck")
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,12 @@ def optimize(statics: Statics, caller: Caller, destination: Destination) -> Resu
     own = {name: OwnResponse(name, constraint, guard) for name, constraint in caller.constraints.items()}
     goal = goal_of(statics, finder, own)
     _require_load_paths(statics)
-    strategy = Manual(goal, Verifier(statics, finder, heartbeat), initial)
+    warnings = about_problem(model)
+    kind = Manual if model.problem.strategy == "manual" else Automatic
+    strategy: Strategy = kind(goal, Verifier(statics, finder, heartbeat), initial)
     record = Record(model, statics.timers, list(own), destination, strategy)
+    for warning in warnings if model.grid.comm.rank == 0 else ():
+        log.warning("%s", warning)
 
     stopped = False
     while not (strategy.finished or stopped):
@@ -65,8 +73,8 @@ def optimize(statics: Statics, caller: Caller, destination: Destination) -> Resu
     record.save()
     end = strategy.conclude(stopped)
     guard.free()
-    first = [f"Stopped after step {strategy.steps} of {stated.steps}."] * end.stopped
-    return deliver(end, RunVerdict.of(end, strategy.steps, first), statics.plan.level, record.folder)
+    verdict = RunVerdict.of(end, strategy.steps, model.problem.strategy, warnings)
+    return deliver(end, verdict, statics.plan.level, record.folder)
 
 
 def _step(strategy: Strategy, goal: Goal, record: Record, caller: Caller, guard: Guard) -> bool:
@@ -86,7 +94,7 @@ def initial_density(model: Model) -> Field:
     """`design.initial`; without it the volume limit, or else the full solid. Collective."""
     problem = model.problem
     most, initial = problem.stated.max_volume, problem.design.initial
-    solid = float(model.grid.total(model.setup.solid.sum())) / prod(problem.mesh.design_cells)
+    solid = float(model.grid.total(model.setup.solid.sum())) / model.setup.whole_cells
     if most and solid > (1 + SLACK) * most:
         raise InputError(f"optimize.max_volume is {most}, but the [[solid]] regions alone take {solid:.3g}")
     if initial is None or isinstance(initial, float):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from mpi4py import MPI
 
 from parbuck.collective import together
 from parbuck.errors import InputError
@@ -15,6 +16,7 @@ from parbuck.jobs.identity import Identity
 from parbuck.optimizer.strategy import Saved, Step, Strategy
 from parbuck.physics.model import Model
 from parbuck.physics.statics import State
+from parbuck.problem import Problem
 from parbuck.responses.response import Limit
 from parbuck.storage import checkpoint
 from parbuck.storage.folder import claim_folder, write_text
@@ -32,6 +34,16 @@ class Destination(NamedTuple):
     out: str | Path | bool | None
     resume: bool = False
     overwrite: bool = False
+
+    def continuing(self, problem: Problem, comm: MPI.Comm) -> Problem:
+        """The problem, with the strategy of the run that is resumed, if there is one. Collective."""
+        begun = problem.strategy
+        with together(comm, InputError):
+            resumes = self.resume and not self.overwrite and isinstance(self.out, str | Path)
+            if comm.rank == 0 and resumes and (path := Path(str(self.out), CHECKPOINT)).exists():
+                begun = checkpoint.read_state(path).get("strategy", "manual")  # format 1 knew no other
+        begun = comm.bcast(begun)
+        return problem if begun == problem.strategy else problem.updated([f"optimize.strategy={begun}"])
 
     def claim(self, model: Model) -> Path | None:
         """Makes the folder, with the problem in it. Collective."""
@@ -65,6 +77,7 @@ def history_row(step: Step, limits: Sequence[Limit], seconds: float, before: Map
         "change": step.change,
         "non_discreteness": non_discreteness(state),
         **{name: excess if math.isfinite(excess) else None for name, excess in excesses.items()},
+        **step.more,
         **timers.counts,
         **{f"seconds_{phase.replace(' ', '_')}": own for phase, own in spent.items() if own > 0},
     }
@@ -150,6 +163,7 @@ class Record:
         state = checkpoint.read_state(path)
         if changed := self._identity.change_from(state, folder):
             raise InputError(f"cannot resume {folder}: {changed} differs from the problem that it ran")
-        if (taken := len(state["rows"])) > self._model.problem.stated.steps:
-            raise InputError(f"cannot resume {folder}: it has taken {taken} steps, more than optimize.steps")
+        if (taken := len(state["rows"])) > self._model.problem.most_steps:
+            key = "steps" if self._identity.strategy == "manual" else "max_steps"
+            raise InputError(f"cannot resume {folder}: it has taken {taken} steps, more than optimize.{key}")
         return state

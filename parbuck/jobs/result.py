@@ -58,7 +58,12 @@ def deliver(end: Conclusion, verdict: RunVerdict, level: int, folder: Path | Non
     if folder:
         with state.system.timers("output"):
             modes = findings.modes[:SAVED_MODES] if findings and findings.has_shapes else []
-            save_design(folder / "design.vtkhdf", state, modes)
+            extra = (
+                {}
+                if end.out_of_plane.deflection is None
+                else {"out_of_plane_mode": end.out_of_plane.deflection}
+            )
+            save_design(folder / "design.vtkhdf", state, modes, extra, end.reservations)
     result = result_of(state, verdict, design_figures(state, end.estimated, end.verified, level), folder)
     if folder:
         with together(comm, OSError):

@@ -2,6 +2,7 @@
 
 import platform
 import resource
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,25 +22,41 @@ from parbuck.verify.figures import DesignFigures, ModeFigures
 from parbuck.verify.reinforce import Reinforcement
 from parbuck.verify.verdict import Check
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
 class RunVerdict:
     status: str
     messages: list[str]
+    warnings: list[str]
+    reservations: list[str]  # those warnings that keep the verdict from being green
+    strategy: str | None
     limits: list[Check]
+    out_of_plane_factor: float | None
     verification: Verification | None
     steps: int
     design_step: int | None = optional()
     reinforcement: Reinforcement | None = optional()
 
     @classmethod
-    def of(cls, end: Conclusion, steps: int, first: list[str]) -> "RunVerdict":
-        """`first` are sentences to put before the conclusion's own."""
-        messages = first + end.messages
+    def of(
+        cls, end: Conclusion, steps: int, strategy: str | None = None, warnings: Sequence[str] = ()
+    ) -> "RunVerdict":
+        """`warnings` are those on the problem."""
+        stop = f"Stopped after step {steps} of {'at most ' * (strategy == 'automatic')}"
         return cls(
-            end.status, messages, end.checks, end.verification, steps, end.design_step, end.reinforcement
+            end.status,
+            [f"{stop}{end.state.model.problem.most_steps}."] * end.stopped + end.messages,
+            [*end.reservations, *end.warnings, *warnings],
+            list(end.reservations),
+            strategy,
+            end.checks,
+            end.out_of_plane.factor,
+            end.verification,
+            steps,
+            end.design_step,
+            end.reinforcement,
         )
 
 
@@ -63,6 +80,8 @@ class AnalysisVerdict:
     kinds: list[str]
     lowest_structural: float | None
     messages: list[str]
+    warnings: list[str]
+    out_of_plane_factor: float | None
     compared_case: str | None = optional()
     comparison: list[LevelFigures] | None = optional()
 

@@ -38,7 +38,9 @@ def _condition(K: Operator, cholesky: Cholesky) -> float:
 class LinearSystem:
     """A positive definite operator K on all levels, with its solvers. Every method is collective."""
 
-    def __init__(self, operator: Operator, multigrid: Multigrid):
+    def __init__(self, operator: Operator, multigrid: Multigrid, direct: bool = False):
+        """A `direct` system is factorized on the fine grid, wherever the cycles of others end."""
+        self._ends = {1} if direct else set()
         self.operator, self.space, self._multigrid = operator, operator.space, multigrid
         self.settings, self.timers = multigrid.settings, multigrid.timers
         self._conditions: dict[int, float] = {}  # of the fine K, by the level that it was estimated on
@@ -52,7 +54,7 @@ class LinearSystem:
 
     def bottom(self, level: int) -> int:
         """Where a cycle from this level ends."""
-        return min(end for end in self._multigrid.ends if end >= level)
+        return min(end for end in self._multigrid.ends | self._ends if end >= level)
 
     def cholesky(self, level: int) -> Cholesky:
         """The direct solver of a level. It is valid until another system is used."""

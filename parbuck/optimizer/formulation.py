@@ -56,12 +56,17 @@ def _rows(objective: Objective, limits: Sequence[Limit], evaluation: Evaluation)
 
 
 def functions(
-    objective: Objective, limits: Sequence[Limit], evaluation: Evaluation, pull_back: PullBack
+    objective: Objective,
+    limits: Sequence[Limit],
+    evaluation: Evaluation,
+    pull_back: PullBack,
+    for_volume: PullBack | None = None,
 ) -> Functions:
     """The objective and the constraints, with gradients for the variables. Collective.
 
     Args:
         pull_back: of the map that took the variables to the evaluated density.
+        for_volume: of another map, if the volume was taken of that one's density. A limit on it is then firm.
     """
     state, rows = evaluation.state, list(_rows(objective, limits, evaluation))
     counts = [len(row.values) for row in rows]
@@ -72,9 +77,11 @@ def functions(
             if row.response is not None:
                 np.multiply(slopes[row.response], row.scale, out=out)
         del slopes
+    volume = np.repeat([bool(for_volume) and isinstance(row.response, Volume) for row in rows], counts)
     with state.system.timers("filter"):
-        for gradient in gradients:
-            gradient[...] = pull_back(gradient)
+        for gradient, apart in zip(gradients, volume, strict=True):
+            gradient[...] = (for_volume if apart and for_volume else pull_back)(gradient)
     bounded = np.repeat([float(row.bounded) for row in rows], counts)
     gradual = np.concatenate([np.broadcast_to(row.gradual, len(row.values)) for row in rows])
-    return Functions(np.concatenate([row.values for row in rows]), gradients, bounded[1:], gradual[1:])
+    values = np.concatenate([row.values for row in rows])
+    return Functions(values, gradients, bounded[1:], gradual[1:], volume[1:])

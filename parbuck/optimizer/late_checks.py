@@ -31,7 +31,7 @@ class Checked(NamedTuple):
 def planned(problem: Problem, level: int) -> bool:
     """Whether a run that takes its modes from `level` makes these checks."""
     stated, limited = problem.stated, any(map(problem.buckling_limit, problem.cases))
-    optimizes = bool(stated.minimize or stated.maximize)  # limits alone serve `reinforce`
+    optimizes = bool(stated.minimize or stated.maximize) and problem.strategy == "manual"
     return optimizes and stated.verify and stated.steps >= LEAST_STEPS and limited and level > 1
 
 
@@ -128,8 +128,7 @@ class LateChecks:
             for loading in loadings(self._problem, response.case):
                 modes = [mode for mode in findings.modes if mode.modes.loading == loading]
                 if own := worth_holding(modes, self._count, self._limits[response.case]):
-                    (mu, block, _), columns = own[0].modes.pairs, [mode.column for mode in own]
-                    sets = [Eigenpairs(mu[columns], block[..., columns])]
+                    sets = [own[0].modes.pairs.columns([mode.column for mode in own])]
                     if earlier := self.known.get(loading):
                         sets.append(earlier._replace(mu=earlier.mu[: most_known(self._problem) - len(own)]))
                     self.known[loading] = joined(findings.state.model.space, *sets)

@@ -46,9 +46,7 @@ class Manual:
                 mirrors(model.grid, problem.mesh, problem.design.mirror),
             )
             x = self._bounds.impose(self._projection(1).inverse(initial))
-            self.mma = MMA(
-                model.grid.comm, x, 1.0 * self._bounds.solid, 1.0 * self._bounds.room, self._stated.move
-            )
+            self.mma = MMA(model.grid.comm, x, 1.0 * self._bounds.solid, 1.0 * self._bounds.room)
         self.steps, self._kept = 0, Candidate(0, False, initial)
         self._late = LateChecks(verifier, goal.load_factors)
         self._latest: Evaluation | None = None
@@ -68,7 +66,9 @@ class Manual:
         self._latest = self._evaluate(density)
         found = functions(self._goal.objective, self._goal.limits, self._latest, pull_back)
         with timers("mma"):
-            change, timers.counts["mma_evaluations"] = self.mma.update(found, self._leeway())
+            change, timers.counts["mma_evaluations"] = self.mma.update(
+                found, self._stated.move, self._leeway()
+            )
         self._keep(Candidate(self.steps, found.violation <= NEARLY_MET, density))
         return Step(self._latest, projection.beta, change)
 
@@ -105,7 +105,8 @@ class Manual:
         stopped &= checking or not self.finished
         if stopped or not checking:
             estimated = examine(state, latest.modes, count) if latest.modes else None
-            return replace(conclusion.unverified(state, limits, estimated), stopped=stopped)
+            ending = conclusion.unverified(state, limits, estimated)
+            return replace(ending, stopped=True) if stopped else ending.noting(conclusion.NOT_VERIFIED)
         estimated = verifier.estimate(state, latest.modes).without_blocks()
         del latest  # the memory of its modes is needed now
         try:

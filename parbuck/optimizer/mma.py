@@ -18,7 +18,7 @@ from parbuck.optimizer.dual import Point, maximize
 # From a variable to its asymptotes, relative to its range.
 FIRST_SPAN, LEAST_SPAN, MOST_SPAN = 0.2, 1e-3, 10.0
 GROW, SHRINK = 1.2, 0.7
-PENALTY = 100.0  # c: about the largest multiplier
+PENALTY, FIRM_PENALTY = 100.0, 1e5  # c: about the largest multiplier
 # Of a gradual constraint's violation, one step is asked to remove the first 0.005 and 30 % of the rest.
 AT_ONCE, RELIEF = 0.005, 0.3
 # A step misses if it ends more than MISS above its aim, or beyond NEAR, if the violation grows. New modes
@@ -35,6 +35,7 @@ class Functions:
     gradients: Field  # (functions, *this rank's variables)
     bounded: Numbers  # a_i, for each constraint
     gradual: np.ndarray | bool = False  # for each constraint
+    firm: np.ndarray | bool = False  # for each constraint: it holds even where the others cannot
 
     @property
     def violation(self) -> float:
@@ -48,9 +49,11 @@ class MMA:
     and `aim`, the violation that the last step was to leave.
     """
 
-    def __init__(self, comm: MPI.Comm, x: Field, lower: Field, upper: Field, move: float):
-        """Each variable lies within its bounds, and moves by at most the share `move` of its range."""
-        self.comm, self.lower, self.upper, self.move = comm, lower, upper, move
+    def __init__(
+        self, comm: MPI.Comm, x: Field, lower: Field, upper: Field, least_trust: float = LEAST_TRUST
+    ):
+        """Each variable lies within its bounds. The move limit narrows to the share `least_trust` at most."""
+        self.comm, self.lower, self.upper, self._least_trust = comm, lower, upper, least_trust
         self._range = np.where(upper > lower, upper - lower, 1.0)
         self.x, self.span, self.step = x, FIRST_SPAN * self._range, np.zeros_like(x)
         self.multipliers = np.empty(0)
@@ -72,11 +75,12 @@ class MMA:
         self.x, self.step = fields["variables"], fields["step"]
         self.span = np.where(self.upper > self.lower, fields["span"], self.span)
 
-    def update(self, functions: Functions, leeway: float = np.inf) -> tuple[float, int]:
+    def update(self, functions: Functions, move: float, leeway: float = np.inf) -> tuple[float, int]:
         """Takes one step. Collective; only sums the size of the constraint count cross ranks.
 
         Args:
             functions: at the current variables.
+            move: the most that a variable may change, as a share of its range.
             leeway: a miss of the last step's aim by more than this narrows the move limit.
 
         Returns:
@@ -84,11 +88,12 @@ class MMA:
         """
         allowed = self.aim + MISS if self.aim < NEAR else self.aim / (1 - RELIEF) + AT_ONCE
         missed = functions.violation > allowed + leeway
-        self.trust = float(np.clip(self.trust * (NARROW if missed else WIDEN), LEAST_TRUST, 1))
+        self.trust = float(np.clip(self.trust * (NARROW if missed else WIDEN), self._least_trust, 1))
         values, a = functions.values.copy(), functions.bounded
+        c = np.where(functions.firm, FIRM_PENALTY, PENALTY)
         values[1:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[1:] - AT_ONCE)
         asked = (functions.values - values)[1:].max(initial=0)
-        reach = np.minimum(0.9 * self.span, self.trust * self.move * self._range)
+        reach = np.minimum(0.9 * self.span, self.trust * move * self._range)
         bounds = (
             np.maximum(self.lower - self.x, -reach).ravel(),
             np.minimum(self.upper - self.x, reach).ravel(),
@@ -103,7 +108,7 @@ class MMA:
             )
             self.comm.Allreduce(MPI.IN_PLACE, sums)
             predicted = values + sums[0]
-            y, z = np.maximum(0, multipliers - PENALTY), max(0.0, float(a @ multipliers) - 1)
+            y, z = np.maximum(0, multipliers - c), max(0.0, float(a @ multipliers) - 1)
             curvature = sums[2:, 1:] + np.diag(y > 0) + (z > 0) * np.outer(a, a)
             return Point(
                 multipliers, weights @ predicted - (y @ y + z * z) / 2, predicted[1:] - y - a * z, curvature
@@ -116,5 +121,5 @@ class MMA:
         np.clip(self.span, LEAST_SPAN * self._range, MOST_SPAN * self._range, out=self.span)
         self.x, self.step = np.clip(self.x + step, self.lower, self.upper), step
         self.multipliers = optimum.multipliers
-        self.aim = float(asked + max(0, self.multipliers.max(initial=0) - PENALTY))
+        self.aim = float(asked + (self.multipliers - c).max(initial=0))
         return self.comm.allreduce(float(np.abs(step).max(initial=0)), MPI.MAX), evaluations

@@ -1,5 +1,6 @@
 """What a job asks of the strategy that steers its run."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 from parbuck.arrays import Field
@@ -13,6 +14,7 @@ class Step(NamedTuple):
     evaluation: Evaluation
     beta: float | None
     change: float  # the largest of any variable
+    more: Mapping[str, float] = {}  # further columns of the history
 
 
 class Saved(NamedTuple):

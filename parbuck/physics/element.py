@@ -23,6 +23,14 @@ def elasticity(dim: int, poisson: float, plane_stress: bool) -> np.ndarray:
     return law
 
 
+def _von_mises(dim: int, across: float) -> np.ndarray:
+    """V, such that s'V s is the squared von Mises stress. In 2D, s_zz = across (s_xx + s_yy)."""
+    normal = np.eye(3) if dim == 3 else np.array([[1, 0], [0, 1], [across, across]])
+    form = 3 * np.eye(len(stress_axes(dim)))
+    form[:dim, :dim] = normal.T @ (1.5 * np.eye(3) - 0.5) @ normal
+    return form
+
+
 def _strains(gradients: np.ndarray) -> np.ndarray:
     """(strain, function, component), from the gradients (axis, function) of shape functions."""
     dim, functions = gradients.shape
@@ -39,6 +47,7 @@ class Element:
     geometric: (corner, corner, 1, 1, stress), which the cell's scaled stresses multiply.
     stiffness_table, stress_table: K, and the map to the scaled stresses at the centre, in the kernels'
         Hadamard basis. The stress s_ab is scaled by 4 V / (4^dim h_a h_b), which spares them the cell's size.
+    stress_scales, von_mises: those scales; and V, such that s'V s is the squared von Mises stress.
     unit_tension: the scaled stresses of a unit tension in every direction.
     jacobi_bound: the largest eigenvalue of the cell's K over its diagonal; it bounds the assembled one's.
     """
@@ -52,10 +61,10 @@ class Element:
 
         stiffness = volume * np.mean([self._energy(p, law, incompatible) for p in points], axis=0)
         n = corners * dim
+        self._law, self._points, self._inner = law, points, np.zeros((dim * dim, n))
         if incompatible:
-            stiffness = stiffness[:n, :n] - stiffness[:n, n:] @ np.linalg.solve(
-                stiffness[n:, n:], stiffness[n:, :n]
-            )
+            self._inner = -np.linalg.solve(stiffness[n:, n:], stiffness[n:, :n])  # their amplitudes, from u
+            stiffness = stiffness[:n, :n] + stiffness[:n, n:] @ self._inner
         diagonal = np.sqrt(np.diag(stiffness))
         self.jacobi_bound = np.linalg.eigvalsh(stiffness / np.outer(diagonal, diagonal))[-1]
         stiffness = stiffness.reshape(corners, dim, corners, dim)
@@ -66,6 +75,7 @@ class Element:
         axes = stress_axes(dim)
         scales = np.array([4 * volume / (4**dim * spacing[a] * spacing[b]) for a, b in axes])
         geometric = np.stack([pairs[a, b] + (a != b) * pairs[b, a] for a, b in axes], axis=-1) / scales
+        self.stress_scales, self.von_mises = scales, _von_mises(dim, 0.0 if plane_stress else poisson)
         self.unit_tension = scales * [a == b for a, b in axes]
         self.geometric = np.ascontiguousarray(geometric[:, :, None, None])
 
@@ -77,14 +87,38 @@ class Element:
         table = np.einsum("k,kl,lic,ai->kca", scales, law, centre, basis[1 << np.arange(dim)])
         self.stress_table = Precisions(np.ascontiguousarray(table))
 
+    def whole_geometric(self) -> np.ndarray:
+        """G's cell matrix, the integral of stress_ab du_c/dx_a du_c/dx_b, for each unknown's own stress.
+
+        Both the stress and the gradients include the condensed incompatible modes, at each Gauss point.
+
+        Returns:
+            (corner, corner, dim, dim, unknown), for the unknowns of all corners but the first.
+        """
+        dim, corners = len(self._spacing), len(self._sides)
+        amplitudes = np.vstack([np.eye(corners * dim), self._inner])
+        total = np.zeros((corners * dim,) * 3)
+        for point in self._points:
+            functions = self._all_gradients(point)
+            slopes = np.einsum("af,fck->cak", functions, amplitudes.reshape(-1, dim, corners * dim))
+            stresses = self._law @ _strains(functions).reshape(len(self._law), -1) @ amplitudes
+            tensor = np.zeros((dim, dim, corners * dim))
+            for (a, b), stress in zip(stress_axes(dim), stresses, strict=True):
+                tensor[a, b] = tensor[b, a] = stress
+            total += np.einsum("abk,cai,cbj->ijk", tensor, slopes, slopes, optimize=True)
+        total = total.reshape(corners, dim, corners, dim, -1) * self._spacing.prod() / len(self._points)
+        return np.ascontiguousarray(total.transpose(0, 2, 1, 3, 4)[..., dim:])
+
+    def _all_gradients(self, point: np.ndarray) -> np.ndarray:
+        """(axis, function) of the corners' functions, and then of the modes 1 - xi^2, one for each axis."""
+        return np.hstack([self._gradients(point), np.diag(-4 * point / self._spacing)])
+
     def _gradients(self, point: np.ndarray) -> np.ndarray:
         """(axis, corner) of the multilinear shape functions, at a point of [-1, 1]^dim."""
         factors = (1 + self._sides * point) / 2
         return (factors.prod(axis=1, keepdims=True) / factors * self._sides / self._spacing).T
 
     def _energy(self, point: np.ndarray, law: np.ndarray, incompatible: bool) -> np.ndarray:
-        gradients = self._gradients(point)
-        if incompatible:  # the modes 1 - xi^2, one for each axis
-            gradients = np.hstack([gradients, np.diag(-4 * point / self._spacing)])
+        gradients = self._all_gradients(point) if incompatible else self._gradients(point)
         strains = _strains(gradients).reshape(len(law), -1)
         return strains.T @ law @ strains

@@ -17,6 +17,12 @@ from parbuck.physics.element import Element
 from parbuck.problem import Problem
 
 
+def element_of(problem: Problem, incompatible: bool) -> Element:
+    """Scaled so that its shortest edge is 1."""
+    spacing = np.array(problem.mesh.spacing) / min(problem.mesh.spacing)
+    return Element(spacing, problem.material.poisson, problem.domain.plane != "strain", incompatible)
+
+
 class Model:
     """Everything here is scaled so that Young's modulus, the shortest cell edge and the load are 1.
 
@@ -31,17 +37,14 @@ class Model:
     """
 
     def __init__(self, problem: Problem, grid: Grid, levels: int):
-        mesh, material, domain = problem.mesh, problem.material, problem.domain
+        mesh, material = problem.mesh, problem.material
         self.problem, self.grid = problem, grid
         self.design_cells, self.design_box = overlap(grid.box, mesh.design_box)
         self.setup = rasterize(problem, grid.box, grid.total)
         self.bounds = Bounds(self.setup.solid, self.setup.inside & ~self.setup.void)
         self.space = Space(grid, ~self.setup.fixed, levels)
-        length = min(mesh.spacing)
-        spacing = np.array(mesh.spacing) / length
-        self.element = Element(
-            spacing, material.poisson, domain.plane != "strain", domain.element == "incompatible"
-        )
+        self.void_ratio, length = material.void_ratio, min(mesh.spacing)
+        self.element = element_of(problem, problem.domain.element == "incompatible")
 
         gravity = np.array([problem.gravity(case) or (0.0,) * mesh.dim for case in problem.cases])
         weight = gravity * (material.density or 0.0) * mesh.cell_volume
@@ -93,6 +96,16 @@ class Model:
         """The scaled stresses (stress, *ghosted) of a single column, for a unit modulus."""
         self.grid.fill_ghosts(u)
         return forms.cell_stress(self.element.stress_table.exact, u)
+
+    def stresses(self, u: Block) -> Field:
+        """(stress, *cells) at the centres, of one column with the material's modulus, in the user's units."""
+        unit = self.problem.material.young * self.mu_unit / self.element.stress_scales
+        return self._stress(u)[self.grid.owned] * np.expand_dims(unit, tuple(range(1, self.grid.dim + 1)))
+
+    def von_mises(self, u: Block) -> Field:
+        """sqrt(s'V s) for those stresses s: (*cells)."""
+        stresses = self.stresses(u)
+        return np.sqrt(np.abs((stresses * np.tensordot(self.element.von_mises, stresses, 1)).sum(axis=0)))
 
     def geometric(self, u: Block, modulus: Field) -> Operator:
         """G = the sum of modulus_e G0(u) over the cells, with the stress of one column u at their centres."""

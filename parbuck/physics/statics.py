@@ -1,20 +1,22 @@
 """A design in equilibrium, K u = f, and the derivatives that follow from it."""
 
-from dataclasses import dataclass
-from math import prod
+from dataclasses import dataclass, replace
+from functools import cached_property
 from types import TracebackType
 from typing import NamedTuple, Self
 
 from mpi4py import MPI
 
-from parbuck.arrays import Block, Field, Numbers
+from parbuck.arrays import Block, Field, Mask, Numbers
 from parbuck.errors import struck_all
 from parbuck.grid.grid import Grid
+from parbuck.linalg.dissection import cholesky_entries
 from parbuck.linalg.multigrid import Multigrid
 from parbuck.linalg.system import LinearSystem
-from parbuck.physics.interpolation import Moduli, interpolate
+from parbuck.physics.interpolation import Moduli, fading, interpolate
 from parbuck.physics.model import Model
-from parbuck.physics.plan import plan
+from parbuck.physics.part_model import PartModel
+from parbuck.physics.plan import CHEAP_ENTRIES, plan
 from parbuck.problem import Problem
 from parbuck.timers import Timers
 
@@ -50,6 +52,7 @@ class State:
     volume_fraction: float
     # Where a run has got to, for a caller's own code.
     step: int = 0
+    expected_steps: int = 0
     load_factors: tuple[float, ...] = ()
 
     @property
@@ -107,26 +110,57 @@ class Statics:
         """Has cycles end on the level that the modes need factorized anyway, which spares another."""
         self._multigrid.end_at(self.plan.coarse)
 
-    def solve(self, density: Field, penalty: float, tolerance: float | None = None) -> State:
+    def solve(
+        self, density: Field, penalty: float, tolerance: float | None = None, faint: float = 0.0
+    ) -> State:
         """Solves K u = f for all load cases in one block, starting from the last solution.
 
         Args:
             density: with the solids and voids imposed.
             penalty: the exponent of equation (3).
             tolerance: on the error in the energy norm, if it is to be below `solver.tolerance`.
+            faint: the density below which cells cannot buckle; see `fading`.
         """
-        model, problem = self.model, self.model.problem
+        state = self._solve(self.model, density, penalty, tolerance, self._last)
+        self._last = state.u
+        return replace(state, moduli=fading(state.moduli, density, faint))
+
+    def solve_part(self, cells: Mask, tolerance: float | None = None) -> State:
+        """The same for a part, on its own model."""
+        self.expect_modes()
+        return self._solve(self._part_model, 1.0 * cells, 1.0, tolerance, None, self.factorizes_parts)
+
+    @property
+    def factorizes_parts(self) -> bool:
+        """Whether the grid is so small that a part's modes are best found by factorizing it whole."""
+        problem = self.model.problem
+        return problem.stated.verify and cholesky_entries(problem.mesh.cells) <= CHEAP_ENTRIES
+
+    @cached_property
+    def _part_model(self) -> PartModel:
+        return PartModel(self.model)
+
+    def _solve(
+        self,
+        model: Model,
+        density: Field,
+        penalty: float,
+        tolerance: float | None,
+        start: Block | None,
+        direct: bool = False,
+    ) -> State:
+        problem = model.problem
         with self.timers("displacement"):
-            moduli = interpolate(density, penalty, problem.material.void_ratio, model.setup)
-            system = LinearSystem(model.stiffness(moduli.stiffness), self._multigrid)
+            moduli = interpolate(density, penalty, model.void_ratio, model.setup)
+            system = LinearSystem(model.stiffness(moduli.stiffness), self._multigrid, direct)
             loads = model.loads(density)
             u = model.space.zeros(loads.shape[-1])
-            if self._last is not None:
-                system.project(self._last, loads, u)
+            if start is not None:
+                system.project(start, loads, u)
             outcome = system.solve(loads, u, min(tolerance or 1.0, problem.solver.tolerance))
-        self._last, self.timers.counts["displacement_cycles"] = u, outcome.iterations
+        self.timers.counts["displacement_cycles"] = outcome.iterations
         compliances = outcome.energies[: len(problem.cases)] * model.compliance_unit
-        volume = float(model.grid.total(density.sum()) / prod(problem.mesh.design_cells))
+        volume = float(model.grid.total(density.sum()) / model.setup.whole_cells)
         return State(model, density, penalty, moduli, system, u, compliances, volume)
 
     def solve_solid(self) -> State:

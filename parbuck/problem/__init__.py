@@ -1,11 +1,12 @@
 """The validated tables of a problem. No MPI and no PETSc."""
 
 from parbuck.problem.domain import Domain, Material, Padding
+from parbuck.problem.loads import Load, Support
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.plain import first_difference
 from parbuck.problem.problem import Problem
 from parbuck.problem.reader import examples, load_problem, parse_problem
-from parbuck.problem.regions import Cylinder, Load, Png, Region, Solid, Sphere, Stl, Support, Void
+from parbuck.problem.regions import Cylinder, Png, Region, Solid, Sphere, Stl, Void
 from parbuck.problem.schedule import Schedule
 from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
 

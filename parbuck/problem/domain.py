@@ -6,10 +6,12 @@ from pydantic import BeforeValidator, model_validator
 
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.values import (
+    Flag,
     Positive,
     Small,
     Table,
     TableError,
+    Vector,
     count,
     is_list,
     number,
@@ -39,12 +41,14 @@ class Padding(Table):
 class Domain(Table):
     size: Annotated[tuple[float, ...], BeforeValidator(per_axis(number(above=0)))]
     cells: Annotated[tuple[int, ...], BeforeValidator(per_axis(count(1)))]
+    origin: Vector | None = None
     thickness: Positive = 1.0
     plane: Annotated[Literal["stress", "strain"], BeforeValidator(word("stress", "strain"))] = "stress"
     element: Annotated[
         Literal["incompatible", "standard"], BeforeValidator(word("incompatible", "standard"))
     ] = "incompatible"
     padding: Padding = Padding()
+    braced: Flag = False
 
     @model_validator(mode="after")
     def _one_dimension(self) -> Self:
@@ -53,12 +57,16 @@ class Domain(Table):
                 f"size = {show(self.size)} and cells = {show(self.cells)} must both have two numbers (2D) "
                 "or both three (3D)"
             )
+        if self.origin and len(self.origin) != self.dim:
+            raise TableError(f"origin = {show(self.origin)} must have {self.dim} numbers in {self.dim}D")
         if self.dim == 2 and any(self.padding.z):
             raise TableError("padding.z is given, but a 2D domain has no z axis")
         if self.dim == 3 and self.thickness != 1:
             raise TableError(f"thickness = {self.thickness!r} is for 2D only; in 3D it is part of size")
         if self.dim == 3 and self.plane != "stress":
             raise TableError(f"plane = {self.plane!r} is for 2D only")
+        if self.dim == 3 and self.braced:
+            raise TableError("braced is for 2D only; a 3D part is held only by its supports")
         return self
 
     @model_validator(mode="after")
@@ -86,6 +94,7 @@ class Domain(Table):
             design_cells=self.cells,
             offset=tuple(below for below, _ in padding),
             spacing=tuple(size / cells for size, cells in zip(self.size, self.cells, strict=True)),
+            origin=self.origin or (0.0,) * self.dim,
             thickness=self.thickness,
         )
 

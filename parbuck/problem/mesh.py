@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Mesh:
-    """Arrays on the mesh are indexed [x, y(, z)]. Node `offset` lies at the origin of the user's axes."""
+    """Arrays on the mesh are indexed [x, y(, z)]. Node `offset` is the domain's lowest corner, `origin`."""
 
     cells: tuple[int, ...]
     """Cells along each axis, padding included."""
@@ -15,6 +15,7 @@ class Mesh:
     offset: tuple[int, ...]
     """Padding cells below the domain, along each axis."""
     spacing: tuple[float, ...]
+    origin: tuple[float, ...]
     thickness: float = 1.0
 
     @property

@@ -9,13 +9,33 @@ from pydantic import BeforeValidator, ValidationError, model_validator
 
 from parbuck.errors import InputError
 from parbuck.problem.domain import Domain, Material
+from parbuck.problem.goals import require_goal
+from parbuck.problem.loads import Load, Support
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.messages import REGION_TABLES, describe, table_name
 from parbuck.problem.overrides import apply_overrides
 from parbuck.problem.plain import plain
-from parbuck.problem.regions import Load, Region, Solid, Support, Void
+from parbuck.problem.regions import Region, Solid, Void
 from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
 from parbuck.problem.values import Table, TableError, Text, is_list, show, suggest
+
+# What only the manual strategy obeys. Giving one of the first three makes it the default.
+MANUAL_KEYS = (
+    "design.penalty",
+    "design.beta",
+    "optimize.steps",
+    "design.eta",
+    "optimize.move",
+    "optimize.reinforce",
+)
+FORMAT_1_SOLVER = {
+    "method",
+    "tolerance",
+    "mode_tolerance",
+    "verify_iterations",
+    "max_iterations",
+    "precision",
+}
 
 
 def _tables(value: Any) -> Any:
@@ -44,10 +64,16 @@ class Problem(Table):
     output: Output = Output()
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any], base_dir: str | Path = ".") -> Self:
-        """Validates the tables of a problem file. Relative paths start from `base_dir`."""
+    def from_dict(
+        cls,
+        tables: Mapping[str, Any] | None = None,
+        base_dir: str | Path = ".",
+        *,
+        data: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Validates the tables of a problem file, also named `data`. Relative paths start from `base_dir`."""
         try:
-            return cls.model_validate(data, context={"base_dir": base_dir})
+            return cls.model_validate(data if tables is None else tables, context={"base_dir": base_dir})
         except ValidationError as errors:
             raise InputError(describe(errors)) from None
 
@@ -58,12 +84,20 @@ class Problem(Table):
         return self.from_dict(data)
 
     def to_toml(self) -> str:
-        """The problem with every default filled in and absolute paths. It loads back to an equal one."""
+        """The problem with its defaults filled in, and absolute paths. It loads back to an equal one.
+
+        Keys that would change the run by being given stay out: see `strategy` and `plate_thickness`.
+        """
         data = {key: value for key, value in plain(self).items() if value != []}
         if self.domain.dim == 2:
             del data["domain"]["padding"]["z"]
         else:
-            del data["domain"]["thickness"], data["domain"]["plane"]
+            del data["domain"]["plane"], data["domain"]["braced"]
+        if not self._gives_thickness:
+            del data["domain"]["thickness"]
+        if self.strategy == "automatic":
+            for table, key in (name.split(".") for name in set(MANUAL_KEYS) - set(self.given(*MANUAL_KEYS))):
+                data.get(table, {}).pop(key, None)
         return tomli_w.dumps(data)
 
     @property
@@ -79,6 +113,40 @@ class Problem(Table):
     def stated(self) -> Optimize:
         """[optimize], or its defaults."""
         return self.optimize or Optimize()
+
+    def given(self, *names: str) -> list[str]:
+        """Those of some dotted keys that the file or its overrides give."""
+        tables = {
+            "design": self.design,
+            "buckling": self.buckling,
+            "optimize": self.stated,
+            "domain": self.domain,
+        }
+        return [name for name in names if name.split(".")[1] in tables[name.split(".")[0]].model_fields_set]
+
+    @property
+    def strategy(self) -> str:
+        """`optimize.strategy`; without it, "manual" where a schedule or a number of steps is given."""
+        return self.stated.strategy or ("manual" if self.given(*MANUAL_KEYS[:3]) else "automatic")
+
+    @property
+    def most_steps(self) -> int:
+        return self.stated.steps if self.strategy == "manual" else self.stated.max_steps
+
+    @property
+    def plate_thickness(self) -> float | None:
+        """The thickness of a 2D part that is free to buckle out of its plane; otherwise None."""
+        free = self._gives_thickness and self.domain.plane == "stress" and not self.domain.braced
+        return self.domain.thickness if free else None
+
+    @property
+    def _gives_thickness(self) -> bool:
+        """A problem that was stored in format 1 has every key of its time, so there 1.0 counts as absent."""
+        domain, solver = self.domain.model_fields_set, self.solver.model_fields_set
+        format_1 = "padding" in domain and "braced" not in domain and solver >= FORMAT_1_SOLVER
+        return (
+            self.domain.dim == 2 and "thickness" in domain and not (format_1 and self.domain.thickness == 1)
+        )
 
     def buckling_limit(self, case: str) -> float:
         """The least load factor that a case must reach; 0 for no limit."""
@@ -105,29 +173,7 @@ class Problem(Table):
 
         `own_limits` tells that the caller adds constraints to those of the problem.
         """
-        stated = self.optimize
-        if stated is None:
-            raise InputError("[optimize] is missing; without it the problem can only be analysed")
-        if not (stated.minimize or stated.maximize):
-            raise InputError(
-                "[optimize] has no objective: give minimize = 'compliance' or 'volume', "
-                "or maximize = 'buckling'"
-            )
-        if stated.minimize == "volume":
-            buckling = any(map(self.buckling_limit, self.cases))
-            if not (stated.max_compliance or stated.max_compliance_ratio or buckling or own_limits):
-                raise InputError(
-                    "[optimize]: minimize = 'volume' needs max_compliance, max_compliance_ratio or "
-                    "min_buckling; without a limit the lightest design is empty"
-                )
-        elif stated.max_volume is None:
-            raise InputError("optimize.max_volume is missing; without it the best design is the full solid")
-        if self.design.filter_radius is None:
-            raise InputError(
-                "design.filter_radius is missing; optimizing needs it to set the size of the members "
-                f"(try {2.5 * max(self.mesh.spacing):.3g}, which is 2.5 cells)"
-            )
-        return stated
+        return require_goal(self.optimize, own_limits)
 
     @model_validator(mode="after")
     def _regions_fit_the_dimension(self) -> Self:

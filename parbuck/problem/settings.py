@@ -110,6 +110,10 @@ class Optimize(Table):
     max_compliance: Positive | None = None
     max_compliance_ratio: Positive | None = None
     min_buckling: Annotated[float | dict[str, float], BeforeValidator(_limit_or_limits)] = 0.0
+    strategy: (
+        Annotated[Literal["automatic", "manual"], BeforeValidator(word("automatic", "manual"))] | None
+    ) = None
+    max_steps: Count = 400
     steps: Count = 200
     verify: Flag = True
     move: Share = 0.1

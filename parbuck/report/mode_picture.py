@@ -57,6 +57,17 @@ def mode_pngs(design: DesignFile, numbers: Iterable[int]) -> Iterator[bytes]:
             yield png_bytes(render(moved, size, PIXELS, energy_colours(shares)))
 
 
+def out_of_plane_png(design: DesignFile) -> bytes:
+    """A 2D part, red where its mode out of the plane comes towards the viewer and blue where it goes away."""
+    box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[2])
+    deflection, size = design.field("out_of_plane_mode", box), np.multiply(spacing, design.read(box).shape)
+    colours = colormaps["coolwarm"](0.5 + deflection / 2, bytes=True)[..., :3]
+    colours[design.read(box) < 0.5] = 255
+    width, height = (max(1, round(2 * PIXELS * length / size.max())) for length in size)
+    image = Image.fromarray(np.ascontiguousarray(colours.swapaxes(0, 1)[::-1]))
+    return png_bytes(image.resize((width, height), Image.Resampling.NEAREST))
+
+
 def _motion(mode: np.ndarray, at: np.ndarray, size: np.ndarray) -> np.ndarray:
     """The mode at positions (dim, count) in cells, as (count, dim), at the amplitude of the pictures."""
     motion = np.stack([ndimage.map_coordinates(part, at, order=1, mode="nearest") for part in mode], axis=1)

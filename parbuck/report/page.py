@@ -14,11 +14,11 @@ import jinja2
 import numpy as np
 
 from parbuck.errors import InputError
-from parbuck.geometry.surface import iso_surface, simplified, visible_level
+from parbuck.geometry.surface import simplified, visible_level
 from parbuck.problem import Problem, load_problem
 from parbuck.report.charts import history_svgs
-from parbuck.report.mode_picture import DECADES, energy_colours, mode_pngs
-from parbuck.report.picture import MOST_CELLS, PIXELS, design_png, thinned
+from parbuck.report.mode_picture import DECADES, energy_colours, mode_pngs, out_of_plane_png
+from parbuck.report.picture import MOST_CELLS, PIXELS, design_png, shown_surface, thinned
 from parbuck.report.render import AZIMUTH, ELEVATION, LIGHT, STEEL, png_bytes, render
 from parbuck.report.setup_picture import setup_png
 from parbuck.storage import checkpoint
@@ -145,7 +145,11 @@ def _limit_lines(problem: Problem | None, summary: dict[str, Any]) -> dict[str, 
 
 def _from_design(design: DesignFile, modes: int) -> dict[str, Any]:
     box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[len(design.shape)])
-    return _views(design.read(box), spacing) | {"modes": list(mode_pngs(design, range(1, modes + 1)))}
+    plate = out_of_plane_png(design) if "out_of_plane_mode" in design.names else None
+    return _views(design.read(box), spacing, design.is_part) | {
+        "plate": plate,
+        "modes": list(mode_pngs(design, range(1, modes + 1))),
+    }
 
 
 def _from_checkpoint(path: Path, problem: Problem | None) -> dict[str, Any]:
@@ -165,13 +169,13 @@ def _from_checkpoint(path: Path, problem: Problem | None) -> dict[str, Any]:
     return _views(density.reshape(density.shape[-len(shape) :]), spacing) | {"from_checkpoint": True}
 
 
-def _views(density: np.ndarray, spacing: tuple[float, ...]) -> dict[str, Any]:
+def _views(density: np.ndarray, spacing: tuple[float, ...], part: bool = False) -> dict[str, Any]:
     """A picture, and in 3D also the mesh for the viewer."""
     density = np.nan_to_num(density)
     if density.ndim == 2:
         return {"picture": design_png(density, spacing)}
     level, size = visible_level(density), np.multiply(spacing, density.shape)
-    surface = simplified(iso_surface(density, spacing, level), spacing, MOST_VIEWER_FACES)
+    surface = simplified(shown_surface(density, spacing, part), spacing, MOST_VIEWER_FACES)
     index_type = "<u2" if len(surface.vertices) <= 1 << 16 else "<u4"
     mesh = {
         "size": (size / np.linalg.norm(size)).tolist(),
@@ -182,7 +186,11 @@ def _views(density: np.ndarray, spacing: tuple[float, ...]) -> dict[str, Any]:
         "light": LIGHT.tolist(),
         "colour": STEEL,
     }
-    return {"picture": png_bytes(render(surface, size, PIXELS)), "mesh": mesh, "level": level}
+    return {
+        "picture": png_bytes(render(surface, size, PIXELS)),
+        "mesh": mesh,
+        "level": None if part else level,
+    }
 
 
 def _base64(data: bytes) -> str:

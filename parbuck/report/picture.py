@@ -10,18 +10,21 @@ import numpy as np
 from PIL import Image
 
 from parbuck.arrays import Box
-from parbuck.geometry.surface import iso_surface, visible_level
+from parbuck.geometry.surface import Surface, iso_surface, visible_level
 from parbuck.report.render import png_bytes, render
 from parbuck.storage import atomic
 
 PIXELS = 1000
 MOST_PIXELS = 16_000  # Along one side.
 MOST_CELLS = {2: 6_000_000, 3: 2_200_000}
+MOST_SKIN_CELLS = 50_000  # Beyond, a cell is too small in a picture to be worth the skin's seconds.
 
 
-def draw_design(path: Path | str, density: np.ndarray, spacing: Sequence[float] | None = None) -> None:
+def draw_design(
+    path: Path | str, density: np.ndarray, spacing: Sequence[float] | None = None, part: bool = False
+) -> None:
     """Write a PNG of a density indexed [x, y(, z)]. Cells are square without ``spacing``."""
-    atomic.write_bytes(path, design_png(density, spacing))
+    atomic.write_bytes(path, design_png(density, spacing, part))
 
 
 def thinned(
@@ -37,12 +40,23 @@ def thinned(
     return box, tuple((size / counts).tolist())
 
 
-def design_png(density: np.ndarray, spacing: Sequence[float] | None = None) -> bytes:
+def shown_surface(density: np.ndarray, spacing: Sequence[float], part: bool) -> Surface:
+    """What a 3D design is drawn by. For a part that is its skin: an iso-surface would thin its members."""
+    cells = density > 0.5
+    if not (part and 0 < cells.sum() <= MOST_SKIN_CELLS):
+        return iso_surface(density, spacing, visible_level(density))
+    from parbuck.geometry.skin import skin
+
+    in_cells = skin(cells, np.zeros_like(cells), np.ones_like(cells))
+    return Surface(in_cells.vertices * spacing, in_cells.faces)
+
+
+def design_png(density: np.ndarray, spacing: Sequence[float] | None = None, part: bool = False) -> bytes:
     """A PNG: in 2D black material on white, with x to the right and y up; in 3D a shaded surface."""
     lengths = np.ones(density.ndim) if spacing is None else np.array(spacing, float)
     size = lengths * density.shape
     if density.ndim == 3:
-        surface = iso_surface(density, lengths.tolist(), visible_level(density))
+        surface = shown_surface(density, lengths.tolist(), part)
         return png_bytes(render(surface, size, PIXELS))
 
     gray = np.rint(255 * (1 - np.clip(density.T[::-1], 0.0, 1.0))).astype(np.uint8)

@@ -35,18 +35,19 @@ class LoadFactors:
     def __init__(self, case: str, finder: ModeFinder, settings: Buckling):
         self.case, self._finder, self._settings = case, finder, settings
         self._known: Mapping[Loading, Eigenpairs] = {}
-        self._target = 0.0
+        self._target, self._count = 0.0, settings.constrained_count
         self._corrections: dict[Loading, Correction] = defaultdict(Correction)
         self._adjoints: dict[Loading, Block] = {}
 
-    def advise(self, known: Mapping[Loading, Eigenpairs], target: float) -> None:
+    def advise(self, known: Mapping[Loading, Eigenpairs], target: float, count: int | None = None) -> None:
         """Tells later evaluations what a strategy knows.
 
         Args:
             known: fine-grid modes of earlier designs, which join the lifted ones.
             target: a factor that the design is settling on, and would miss by the estimate's error; or 0.
+            count: how many modes to constrain, if not the problem's own number.
         """
-        self._known, self._target = known, target
+        self._known, self._target, self._count = known, target, count or self._count
 
     def release(self) -> None:
         """Frees the advice and the warm starts, to make room for a check of the fine grid."""
@@ -56,7 +57,7 @@ class LoadFactors:
 
     def evaluate(self, state: State) -> FactorValues:
         found = tuple(self._modes(state, loading) for loading in loadings(state.model.problem, self.case))
-        rows = self._settings.constrained_count if self._settings.aggregate == "bound" else 1
+        rows = self._count if self._settings.aggregate == "bound" else 1
 
         def gradients() -> Field:
             out = np.zeros((len(found), rows, *state.density.shape))
@@ -70,13 +71,15 @@ class LoadFactors:
 
     def _modes(self, state: State, loading: Loading) -> Modes:
         known, correction = self._known.get(loading), self._corrections[loading]
-        modes = self._finder.estimate(state, loading, self._settings.modes, None, known, correction)
+        modes = self._finder.estimate(
+            state, loading, max(self._settings.modes, self._count), None, known, correction
+        )
         near = len(modes) and abs(modes.factors[0] - self._target) < NEAR_TARGET * self._target
         return self._finder.improve(modes) if near and self._finder.level > 1 else modes
 
     def _values(self, modes: Modes) -> Numbers:
         """An aggregate overestimates mu_1, which would waste material. So it is scaled to equal mu_1."""
-        mu = 1 / modes.factors[: self._settings.constrained_count]
+        mu = 1 / modes.factors[: self._count]
         return self._gaps(len(mu)) * mu if self._settings.aggregate == "bound" else mu[:1]
 
     def _gaps(self, count: int) -> Numbers:
@@ -85,7 +88,7 @@ class LoadFactors:
     def _differentiate(self, modes: Modes, out: Field) -> None:
         """Writes the gradients of `_values`. The scale of an aggregate is held fixed."""
         settings = self._settings
-        mu = 1 / modes.factors[: settings.constrained_count]
+        mu = 1 / modes.factors[: self._count]
         if settings.aggregate == "bound":
             scales, gradients = self._gaps(len(mu)), self.mu_gradients(modes, len(mu))
         else:

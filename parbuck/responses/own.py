@@ -17,6 +17,7 @@ class Iterate:
 
     Attributes:
         step, compliance, volume_fraction, load_factors: as in `history.csv`, and the same on all ranks.
+        expected_steps: in all. The automatic strategy revises this as it goes.
         comm: the ranks of the optimization.
         density: this rank's cells, which are `box` of the whole design.
         nodes: the coordinates of this rank's nodes, an array for each axis; they broadcast together.
@@ -27,11 +28,14 @@ class Iterate:
         self._state, self._guard = state, guard
         self.step, self.comm, self.box = state.step, model.grid.comm, model.design_box
         self.compliance, self.volume_fraction = state.compliance, state.volume_fraction
+        self.expected_steps = state.expected_steps or model.problem.most_steps
         self.load_factors = list(state.load_factors)
         self.density = state.density[model.design_cells]
         self.density.flags.writeable = False
-        indices = np.ogrid[model.grid.box]
-        self.nodes = tuple((i - n) * h for i, n, h in zip(indices, mesh.offset, mesh.spacing, strict=True))
+        positions = [
+            index - below for index, below in zip(np.ogrid[model.grid.box], mesh.offset, strict=True)
+        ]
+        self.nodes = tuple(o + i * h for o, i, h in zip(mesh.origin, positions, mesh.spacing, strict=True))
 
     def _loading(self, case: str | None) -> Loading:
         cases = self._state.model.problem.cases

@@ -1,7 +1,5 @@
 """The volume fraction."""
 
-from math import prod
-
 import numpy as np
 
 from parbuck.physics.statics import State
@@ -12,5 +10,5 @@ class Volume:
     """V = the mean density over the domain's cells, solids and voids included."""
 
     def evaluate(self, state: State) -> Values:
-        share = 1 / prod(state.model.problem.mesh.design_cells)
+        share = 1 / state.model.setup.whole_cells
         return Values(np.array([state.volume_fraction]), lambda: np.full((1, *state.density.shape), share))

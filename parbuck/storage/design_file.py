@@ -7,6 +7,7 @@ VTK stores arrays as [z, y, x, component]. Every array that enters or leaves thi
 from __future__ import annotations
 
 import itertools
+import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -23,7 +24,7 @@ from parbuck.storage.fields import Piece, write_fields
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CELL_DATA, POINT_DATA = "VTKHDF/CellData", "VTKHDF/PointData"
 ROUNDING = 1e-9
 SCAN_CELLS = 1 << 22
@@ -35,10 +36,13 @@ def write_design(
     *,
     cells: Sequence[int],
     spacing: Sequence[float],
+    origin: Sequence[float] = (),
     cell_fields: Iterable[tuple[str, Piece]],
     point_fields: Iterable[tuple[str, Piece]] = (),
     penalty: float | None = None,
     problem_text: str | None = None,
+    part: bool = False,
+    warnings: Sequence[str] = (),
 ) -> None:
     """Replace ``path`` by a VTKHDF image of ``cells``, which leave out any padding. Collective.
 
@@ -52,13 +56,16 @@ def write_design(
         image.attrs["Version"] = [1, 0]
         image.attrs["Type"] = np.bytes_("ImageData")  # VTK wants a string of fixed length.
         image.attrs["WholeExtent"] = [end for n in (*cells, 0)[:3] for end in (0, n)]
-        image.attrs["Origin"] = np.zeros(3)
+        image.attrs["Origin"] = np.array((*origin, 0, 0, 0)[:3], float)
         image.attrs["Spacing"] = np.array((*spacing, 1.0)[:3], float)
         image.attrs["Direction"] = np.eye(3).ravel()
         image.create_group("CellData").attrs["Scalars"] = np.bytes_("density")
         image.create_group("PointData")
         own = file.create_group("parbuck")
         own.attrs["format_version"] = FORMAT_VERSION
+        own.attrs["part"] = int(part)
+        if warnings:
+            hdf5.put_text(own, "warnings", json.dumps(list(warnings)))
         if penalty is not None:
             own.attrs["penalty"] = float(penalty)
         if problem_text is not None:
@@ -87,7 +94,8 @@ def _within(group: str, fields: Iterable[tuple[str, Piece]]) -> Iterator[tuple[s
 class DesignFile:
     """A ``.vtkhdf`` or ``.npy`` design on disk. Nothing here is collective, and no file stays open.
 
-    ``penalty``, ``spacing`` and ``problem_text`` are None where the file does not hold them.
+    ``penalty``, ``spacing`` and ``problem_text`` are None where the file does not hold them. ``is_part``
+    says that the density is a finished part, and ``warnings`` are what its run had to say against it.
     """
 
     def __init__(self, path: Path | str) -> None:
@@ -95,8 +103,11 @@ class DesignFile:
         self.shape: tuple[int, ...] = ()
         self.names: tuple[str, ...] = ("density",)
         self.spacing: tuple[float, ...] | None = None
+        self.origin: tuple[float, ...] = (0.0, 0.0, 0.0)
         self.penalty: float | None = None
         self.problem_text: str | None = None
+        self.is_part = False
+        self.warnings: list[str] = []
         ending = self.path.suffix.lower()
         if ending not in (".npy", ".vtkhdf"):
             raise InputError(f"the design file {self.path} must end in .vtkhdf or .npy")
@@ -167,10 +178,13 @@ class DesignFile:
                 hdf5.require_version(self.path, int(own.attrs["format_version"]), FORMAT_VERSION)
                 self.penalty = float(own.attrs["penalty"]) if "penalty" in own.attrs else None
                 self.problem_text = hdf5.get_text(own, "problem") if "problem" in own else None
+                self.is_part = bool(own.attrs.get("part", 0))
+                self.warnings = json.loads(hdf5.get_text(own, "warnings")) if "warnings" in own else []
             if f"{CELL_DATA}/density" not in file:
                 raise InputError(f"{self.path} is not a design file: it has no cell field 'density'")
             density = file[CELL_DATA]["density"]
             self.shape = density.shape[::-1]
             self.spacing = tuple(map(float, file["VTKHDF"].attrs["Spacing"][: len(self.shape)]))
+            self.origin = tuple(map(float, file["VTKHDF"].attrs.get("Origin", self.origin)))
             self.names = (*file[CELL_DATA], *file.get(POINT_DATA, ()))
             return density.dtype

@@ -11,13 +11,20 @@ from parbuck.responses.response import Limit
 from parbuck.responses.volume import Volume
 from parbuck.verify.figures import FineFigures, fine_figures
 from parbuck.verify.findings import Findings
+from parbuck.verify.out_of_plane import OutOfPlane, out_of_plane
+from parbuck.verify.part import PartMaker
 from parbuck.verify.reinforce import Reinforcement, Reinforcer
 from parbuck.verify.verdict import SLACK, Check, about_modes, bounds_by_case, judge, load_paths, shortfalls
 from parbuck.verify.verifier import Verifier, falls_apart
+from parbuck.verify.warnings import about_yielding
 
 FALLS_APART = (
     "falls apart: it relies on densities below 0.5, or a part of a load lies on them, which a [[solid]] "
     "under the load prevents"
+)
+NOT_VERIFIED = "Nothing was checked on the fine grid, since optimize.verify is false."
+REMEDY = (
+    'That version is what gets made. For a part that meets the limits, set optimize.strategy = "automatic".'
 )
 log = logging.getLogger("parbuck")
 
@@ -41,6 +48,10 @@ class Conclusion:
     reinforcement: Reinforcement | None = None
     design_step: int | None = None
     stopped: bool = False
+    subject: str = "The design"
+    warnings: tuple[str, ...] = ()
+    reservations: tuple[str, ...] = ()  # warnings that the design as it would be made does not do its job
+    out_of_plane: OutOfPlane = OutOfPlane()
 
     def noting(self, note: str) -> "Conclusion":
         return replace(self, notes=[*self.notes, note])
@@ -56,7 +67,8 @@ class Conclusion:
     @property
     def messages(self) -> list[str]:
         """The verdict in sentences, and then the notes."""
-        verdicts = {"feasible": ["The design meets its limits."], "infeasible": shortfalls(self.checks)}
+        met = f"{self.subject} meets its limits{', but see the warning' if self.reservations else ''}."
+        verdicts = {"feasible": [met], "infeasible": shortfalls(self.checks, self.subject)}
         return verdicts.get(self.status, []) + self.notes
 
 
@@ -68,17 +80,30 @@ def unverified(state: State, limits: Sequence[Limit], estimated: Findings | None
 
 def _black_and_white(
     verifier: Verifier, state: State, limits: Sequence[Limit], count: int
-) -> tuple[FineFigures, list[str]]:
+) -> tuple[FineFigures, list[str], list[str]]:
+    """Its figures, sentences on its modes, and sentences on the limits that it misses."""
     subject, sharp = "Its black-and-white version", verifier.thresholded(state)
     if falls_apart(sharp, state):
-        return fine_figures(Findings(sharp, [], False, {})), [f"{subject} {FALLS_APART}."]
+        return fine_figures(Findings(sharp, [], False, {})), [], [f"{subject} {FALLS_APART}."]
     density = sharp.density
     del sharp
     findings = verifier.verify(density, state.penalty, count, bounds_by_case(limits))
-    missed = shortfalls(
-        judge([limit for limit in limits if bounds_by_case([limit])], state, findings), subject
+    missed = shortfalls(judge(limits, replace(findings.state, step=state.step), findings), subject)
+    return fine_figures(findings), about_modes(findings, subject, True), missed
+
+
+def _as_made(end: Conclusion, verifier: Verifier, missed: list[str], whole: bool = True) -> Conclusion:
+    """Adds the warnings on a verified design. `missed` are the limits that it misses in black and white."""
+    model, plate = end.state.model, OutOfPlane()
+    if whole and model.problem.plate_thickness:
+        plate = out_of_plane(verifier.statics.solve_part(PartMaker(model).cut(end.state.density)))
+    sentences = " ".join(missed).replace("Its", "The design's", 1)
+    return replace(
+        end,
+        warnings=tuple(about_yielding(end.verified) if end.verified else ()),
+        reservations=(f"{sentences} {REMEDY}",) * bool(missed) + plate.reservations,
+        out_of_plane=plate,
     )
-    return fine_figures(findings), about_modes(findings, subject, True) + missed
 
 
 def verified(
@@ -86,12 +111,12 @@ def verified(
 ) -> Conclusion:
     """Checks `count` or more fine-grid modes of a design and of its black-and-white version. Collective."""
     log.info("Verifying the black-and-white version on the fine grid")
-    sharp, sharp_notes = _black_and_white(verifier, state, limits, count)
+    sharp, sharp_notes, missed = _black_and_white(verifier, state, limits, count)
     log.info("Verifying the design on the fine grid")
     bounds = bounds_by_case(limits)
     findings = verifier.verify(state.density, state.penalty, count, bounds)
     state = replace(findings.state, step=state.step)
-    notes = about_modes(findings, "The design", True) + sharp_notes
+    notes = about_modes(findings, "The design", True) + sharp_notes + missed
     checks = load_paths(state) + judge(limits, state, findings)
     overrated = any(not check.met and check.hidden is False for check in checks)
     if overrated and all(estimated.proven_factor(case) >= (1 - SLACK) * bounds[case] for case in bounds):
@@ -99,7 +124,8 @@ def verified(
             f"The estimate from level {verifier.finder.level} met the limit, but is an upper bound. Use "
             "`parbuck reinforce` for a member mode; otherwise lower buckling.level or raise the limit."
         )
-    return Conclusion(state, estimated, findings, checks, notes, Verification(fine_figures(findings), sharp))
+    end = Conclusion(state, estimated, findings, checks, notes, Verification(fine_figures(findings), sharp))
+    return _as_made(end, verifier, missed, sharp.converged)
 
 
 def reinforced(
@@ -121,7 +147,7 @@ def reinforced(
     checks = load_paths(optimized) + judge(gray, optimized, None)
     checks += judge([limit for limit in limits if limit not in gray], state, findings)
     notes = about_modes(findings, "The reinforced design", True) + notes
-    notes += shortfalls(judge(gray, state, None), "Black and white and reinforced, it")
-    return Conclusion(
-        state, estimated, findings, checks, notes, Verification(record.after, record.after), record
-    )
+    beyond = shortfalls(judge(gray, state, None), "Black and white and reinforced, the design")
+    verification = Verification(record.after, record.after)
+    end = Conclusion(state, estimated, findings, checks, notes + beyond, verification, record)
+    return _as_made(end, verifier, beyond)

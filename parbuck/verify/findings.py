@@ -1,6 +1,6 @@
 """The modes of a design under all its loadings, each with its kind."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.eigen.lift import residuals
+from parbuck.eigen.pencil import Eigenpairs
 from parbuck.physics.buckling import Modes
-from parbuck.physics.statics import State
+from parbuck.physics.statics import Loading, State
 from parbuck.verify.kinds import Character, characterize
 
 MOST_MODES = 64  # of one loading, in a search past artefacts
@@ -63,6 +64,14 @@ class Findings:
         while count <= max(in_front.values(), default=0) and count < more_modes(count):
             count = more_modes(count)
         return count
+
+    def structural_pairs(self, count: int) -> dict[Loading, Eigenpairs]:
+        """For each loading that has any, its lowest `count` structural modes."""
+        chosen: dict[Modes, list[int]] = defaultdict(list)
+        for mode in self.modes:
+            if mode.character.structural and len(chosen[mode.modes]) < count:
+                chosen[mode.modes].append(mode.column)
+        return {modes.loading: modes.pairs.columns(columns) for modes, columns in chosen.items()}
 
     def without_blocks(self) -> "Findings":
         """The same figures, without the memory of the modes themselves."""

@@ -10,6 +10,7 @@ from parbuck.physics.buckling import Modes
 
 # The bounds between the kinds; docs/method.md gives the rules.
 LOW_DENSITY = 0.5  # of the density that carries the load, so that a design which is all gray has no void
+WORKING, FAINTEST = 0.1, 0.1  # a fainter cell is no void if it has this share of the mean energy for its mass
 VOID_SHARE = 0.5
 POINT_SECTION = {2: 20.0, 3: 12.0}  # cells
 POINT_STRAIN = 0.17  # a clamped strut has this much when it is four times as long as it is thick
@@ -80,7 +81,9 @@ def characterize(modes: Modes) -> list[Character]:
     state, model, grid = modes.state, modes.state.model, modes.state.model.grid
     static = model.energy(state.displacement(modes.loading), 1)[0] * state.moduli.stress
     weighted, total = grid.total([np.vdot(static, state.density), static.sum()])
-    solid = state.density >= LOW_DENSITY * (weighted / total if total > 0 else 1.0)
+    typical = weighted / total if total > 0 else 1.0
+    working = static >= WORKING * state.density * total / grid.total(state.density.sum())
+    solid = (state.density >= LOW_DENSITY * typical) | working & (state.density >= FAINTEST * typical)
     ghosted, material = grid.with_ghosts(solid[None].astype(np.float64))[0], float(grid.total(solid.sum()))
     spacing = np.array(model.problem.mesh.spacing) / min(model.problem.mesh.spacing)
     energies, works = modes.energies()
@@ -97,6 +100,6 @@ def characterize(modes: Modes) -> list[Character]:
         extent = _spread(grid, motion * solid) / (material or 1.0)
         variation = _variation(grid, energy, ghosted, spacing)
         characters.append(
-            Character(variation, float(void_share), section, strained / pushed, extent, grid.dim)
+            Character(variation, float(void_share), section, strained / (pushed or 1.0), extent, grid.dim)
         )
     return characters

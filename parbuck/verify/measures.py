@@ -1,7 +1,6 @@
 """The paper's measures of a design and of the multilevel approximation. All are collective."""
 
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 
@@ -27,7 +26,7 @@ class LevelErrors:
 def non_discreteness(state: State) -> float:
     """Equation (13): the mean of 4 density (1 - density)."""
     gray = state.model.grid.total(np.vdot(state.density, 1 - state.density))
-    return float(4 * gray / prod(state.model.problem.mesh.design_cells))
+    return float(4 * gray / state.model.setup.whole_cells)
 
 
 def adrift(state: State) -> dict[str, float]:

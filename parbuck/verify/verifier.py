@@ -1,9 +1,9 @@
 """Finds the modes of a design under all its loadings: from a coarse level, or truly, on the fine grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, Mask
 from parbuck.eigen.multilevel import TIGHT, Heartbeat
 from parbuck.physics.buckling import ModeFinder, Modes
 from parbuck.physics.statics import State, Statics, loadings
@@ -41,12 +41,27 @@ class Verifier:
             rough: for modes that only guide the steps.
         """
         self.statics.expect_modes()
-        state = self.statics.solve(density, penalty, TIGHT)
+        return self._search(self.statics.solve(density, penalty, TIGHT), count, limits, rough)
+
+    def verify_part(
+        self, cells: Mask, count: int, limits: Mapping[str, float], rough: bool = False
+    ) -> Findings:
+        """The same for a part. A `rough` check leaves out the cases that `limits` does not name."""
+        state = self.statics.solve_part(cells, None if rough else TIGHT)
+        return self._search(state, count, limits, rough, limits if rough else None)
+
+    def _search(
+        self,
+        state: State,
+        count: int,
+        limits: Mapping[str, float],
+        rough: bool,
+        cases: Container[str] | None = None,
+    ) -> Findings:
+        problem = state.model.problem
+        wanted = [own for own in loadings(problem) if cases is None or problem.cases[own.case] in cases]
         while True:
-            found = [
-                self.finder.exact(state, loading, count, rough, self.heartbeat)
-                for loading in loadings(state.model.problem)
-            ]
+            found = [self.finder.exact(state, loading, count, rough, self.heartbeat) for loading in wanted]
             findings = examine(state, found, count)
             hidden = any(
                 findings.hidden(case) and findings.proven_factor(case) < limit

@@ -35,11 +35,11 @@ def impossible(x):
 def _solve(comm, problem, start, lower, upper, bounded=0.0, steps=80):
     mine = np.array_split(np.arange(len(start)), comm.size)[comm.rank]
     lower, upper = (np.broadcast_to(bound, start.shape)[mine] for bound in (lower, upper))
-    mma, x = MMA(comm, start[mine], lower, upper, 0.1), start
+    mma, x = MMA(comm, start[mine], lower, upper), start
     for _ in range(steps):
         values, gradients = problem(x)
         before = mma.x.copy()
-        mma.update(Functions(values, gradients[:, mine].copy(), np.full(len(values) - 1, bounded)))
+        mma.update(Functions(values, gradients[:, mine].copy(), np.full(len(values) - 1, bounded)), 0.1)
         assert (np.abs(mma.x - before) <= 0.1 * (upper - lower) + 1e-12).all()
         assert ((lower <= mma.x) & (mma.x <= upper)).all()
         x = np.concatenate(comm.allgather(mma.x))

@@ -1,4 +1,4 @@
-"""Keeps docs/problem-file.md in step with the schema."""
+"""Keeps the pages on the problem file in step with the schema."""
 
 import re
 import tomllib
@@ -9,7 +9,10 @@ import pytest
 from parbuck import problem as schema
 from parbuck.geometry.raster import rasterize
 
-PAGE = (Path(__file__).parents[2] / "docs" / "problem-file.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = "\n".join(
+    (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("problem-file", "geometry", "loads")
+)
 SECTIONS = {part.split("\n")[0].strip("`[]"): part for part in re.split(r"^#+ ", PAGE, flags=re.M)}
 TABLES = {name: getattr(schema, name.title()) for name in schema.Problem.model_fields if name != "title"}
 TABLES |= {name: getattr(schema, name.title()) for name in ("sphere", "cylinder", "stl", "png")}

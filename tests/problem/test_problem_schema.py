@@ -161,7 +161,6 @@ def test_any_value_is_taken_or_refused_cleanly(key, value):
         ({"minimize": "compliance"}, "max_volume"),
         ({"maximize": "buckling", "max_compliance": 1}, "max_volume"),
         ({"minimize": "volume", "min_buckling": {"default": 0}}, "needs max_compliance"),
-        ({"minimize": "volume", "min_buckling": 1}, "filter_radius"),
     ],
 )
 def test_an_ill_posed_optimization_is_refused(optimize, cause):

@@ -1,0 +1,58 @@
+"""Lays a problem's solids and voids onto one rank's part of the mesh."""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from parbuck.arrays import Field, Mask
+from parbuck.errors import InputError
+from parbuck.geometry.selection import Selection
+from parbuck.geometry.window import Total, Window, owned, total_of
+from parbuck.problem import Problem, Region
+
+
+class Cells(NamedTuple):
+    """Fields on a window's cells."""
+
+    solid: Mask
+    material: Mask  # neither void nor padding
+    stiffness: Field  # the modulus over `material.young`
+    whole: int  # how many cells, over all ranks, a volume fraction of 1 stands for
+
+
+def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: Total) -> Cells:
+    """`inside` marks the cells that are not padding. Collective."""
+    solid, material, stiffness = np.zeros_like(inside), inside.copy(), np.ones(inside.shape)
+    for name, region in problem.regions("void"):
+        material &= ~_region_cells(name, region, window, total)
+    for name, region in problem.regions("solid"):
+        cells = _region_cells(name, region, window, total)
+        solid |= cells
+        stiffness[cells] = (region.young or problem.material.young) / problem.material.young
+    material |= solid
+    material_cells, solid_cells = total_of(total, owned(material).sum(), owned(solid).sum())
+    if not material_cells:
+        raise InputError("[[void]] covers the whole domain, so no design cell is left")
+    if problem.optimize and material_cells == solid_cells:
+        raise InputError("[[solid]] and [[void]] cover the whole domain, so no design cell is left")
+    return Cells(solid, material, stiffness, prod(problem.mesh.design_cells))
+
+
+def _region_cells(name: str, region: Region, window: Window, total: Total) -> np.ndarray:
+    selection = Selection.of(name, region, window, total)
+    cells = selection.cells()
+    if total_of(total, owned(cells).sum()) == [0]:
+        if selection.box.is_flat:
+            raise InputError(f"{name} is empty: a plane holds no cell, so give ranges [low, high]")
+        raise InputError(f"{name} is empty: no cell has its centre in it; {advice(region, window)}")
+    return cells
+
+
+def advice(region: Region, window: Window) -> str:
+    size, cell = (
+        " x ".join(f"{length:.6g}" for length in lengths)
+        for lengths in (window.mesh.size, window.mesh.spacing)
+    )
+    check = "its units, stl.scale and stl.offset" if region.stl else "its place and size"
+    return f"check {check} against the domain ({size}) and its cells ({cell})"

@@ -1,0 +1,247 @@
+"""The automatic strategy: it chooses its own schedules, steers by the part, and stops when that settles."""
+
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from parbuck.arrays import Field, Mask
+from parbuck.design.bounds import Bounds
+from parbuck.design.chain import Chain, PullBack
+from parbuck.design.filter import DensityFilter
+from parbuck.design.mirror import mirrors
+from parbuck.design.projection import Projection
+from parbuck.eigen.pencil import Eigenpairs
+from parbuck.errors import Interrupted
+from parbuck.optimizer import pace
+from parbuck.optimizer.aims import Aims
+from parbuck.optimizer.formulation import functions
+from parbuck.optimizer.mma import MMA
+from parbuck.optimizer.pace import Stage
+from parbuck.optimizer.strategy import Saved, Step
+from parbuck.optimizer.trials import Rank, Trials
+from parbuck.physics.statics import Loading
+from parbuck.responses.goal import Evaluation, Goal
+from parbuck.responses.response import Sense
+from parbuck.responses.volume import Volume
+from parbuck.verify.conclusion import NOT_VERIFIED, Conclusion
+from parbuck.verify.findings import Findings
+from parbuck.verify.part_check import checked_part, unchecked_part
+from parbuck.verify.remedies import remedies
+from parbuck.verify.verifier import Verifier
+
+# Steps between checks of the part, where one costs about as much as a step, and where it costs ten.
+CHECK_EVERY = {True: 3, False: 10}
+GAIN = 0.002  # a part that is better by less is no sign that the run should go on
+# Steps without such a gain after which a crisp run ends: if its best part meets the limits or is far from
+# them, and if that misses them by less than NEARLY.
+PATIENCE, PATIENCE_NEARLY, NEARLY = 18, 45, 0.25
+LEEWAY = {True: 0.02, False: 0.1}  # the overshoot that narrows the move limit, in a crisp design and before
+LEAST_TRUST = 0.25  # narrower moves than this share would freeze a crisp design
+
+
+@dataclass
+class Course:
+    """Where a run has got to. The fields are keys of its checkpoint."""
+
+    progress: float = 0.0
+    modes: int = 0  # constrained, of each loading
+    checked_step: int = 0
+    gained_step: int = 0  # the last that gave a clearly better part, or that raised the progress
+    misses: list[float] = field(default_factory=list)  # see `pace.advanced`
+
+
+class Automatic:
+    """Every method is collective."""
+
+    def __init__(self, goal: Goal, verifier: Verifier, initial: Field):
+        self._goal, self._verifier, self._statics = goal, verifier, verifier.statics
+        self._model, self._problem = model, problem = verifier.statics.model, verifier.statics.model.problem
+        self._aims, self._trials = Aims(goal.limits), Trials(goal, verifier)
+        self._volume = next(response for response in goal.responses if isinstance(response, Volume))
+        self._bounds = Bounds(model.bounds.solid | self._trials.maker.under_loads, model.bounds.room)
+        with self._statics.timers("setup"):
+            self._smoothing = Chain(
+                DensityFilter(model.grid, problem.mesh, problem.design.filter_radius or 0.0, model.setup),
+                mirrors(model.grid, problem.mesh, problem.design.mirror),
+            )
+        if self._trials.lightest and problem.design.initial is None:
+            initial = np.minimum(initial, self._just_enough())
+        x = self._bounds.impose(Projection(Stage.at(0).beta, 0.5).inverse(initial))
+        self.mma = MMA(model.grid.comm, x, 1.0 * self._bounds.solid, 1.0 * self._bounds.room, LEAST_TRUST)
+        self.steps, self._course = 0, Course(modes=problem.buckling.constrained_count)
+        self._taught: Mask | None = None  # the part whose modes the steps hold
+        self._known: dict[Loading, Eigenpairs] | None = {}  # those modes; None until they are found again
+
+    def _just_enough(self) -> float:
+        """The uniform density that would just meet the limits, were the material spread no better."""
+        solid = self._goal.evaluate(self._statics.solve_solid(), 0)
+        return float(np.clip(self._miss(solid), 0.2, 1))
+
+    def _miss(self, evaluation: Evaluation) -> float:
+        """By how many times a design misses its worst limit, the volume's aside."""
+        excesses = [
+            (own.sense, evaluation.excess(own))
+            for own in self._goal.limits
+            if own.response is not self._volume
+        ]
+        times = (1 + excess if sense == Sense.MAX else 1 / (1 - excess) for sense, excess in excesses)
+        return max([0.0, *times])
+
+    @property
+    def finished(self) -> bool:
+        return self.steps >= min(self._problem.most_steps, self._expected_steps())
+
+    def _expected_steps(self) -> int:
+        course, best = self._course, self._trials.best
+        nearly = best is not None and 0 < best.rank.excess < NEARLY
+        rising = int(np.ceil((1 - course.progress) * pace.NOMINAL_STEPS))
+        return course.gained_step + rising + (PATIENCE_NEARLY if nearly else PATIENCE)
+
+    def step(self) -> Step:
+        if self._known is None and self._taught is not None:
+            self._hold(self._trials.analyse(self._taught, self.steps)[1])
+        number, course, timers = self.steps + 1, self._course, self._statics.timers
+        stage = Stage.at(course.progress)
+        with timers("filter"):
+            filtered, pull_back = self._smoothing.forward(self.mma.x)
+            weak, from_weak = self._project(filtered, stage.beta, 0.5 + stage.erosion)
+            heavy, from_heavy = self._project(filtered, stage.beta, 0.5 - stage.erosion)
+        evaluation = self._evaluate(weak, stage, number)
+        if self._trials.lightest and not stage.crisp:  # or it would lay out more members than the part needs
+            self._aims.expect(evaluation.state)
+        part = self._check(filtered, evaluation, number) if self._due(stage, number) else None
+        limits, aimed = self._aims.applied(self._weighed(evaluation, filtered, heavy, stage))
+        found = functions(
+            self._goal.objective,
+            limits,
+            aimed,
+            lambda gradient: pull_back(from_weak(gradient)),
+            lambda gradient: pull_back(from_heavy(gradient)),
+        )
+        with timers("mma"):
+            leeway = LEEWAY[stage.crisp] if stage.crisp or self._trials.lightest else np.inf
+            change, timers.counts["mma_evaluations"] = self.mma.update(found, stage.move, leeway)
+        self._advance(evaluation, number)
+        state = replace(
+            evaluation.state, expected_steps=min(self._problem.most_steps, self._expected_steps())
+        )
+        more = {} if part is None else {"part_objective": part.objective, "part_excess": part.excess}
+        return Step(replace(evaluation, state=state), stage.beta, change, more)
+
+    def _project(self, filtered: Field, beta: float, eta: float) -> tuple[Field, PullBack]:
+        return Chain(Projection(beta, eta), self._bounds).forward(filtered)
+
+    def _evaluate(self, density: Field, stage: Stage, number: int) -> Evaluation:
+        for response in self._goal.load_factors:
+            response.advise(self._known or {}, 0.0, self._course.modes)
+        return self._goal.evaluate(self._statics.solve(density, stage.penalty, faint=stage.faint), number)
+
+    def _weighed(self, evaluation: Evaluation, filtered: Field, heavy: Field, stage: Stage) -> Evaluation:
+        """With the heavy design's volume, whose gap to the part's it learns. That needs no analysis."""
+        total, whole = self._model.grid.total, self._model.setup.whole_cells
+        volume = float(total(heavy.sum())) / whole
+        for limit in (own for own in self._goal.limits if own.response is self._volume):
+            part = (
+                self._trials.maker.cut(filtered)
+                if stage.crisp
+                else self._project(filtered, stage.beta, 0.5)[0]
+            )
+            self._aims.learn(limit, volume, float(total(part.sum())) / whole)
+        weighed = replace(evaluation.values[self._volume], values=np.array([volume]))
+        return replace(evaluation, values=evaluation.values | {self._volume: weighed})
+
+    def _due(self, stage: Stage, number: int) -> bool:
+        cheap = self._statics.factorizes_parts or not (self._trials.cases and self._problem.stated.verify)
+        return stage.crisp and number - self._course.checked_step >= CHECK_EVERY[cheap]
+
+    def _check(self, filtered: Field, evaluation: Evaluation, number: int) -> Rank:
+        """Checks this step's part, and corrects the aims by it."""
+        before, cells = self._trials.best, self._trials.cut(filtered)
+        rank, checks, findings = self._trials.check(cells, filtered, number)
+        for limit, check in zip(self._goal.limits, checks, strict=True):
+            if limit.response is not self._volume:
+                self._aims.learn(limit, evaluation.values[limit.response].worst(limit.sense), check.value)
+        if findings and self._overrated(evaluation, findings):
+            self._taught = cells
+            self._hold(findings)
+        self._course.checked_step = number
+        if before is None or _clearly_better(rank, before.rank):
+            self._course.gained_step = number
+        return rank
+
+    def _overrated(self, evaluation: Evaluation, part: Findings) -> bool:
+        """Whether the part has a lower mode than the steps see, or once had."""
+        if self._verifier.finder.level == 1:
+            return False
+        cases = self._problem.cases
+        seen = ((cases[modes.loading.case], modes.factors[0]) for modes in evaluation.modes if len(modes))
+        return self._taught is not None or any(part.proven_factor(case) < factor for case, factor in seen)
+
+    def _hold(self, part: Findings | None) -> None:
+        self._known = part.structural_pairs(self._course.modes) if part else {}
+
+    def _advance(self, evaluation: Evaluation, number: int) -> None:
+        self.steps, course = number, self._course
+        course.misses = [*course.misses[-pace.WATCHED :], self._miss(evaluation)]
+        if course.progress < 1:
+            course.gained_step = number
+        course.progress = pace.advanced(course.progress, course.misses, self._problem.most_steps - number)
+        for modes in evaluation.modes:
+            factors, case = modes.factors[: course.modes], self._problem.cases[modes.loading.case]
+            binding = len(factors) == course.modes and factors[0] < pace.CROWDED * self._trials.cases[case]
+            if binding and factors[-1] < pace.CROWDED * factors[0] and course.modes < pace.MOST_MODES:
+                course.modes = (course.modes // pace.MORE_MODES + 1) * pace.MORE_MODES
+                break
+
+    def save(self) -> Saved:
+        (numbers, fields), (more_numbers, more_fields) = self.mma.save(), self._trials.save()
+        numbers |= more_numbers | {"course": asdict(self._course), "gaps": self._aims.gaps}
+        stage = Stage.at(self._course.progress)
+        shown = self._project(self._smoothing.forward(self.mma.x)[0], stage.beta, 0.5)[0]
+        taught = {} if self._taught is None else {"taught": 1.0 * self._taught}
+        return Saved(numbers, {"density": shown, **fields, **more_fields, **taught})
+
+    def restore(self, saved: Saved, steps: int) -> None:
+        numbers, fields = saved
+        self.mma.restore(numbers, fields)
+        self._trials.restore(numbers, fields)
+        self.steps, self._course, self._aims.gaps = steps, Course(**numbers["course"]), numbers["gaps"]
+        if "taught" in fields:
+            self._taught, self._known = fields["taught"] > 0, None
+
+    def conclude(self, stopped: bool) -> Conclusion:
+        self._known = None
+        for response in self._goal.load_factors:
+            response.release()
+        if self.finished or not stopped:
+            try:
+                return self._end(stopped)
+            except Interrupted:
+                pass
+        best = self._trials.best
+        cells = best.cells if best else self._trials.cut(self._smoothing.forward(self.mma.x)[0])
+        state = replace(self._statics.solve_part(cells), step=best.step if best else self.steps)
+        return replace(unchecked_part(state, None, self._goal.limits), stopped=True)
+
+    def _end(self, stopped: bool) -> Conclusion:
+        trials, limits, problem = self._trials, self._goal.limits, self._problem
+        if stopped and problem.stated.verify:
+            raise Interrupted
+        if not (trials.best and trials.best.rank.feasible):  # the last update may have mended it
+            filtered = self._smoothing.forward(self.mma.x)[0]
+            trials.check(trials.cut(filtered), filtered, self.steps)
+        trials.trim()
+        assert trials.best
+        step, _, cells, _ = trials.best
+        if problem.stated.verify:
+            cases = dict.fromkeys(problem.cases, 0.0) | trials.cases
+            end = checked_part(self._verifier, cells, limits, problem.buckling.modes, cases, step)
+        else:
+            end = unchecked_part(*trials.analyse(cells, step), limits).noting(NOT_VERIFIED)
+        return replace(end, notes=[*remedies(end, cut_short=self.steps < self._expected_steps()), *end.notes])
+
+
+def _clearly_better(rank: Rank, before: Rank) -> bool:
+    if not before.feasible:
+        return rank < before and (rank.feasible or rank.excess < before.excess - 5 * GAIN)
+    return rank.feasible and rank.objective < (1 - GAIN) * before.objective

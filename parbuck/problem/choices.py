@@ -1,0 +1,27 @@
+"""What parbuck chooses for an optimization where the file is silent."""
+
+from math import prod
+
+from parbuck.problem.problem import Problem
+
+# The filter radius, by dimension: so many cells, or that share of the domain's mean side if it is more.
+RADIUS_IN_CELLS = {2: 2.5, 3: 1.8}  # less gives members one cell thick, which a grid overrates
+RADIUS_IN_SIDES = {2: 0.012, 3: 0.03}  # so that a finer grid resolves the members, and does not multiply them
+MODES = 8  # that the automatic strategy starts with: one SIMD vector of them
+
+
+def with_radius(problem: Problem) -> Problem:
+    if problem.design.filter_radius:
+        return problem
+    mesh = problem.mesh
+    side = prod(mesh.size) ** (1 / mesh.dim)
+    radius = max(RADIUS_IN_CELLS[mesh.dim] * max(mesh.spacing), RADIUS_IN_SIDES[mesh.dim] * side)
+    return problem.updated([f"design.filter_radius={radius!r}"])
+
+
+def with_choices(problem: Problem) -> Problem:
+    """The problem as it is run, and stored."""
+    if problem.strategy == "automatic" and not problem.given("buckling.modes"):
+        modes = problem.buckling.constrained if problem.given("buckling.constrained") else MODES
+        problem = problem.updated([f"buckling.modes={modes}"])
+    return with_radius(problem)

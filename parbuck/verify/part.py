@@ -1,0 +1,115 @@
+"""From a field to the part: solid cells that hang together through faces, and that the supports hold."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from parbuck.arrays import Field, Mask
+from parbuck.design.mirror import mirrors
+from parbuck.physics.model import Model
+from parbuck.verify.bodies import (
+    body_of,
+    cheapest_path,
+    corner_counts,
+    first_of,
+    missing_supports,
+    nodes_of,
+    shifted,
+)
+
+DETOUR = 16  # a path goes round through so many full cells rather than cross an empty one
+
+
+class PartMaker:
+    """Cells are only ever added to what is joined to the loads, so no load path is lost. All collective.
+
+    Attributes:
+        under_loads: the cells that carry the loaded nodes. With them, no load is shed.
+    """
+
+    def __init__(self, model: Model):
+        self._grid, self._bounds, self._fixed = model.grid, model.bounds, model.setup.fixed
+        self._mirrors = mirrors(model.grid, model.problem.mesh, model.problem.design.mirror)
+        self._loaded = model.setup.forces.any(axis=(0, 1))
+        self.under_loads = self._carriers(self._loaded & ~nodes_of(self._grid, self._bounds.solid))
+
+    def cut(self, field: Field, level: float = 0.5) -> Mask:
+        """The part of the cells whose value is `level` or more.
+
+        Contacts along an edge or at a corner are filled, a solid or a load that has come loose is joined by
+        the path through the highest values, and all else that is loose is dropped.
+        """
+        grid, solid = self._grid, self._bounds.solid
+        cells = (field >= min(level, grid.largest(field))) & self._bounds.room | solid
+        cells |= self._carriers(self._loaded & ~nodes_of(grid, cells))
+        anchors = solid | self._carriers(self._loaded, cells)
+        part = np.zeros(grid.shape, bool)
+        if not grid.total(anchors.sum()):  # weight alone loads it
+            anchors = first_of(grid, cells & (field == grid.largest(field[cells])))
+        while grid.total(anchors.sum()):  # once, unless the voids cut the domain apart
+            body, held = self._grown(cells, first_of(grid, anchors), anchors, field)
+            part |= body & held
+            anchors = anchors & ~body
+        return part
+
+    def _carriers(self, nodes: Mask, among: Mask | None = None) -> Mask:
+        """For each marked node, those of its cells that have the most loaded corners."""
+        grid, corners = self._grid, list(np.ndindex((2,) * self._grid.dim))
+        counts = corner_counts(grid, self._loaded) * (self._bounds.room if among is None else among)
+        around = grid.with_ghosts(counts[None])[0]
+        most = np.max([shifted(around, tuple(-k for k in corner)) for corner in corners], axis=0) * nodes
+        wanted = grid.with_ghosts(most[None])[0]
+        return np.any([shifted(wanted, corner) == counts for corner in corners], axis=0) & (counts > 0)
+
+    def _grown(self, cells: Mask, seed: Mask, anchors: Mask, field: Field) -> tuple[Mask, bool]:
+        """The body of a seed with every anchor that it can reach, and whether the supports hold it."""
+        grid, room = self._grid, self._bounds.room
+        while True:
+            cells = self._without_hinges(cells, field)
+            body = body_of(grid, cells, seed)
+            supports = missing_supports(grid, body, self._fixed)
+            targets = anchors if supports is None else anchors | room & (corner_counts(grid, supports) > 0)
+            if not grid.total((targets & ~body).sum()):
+                return body, supports is None
+            costs = np.where(
+                room, np.where(cells, 1.0, 2 + np.round(DETOUR * (1 - field.clip(0, 1)))), np.inf
+            )
+            if (path := cheapest_path(grid, body, targets & ~body, costs)) is None:
+                return body, supports is None
+            cells = cells | self._mirrored(path)
+
+    def _mirrored(self, cells: Mask) -> Mask:
+        return (self._mirrors.forward(1.0 * cells)[0] > 0) & self._bounds.room
+
+    def _without_hinges(self, cells: Mask, field: Field) -> Mask:
+        """Fills the empty cell of highest value wherever two cells, or two gaps, meet without a face."""
+        grid, room = self._grid, self._bounds.room
+        while True:
+            full, values = (
+                grid.with_ghosts(cells[None])[0],
+                grid.with_ghosts(((1 + field) * room * ~cells)[None])[0],
+            )
+            chosen = np.zeros((1, *grid.ghosted))
+            for count in range(2, grid.dim + 1):
+                for axes in combinations(range(grid.dim), count):
+                    _choose(full, values, axes, chosen[0])
+            grid.add_ghosts(chosen)
+            if not grid.total(chosen[grid.owned].sum()):
+                return cells
+            cells = cells | self._mirrored(chosen[grid.owned][0] > 0)
+
+
+def _choose(full: Mask, values: Field, axes: tuple[int, ...], chosen: Field) -> None:
+    """Marks what to fill in each block of 2 x 2 (x 2) cells along `axes`. All three arrays are ghosted.
+
+    A block is a hinge if two opposite cells are alike and all its others are unlike them.
+    """
+    offsets = list(product(*((0, 1) if axis in axes else (0,) for axis in range(full.ndim))))
+    block = [shifted(full, offset) for offset in offsets]
+    count, hinge = np.sum(block, axis=0, dtype=np.int8), np.zeros(block[0].shape, bool)
+    for one, opposite in zip(block[: len(block) // 2], reversed(block), strict=False):
+        hinge |= (one == opposite) & (count == np.where(one, 2, len(block) - 2))
+    where = np.nonzero(hinge)
+    candidates = np.array([shifted(values, offset)[where] for offset in offsets])
+    for offset, own in zip(offsets, candidates, strict=True):
+        shifted(chosen, offset)[where] += (own > 0) & (own == candidates.max(axis=0))

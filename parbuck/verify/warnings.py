@@ -1,0 +1,50 @@
+"""Sentences on what may be amiss in a problem or a result, though the job goes on."""
+
+from parbuck.physics.model import Model
+from parbuck.problem.problem import MANUAL_KEYS
+from parbuck.verify.findings import Findings
+
+YIELDING = 0.1  # of the modulus: no structural material stays linear up to such a stress
+
+
+def about_problem(model: Model) -> list[str]:
+    """For a problem that is to be optimized. Collective."""
+    problem, warnings = model.problem, []
+    mesh, most, radius = problem.mesh, problem.stated.max_volume, problem.design.filter_radius
+    if problem.strategy == "automatic" and (ignored := problem.given(*MANUAL_KEYS)):
+        warnings.append(f"The automatic strategy ignores {', '.join(ignored)}.")
+    room = float(model.grid.total(model.bounds.room.sum())) / model.setup.whole_cells
+    if most and room < 1 and most >= room:
+        warnings.append(
+            f"optimize.max_volume = {most:g} limits nothing: it is a share of the whole domain, of which the "
+            f"voids leave only {room:.3g}. Lower it."
+        )
+    if radius and radius <= (cell := max(mesh.spacing)):
+        warnings.append(
+            f"design.filter_radius = {radius:g} does not reach the next cell, {cell:g} away, so the design "
+            "may turn into a checkerboard. Raise it to two or three cells, or leave it out."
+        )
+    if radius and radius > max(mesh.size):
+        warnings.append(
+            f"design.filter_radius = {radius:g} is wider than the domain, so no member can form. It is a "
+            "length in the problem's units: lower it, or leave it out."
+        )
+    return warnings
+
+
+def about_yielding(findings: Findings) -> list[str]:
+    """If no real material could bear the stress at the lowest structural factor. Collective."""
+    mode = next((mode for mode in findings.modes if mode.character.structural), None)
+    if mode is None:
+        return []
+    state = findings.state
+    strains = (
+        state.model.von_mises(state.displacement(mode.modes.loading)) / state.model.problem.material.young
+    )
+    strain = mode.factor * state.model.grid.largest(strains[state.density >= 0.5])
+    if strain < YIELDING:
+        return []
+    return [
+        f"At its load factor of {mode.factor:.4g}, the stress reaches {100 * strain:.0f} % of Young's "
+        "modulus. A real material would yield or break first, so check its strength."
+    ]
