@@ -12,6 +12,7 @@ from parbuck.responses.volume import Volume
 
 MARGIN = {Sense.MAX: 0.005, Sense.MIN: 0.01}  # a part changes by whole cells, so the steps aim beyond a limit
 DAMPING = 0.5  # the share of a newly measured gap that is taken over
+MOST_RISE = 0.08  # at once: one weak member can halve a part's factor, and that is no reason to ruin the rest
 # Bounds on the gap. Aiming much lower only lets thin members fade, which the part then has in full.
 MOST_EASED, MOST_RAISED = np.log(1.25), np.log(2.0)
 OPTIMISM = 0.85  # the share of the gain from sharpening that is counted on
@@ -38,7 +39,7 @@ class Aims:
         if not isinstance(limit.response, Volume):
             gap = np.clip(gap + MARGIN[limit.sense], -MOST_EASED, MOST_RAISED)
         index = self._limits.index(limit)
-        self.gaps[index] += DAMPING * float(gap - self.gaps[index])
+        self.gaps[index] += min(DAMPING * float(gap - self.gaps[index]), MOST_RISE)
 
     def expect(self, gray: State) -> None:
         """Eases the limits on a design that is too gray to have a part, by what sharpening it should gain.

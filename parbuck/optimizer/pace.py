@@ -14,7 +14,7 @@ PENALTIES = 2.0, 3.0  # at 1, material spreads into sheets that no later step ta
 BETAS = 2.0, 32.0
 # The limits are held by a design that is cut this much above 0.5, and the volume by one that is cut as much
 # below. So a faint brace carries nothing, but costs. From the first step on, that would ruin the layout.
-EROSION = 0.05
+EROSION = 0.03
 FAINT = 0.3  # the density below which a cell cannot buckle in the end
 MOVE, MOVE_BY_BETA = 0.1, 1.2  # a move of about 1 / beta turns a cell from void to solid
 CRISP = 12.0  # the beta from which a design's part is worth checking
