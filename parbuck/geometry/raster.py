@@ -11,7 +11,7 @@ from parbuck.geometry.cells import advice, lay_out_cells
 from parbuck.geometry.rigid import free_motions
 from parbuck.geometry.selection import Selection
 from parbuck.geometry.window import Total, Window, outer, owned, total_of, touching
-from parbuck.problem.loads import Load
+from parbuck.problem.loads import Support
 from parbuck.problem.problem import Problem
 from parbuck.problem.regions import Region
 from parbuck.problem.values import AXES, show
@@ -35,11 +35,20 @@ class Setup:
     fixed: np.ndarray
     """(dim, *shape)"""
     forces: np.ndarray
-    """(cases, dim, *shape), in the user's units, on fixed nodes too, without self-weight."""
+    """(cases, dim, *shape), in the user's units, on fixed nodes too, with the point masses' weight only."""
     total_force: np.ndarray
     """(cases, dim), over all ranks."""
     support_nodes: tuple[int, ...]
     """How many nodes each support holds, over all ranks."""
+    masses: np.ndarray
+    """(*shape): the point masses, in the user's units."""
+    gauges: np.ndarray
+    """(tables, dim, *shape): their sum with a displacement is what each [[deflection]] measures."""
+
+    @property
+    def attached(self) -> np.ndarray:
+        """The nodes that carry a load, a point mass or a gauge, and so must belong to the part."""
+        return self.forces.any(axis=(0, 1)) | (self.masses > 0) | self.gauges.any(axis=(0, 1))
 
 
 def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total = lambda a: a) -> Setup:
@@ -56,10 +65,18 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
     inside = Extent.whole(mesh).contains(window.centres)
     solid, material, stiffness, whole = lay_out_cells(problem, window, inside, total)
     fixed, support_nodes = _supports(problem, window, material, total)
+    masses, gauges = np.zeros(window.shape), np.zeros((len(problem.deflection), *fixed.shape))
+    for name, table in problem.regions("mass"):
+        masses += table.mass * _shares(name, table, window, material, total)
+    for gauge, (name, table) in zip(gauges, problem.regions("deflection"), strict=True):
+        gauge[...] = np.multiply.outer(table.unit(mesh.dim), _shares(name, table, window, material, total))
     forces = np.zeros((len(problem.cases), mesh.dim, *window.shape))
     total_force = np.zeros(forces.shape[:2])
     for index, case in enumerate(problem.cases):
         forces[index], total_force[index] = _case(problem, case, window, material, fixed, total)
+        if problem.mass and (gravity := problem.gravity(case)):
+            forces[index] += np.multiply.outer(gravity, masses)
+            total_force[index] += np.multiply(gravity, sum(table.mass for table in problem.mass))
     return Setup(
         exists=owned(exists),
         inside=owned(inside),
@@ -71,6 +88,8 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
         forces=forces,
         total_force=total_force,
         support_nodes=support_nodes,
+        masses=masses,
+        gauges=gauges,
     )
 
 
@@ -118,7 +137,7 @@ def _case(
     return forces, resultant
 
 
-def _shares(name: str, load: Load, window: Window, material: np.ndarray, total: Total) -> np.ndarray:
+def _shares(name: str, load: Region, window: Window, material: np.ndarray, total: Total) -> np.ndarray:
     """Each node's share of a load. They sum to 1 over the ranks."""
     selection = Selection.of(name, load, window, total)
     weights = selection.load_weights(material)
@@ -132,7 +151,7 @@ def _misplaced(name: str, region: Region, selection: Selection, total: Total) ->
     """Why a support or load found no material: it lies on void, or would be empty anyway. Collective."""
     window = selection.window
     everywhere = Extent.whole(window.mesh).contains(window.centres)
-    taken = selection.load_weights(everywhere) if isinstance(region, Load) else selection.nodes(everywhere)
+    taken = selection.nodes(everywhere) if isinstance(region, Support) else selection.load_weights(everywhere)
     if total_of(total, taken.sum()) != [0]:
         return InputError(f"{name} lies only on [[void]] cells, where there is no material to take it")
     return InputError(f"{name} is empty: no node lies in it; {advice(region, window)}")

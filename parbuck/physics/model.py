@@ -47,10 +47,11 @@ class Model:
         self.element = element_of(problem, problem.domain.element == "incompatible")
 
         gravity = np.array([problem.gravity(case) or (0.0,) * mesh.dim for case in problem.cases])
-        weight = gravity * (material.density or 0.0) * mesh.cell_volume
+        weight = gravity.reshape(-1, mesh.dim) * (material.density or 0.0) * mesh.cell_volume
         force = grid.total(np.abs(self.setup.forces).sum()) + np.abs(weight).sum() * np.prod(
             mesh.design_cells
         )
+        force = force or 1.0  # without loads
         self._forces = self.setup.forces / force
         self._corner_weight = weight / force / 2**mesh.dim  # (case, dim), of a solid cell
         # G is one scalar stencil unless some support holds a node along some axes only.
@@ -66,7 +67,7 @@ class Model:
     def loads(self, density: Field) -> Block:
         """A block with a column for each load case. Weight is linear in the density."""
         cases = len(self.problem.cases)
-        block = self.space.zeros(1 if cases == 1 else width(cases))
+        block = self.space.zeros(1 if cases <= 1 else width(cases))
         forces = self._forces
         if self._corner_weight.any():
             around = self.grid.with_ghosts(density[None])[0]

@@ -1,7 +1,7 @@
 """The validated tables of a problem. No MPI and no PETSc."""
 
 from parbuck.problem.domain import Domain, Material, Padding
-from parbuck.problem.loads import Load, Support
+from parbuck.problem.loads import Deflection, Load, Mass, Support
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.plain import first_difference
 from parbuck.problem.problem import Problem
@@ -13,9 +13,11 @@ from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
 __all__ = [
     "Buckling",
     "Cylinder",
+    "Deflection",
     "Design",
     "Domain",
     "Load",
+    "Mass",
     "Material",
     "Mesh",
     "Optimize",

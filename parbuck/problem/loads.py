@@ -1,12 +1,36 @@
 """The tables that hold a part and that act on it."""
 
+import math
+import re
 from collections.abc import Iterator
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from parbuck.problem.regions import Region
-from parbuck.problem.values import Flag, Letters, TableError, Text, Vector, show
+from parbuck.problem.values import (
+    AXES,
+    Flag,
+    Letters,
+    Positive,
+    TableError,
+    Text,
+    Vector,
+    is_list,
+    number,
+    per_axis,
+    show,
+)
+
+
+def _direction(value: Any) -> str | tuple[float, ...]:
+    if is_list(value):
+        if not any(vector := per_axis(number())(value)):
+            raise ValueError("must not be zero")
+        return vector
+    if not isinstance(value, str) or not re.fullmatch(f"[+-]?[{AXES}]", value.strip().lower()):
+        raise ValueError("must be an axis, such as 'y' or '-z', or a vector")
+    return value.strip().lower()
 
 
 class Support(Region):
@@ -46,3 +70,29 @@ class Load(Region):
             yield "force", self.force
         if self.gravity:
             yield "gravity", self.gravity
+
+
+class Mass(Region):
+    """A total `mass` that the part carries, spread over a region. It adds no stiffness."""
+
+    mass: Positive
+
+
+class Deflection(Region):
+    """A limit on the size of a region's mean displacement along `direction`, in one case or in all."""
+
+    direction: Annotated[str | tuple[float, ...], BeforeValidator(_direction)]
+    max: Positive
+    case: Text | None = None
+
+    def unit(self, dim: int) -> tuple[float, ...]:
+        """`direction` as a vector of length 1."""
+        if isinstance(self.direction, str):
+            sign = -1.0 if self.direction[0] == "-" else 1.0
+            return tuple(sign if axis == self.direction[-1] else 0.0 for axis in AXES[:dim])
+        return tuple(part / math.hypot(*self.direction) for part in self.direction)
+
+    def vectors(self) -> Iterator[tuple[str, tuple[float, ...]]]:
+        yield from super().vectors()
+        if not isinstance(self.direction, str):
+            yield "direction", self.direction

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from parbuck.problem.values import TableError, show
 
-REGION_TABLES = ("support", "load", "solid", "void")
+REGION_TABLES = ("support", "load", "mass", "deflection", "solid", "void")
 
 
 def table_name(kind: str, index: int) -> str:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ValidationError, model_validator
 from parbuck.errors import InputError
 from parbuck.problem.domain import Domain, Material
 from parbuck.problem.goals import require_goal
-from parbuck.problem.loads import Load, Support
+from parbuck.problem.loads import Deflection, Load, Mass, Support
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.messages import REGION_TABLES, describe, table_name
 from parbuck.problem.overrides import apply_overrides
@@ -54,7 +54,9 @@ class Problem(Table):
     domain: Domain
     material: Material
     support: Annotated[tuple[Support, ...], BeforeValidator(_tables)]
-    load: Annotated[tuple[Load, ...], BeforeValidator(_tables)]
+    load: Annotated[tuple[Load, ...], BeforeValidator(_tables)] = ()
+    mass: Annotated[tuple[Mass, ...], BeforeValidator(_tables)] = ()
+    deflection: Annotated[tuple[Deflection, ...], BeforeValidator(_tables)] = ()
     solid: Annotated[tuple[Solid, ...], BeforeValidator(_tables)] = ()
     void: Annotated[tuple[Void, ...], BeforeValidator(_tables)] = ()
     design: Design = Design()
@@ -163,7 +165,7 @@ class Problem(Table):
         return any(load.reversible for load in self.load if load.case == case)
 
     def regions(self, *kinds: str) -> Iterator[tuple[str, Any]]:
-        """The tables of some kinds ("load", ...), or of all four, each with its name for messages."""
+        """The tables of some kinds ("load", ...), or of all, each with its name for messages."""
         for kind in kinds or REGION_TABLES:
             for index, region in enumerate(getattr(self, kind)):
                 yield table_name(kind, index), region
@@ -189,6 +191,11 @@ class Problem(Table):
                 if len(vector) != dim:
                     raise TableError(f"{name}: {key} = {show(vector)} must have {dim} numbers in {dim}D")
         directions = [(f"{name}: fix", support.fix) for name, support in self.regions("support")]
+        directions += [
+            (f"{name}: direction", table.direction)
+            for name, table in self.regions("deflection")
+            if isinstance(table.direction, str)
+        ]
         for key, axes in [*directions, ("design.mirror", self.design.mirror)]:
             if dim == 2 and "z" in axes:
                 raise TableError(f"{key} = {axes!r} names z, but a 2D domain has no z axis")
@@ -196,9 +203,10 @@ class Problem(Table):
 
     @model_validator(mode="after")
     def _loads_are_consistent(self) -> Self:
-        for kind in ("support", "load"):
-            if not getattr(self, kind):
-                raise TableError(f"[[{kind}]] is missing")
+        if not self.support:
+            raise TableError("[[support]] is missing")
+        if self.deflection and not self.load:
+            raise TableError("[[deflection]] needs a [[load]] to deflect under")
         reversible: dict[str, bool] = {}
         for name, load in self.regions("load"):
             if load.gravity and self.material.density is None:
@@ -206,9 +214,10 @@ class Problem(Table):
             if reversible.setdefault(load.case, load.reversible) != load.reversible:
                 raise TableError(f"{name}: reversible must be the same for all loads of {show(load.case)}")
         limits = self.stated.min_buckling
-        for case in limits if isinstance(limits, dict) else ():
+        named = [("optimize.min_buckling", case) for case in (limits if isinstance(limits, dict) else ())]
+        named += [(name, table.case) for name, table in self.regions("deflection") if table.case is not None]
+        for key, case in named:
             if case not in reversible:
-                raise TableError(
-                    f"optimize.min_buckling: no load has the case {show(case)}; {suggest(case, self.cases)}"
-                )
+                remedy = suggest(case, self.cases) if self.cases else "add a [[load]]"
+                raise TableError(f"{key}: no load has the case {show(case)}; {remedy}")
         return self

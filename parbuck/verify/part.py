@@ -24,13 +24,13 @@ class PartMaker:
     """Cells are only ever added to what is joined to the loads, so no load path is lost. All collective.
 
     Attributes:
-        under_loads: the cells that carry the loaded nodes. With them, no load is shed.
+        under_loads: the cells that carry loads, point masses and gauges. With them, none is shed.
     """
 
     def __init__(self, model: Model):
         self._grid, self._bounds, self._fixed = model.grid, model.bounds, model.setup.fixed
         self._mirrors = mirrors(model.grid, model.problem.mesh, model.problem.design.mirror)
-        self._loaded = model.setup.forces.any(axis=(0, 1))
+        self._loaded = model.setup.attached
         self.under_loads = self._carriers(self._loaded & ~nodes_of(self._grid, self._bounds.solid))
 
     def cut(self, field: Field, level: float = 0.5) -> Mask:
