@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING
 from parbuck.errors import InputError
 from parbuck.problem import Problem
 from parbuck.problem.choices import with_choices, with_radius
+from parbuck.problem.goals import require_means
+from parbuck.problem.settings import MAX_MODES
 from parbuck.threads import one_thread
 
 if TYPE_CHECKING:
@@ -59,6 +61,7 @@ def analyze(
     compare: Sequence[int] = (),
     picture: str | Path | None = None,
     part: bool = False,
+    frequencies: int | None = None,
     comm: MPI.Comm | None = None,
 ) -> Result:
     """One buckling analysis of a design file, of an array of densities, or of the full solid.
@@ -66,12 +69,21 @@ def analyze(
     `threshold` makes the design black and white first. `level` and `modes` override the problem's; level 1
     gives the fine grid's true factors. `compare` sets several levels side by side, and draws `picture`.
     `part` checks the design's part on the fine grid instead, as an automatic run does at its end.
+    `frequencies` asks for so many of the lowest natural frequencies too.
     """
     levels = sorted(set(compare))
     if threshold is not None and not 0 < threshold <= 1:
         raise InputError(f"the threshold is {threshold}, but must be above 0 and at most 1")
     if levels and level is not None:
         raise InputError("give either one level or the levels to compare")
+    if frequencies is not None and not 0 < frequencies <= MAX_MODES:
+        raise InputError(f"the number of frequencies is {frequencies}, but must be from 1 to {MAX_MODES}")
+    if frequencies and problem.material.density is None:
+        raise InputError("frequencies need material.density; give it, as a mass per volume")
+    if not problem.cases and (levels or not frequencies):
+        raise InputError(
+            "[[load]] is missing; without one, only frequencies can be analysed (--frequencies N)"
+        )
     if part and levels:
         raise InputError("a part is checked on the fine grid alone, so it has no levels to compare")
     overrides = {"level": levels[0] if levels else level, "modes": modes}
@@ -84,8 +96,8 @@ def analyze(
         from parbuck.jobs.analyze import analyze, analyze_part
 
         if part:
-            return analyze_part(statics, design, threshold)
-        return analyze(statics, design, threshold, levels, Path(picture) if picture else None)
+            return analyze_part(statics, design, threshold, frequencies)
+        return analyze(statics, design, threshold, levels, Path(picture) if picture else None, frequencies)
 
 
 def optimize(
@@ -107,7 +119,9 @@ def optimize(
     another step would outlast `max_time` seconds. `stop` and `max_time` end the verification too.
     """
     deadline = perf_counter() + (math.inf if max_time is None else max_time)
-    problem.require_optimizable(bool(constraints))
+    require_means(
+        problem.require_optimizable(bool(constraints or problem.deflection)), problem.material, problem.cases
+    )
     comm = _started(comm)
     from parbuck.jobs.optimize import Caller, optimize
     from parbuck.jobs.record import Destination

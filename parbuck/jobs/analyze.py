@@ -22,6 +22,7 @@ from parbuck.verify.figures import design_figures, fine_figures, mode_figures
 from parbuck.verify.findings import examine
 from parbuck.verify.part import PartMaker
 from parbuck.verify.part_check import checked_part
+from parbuck.verify.results import lowest_frequencies
 from parbuck.verify.verdict import about_modes, load_paths, shortfalls
 from parbuck.verify.verifier import Verifier
 from parbuck.verify.warnings import about_yielding
@@ -39,6 +40,7 @@ def analyze(
     threshold: float | None,
     levels: Sequence[int],
     picture: Path | None,
+    frequencies: int | None,
 ) -> Result:
     """`levels` are the ones to compare, ascending from the problem's own; or none. Collective."""
     model, level, problem = statics.model, statics.plan.level, statics.model.problem
@@ -69,10 +71,15 @@ def analyze(
         case,
         comparison,
     )
-    return result_of(state, verdict, design_figures(state, findings, findings if level == 1 else None, level))
+    lowest = lowest_frequencies(state, statics.plan, frequencies, level == 1) if frequencies else None
+    return result_of(
+        state, verdict, design_figures(state, findings, findings if level == 1 else None, level), lowest
+    )
 
 
-def analyze_part(statics: Statics, design: Source | None, threshold: float | None) -> Result:
+def analyze_part(
+    statics: Statics, design: Source | None, threshold: float | None, frequencies: int | None
+) -> Result:
     """The check that an automatic run ends with, of a design's part. Collective."""
     model, problem = statics.model, statics.model.problem
     cells = PartMaker(model).cut(read_density(model, design)[0], threshold or 0.5)
@@ -87,7 +94,8 @@ def analyze_part(statics: Statics, design: Source | None, threshold: float | Non
     fine, warnings = fine_figures(end.verified), [*end.reservations, *end.warnings]
     messages = shortfalls(end.checks, end.subject) + end.notes
     verdict = AnalysisVerdict(fine.kinds, fine.lowest_structural, messages, warnings, end.out_of_plane.factor)
-    return result_of(end.state, verdict, design_figures(end.state, end.verified, end.verified, 1))
+    lowest = lowest_frequencies(end.state, statics.plan, frequencies, True) if frequencies else None
+    return result_of(end.state, verdict, design_figures(end.state, end.verified, end.verified, 1), lowest)
 
 
 def _compare(

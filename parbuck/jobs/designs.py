@@ -11,6 +11,7 @@ from parbuck.arrays import Block, Box, Field
 from parbuck.collective import together
 from parbuck.errors import InputError
 from parbuck.grid.partition import overlap
+from parbuck.physics import stress
 from parbuck.physics.model import Model
 from parbuck.physics.part_model import PartModel
 from parbuck.physics.statics import Loading, State
@@ -118,6 +119,9 @@ def save_design(
 
     def cell_fields() -> Iterator[tuple[str, Piece]]:
         yield "density", cell_piece(model, state.density)
+        for number, case in enumerate([] if modes is None else problem.cases, 1):
+            name = "von_mises" if number == 1 else f"von_mises_{number}"
+            yield name, cell_piece(model, stress.von_mises(state, case).astype(np.float32))
         for name, field in (extra or {}).items():
             yield name, cell_piece(model, field.astype(np.float32))
         for number, mode in enumerate(modes or [], 1):

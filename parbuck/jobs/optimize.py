@@ -13,6 +13,7 @@ from parbuck.collective import Guard
 from parbuck.errors import InputError, Interrupted
 from parbuck.jobs.designs import read_density
 from parbuck.jobs.record import Destination, Record, history_row
+from parbuck.jobs.refusals import require_bearable_loads, require_load_paths
 from parbuck.jobs.result import Result, deliver
 from parbuck.jobs.summary import RunVerdict
 from parbuck.optimizer.automatic import Automatic
@@ -23,7 +24,7 @@ from parbuck.physics.model import Model
 from parbuck.physics.statics import Statics
 from parbuck.responses.goal import Goal, goal_of
 from parbuck.responses.own import Constraint, Iterate, OwnResponse
-from parbuck.verify.measures import adrift
+from parbuck.responses.volume import most_volume
 from parbuck.verify.verdict import SLACK
 from parbuck.verify.verifier import Verifier
 from parbuck.verify.warnings import about_problem
@@ -53,11 +54,17 @@ def optimize(statics: Statics, caller: Caller, destination: Destination) -> Resu
             raise Interrupted
 
     initial = initial_density(model)
-    if stated.verify or stated.reinforce or stated.maximize or stated.min_buckling:
+    if (
+        stated.verify
+        or stated.reinforce
+        or stated.maximize
+        or stated.limited("min_buckling", "min_frequency")
+    ):
         finder.require(model.problem.buckling.modes)  # now, not after the last step
     own = {name: OwnResponse(name, constraint, guard) for name, constraint in caller.constraints.items()}
     goal = goal_of(statics, finder, own)
-    _require_load_paths(statics)
+    require_load_paths(statics)
+    require_bearable_loads(statics)
     warnings = about_problem(model)
     kind = Manual if model.problem.strategy == "manual" else Automatic
     strategy: Strategy = kind(goal, Verifier(statics, finder, heartbeat), initial)
@@ -74,7 +81,7 @@ def optimize(statics: Statics, caller: Caller, destination: Destination) -> Resu
     end = strategy.conclude(stopped)
     guard.free()
     verdict = RunVerdict.of(end, strategy.steps, model.problem.strategy, warnings)
-    return deliver(end, verdict, statics.plan.level, record.folder)
+    return deliver(end, verdict, statics.plan, record.folder)
 
 
 def _step(strategy: Strategy, goal: Goal, record: Record, caller: Caller, guard: Guard) -> bool:
@@ -93,20 +100,17 @@ def _step(strategy: Strategy, goal: Goal, record: Record, caller: Caller, guard:
 def initial_density(model: Model) -> Field:
     """`design.initial`; without it the volume limit, or else the full solid. Collective."""
     problem = model.problem
-    most, initial = problem.stated.max_volume, problem.design.initial
+    most, initial = most_volume(model), problem.design.initial
     solid = float(model.grid.total(model.setup.solid.sum())) / model.setup.whole_cells
     if most and solid > (1 + SLACK) * most:
-        raise InputError(f"optimize.max_volume is {most}, but the [[solid]] regions alone take {solid:.3g}")
+        key = "max_volume" if most == problem.stated.max_volume else "max_mass"
+        bound = getattr(problem.stated, key)
+        raise InputError(
+            f"optimize.{key} is {bound}, but the [[solid]] regions alone take {bound * solid / most:.3g}"
+        )
     if initial is None or isinstance(initial, float):
-        return np.full(model.grid.shape, initial or most or 1.0)
+        return np.full(model.grid.shape, initial or min(most or 1.0, 1.0))
     try:
         return read_density(model, initial, any_grid=True)[0]
     except InputError as error:
         raise InputError(f"design.initial: {error}") from None
-
-
-def _require_load_paths(statics: Statics) -> None:
-    """Raises InputError if the voids cut a load off from the supports."""
-    if statics.model.problem.void:
-        for case in adrift(statics.solve_solid()):
-            raise InputError(f"the [[void]] regions cut the load of case {case!r} off from the supports")

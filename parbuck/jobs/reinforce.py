@@ -38,4 +38,4 @@ def reinforce(statics: Statics, design: Source, below: float | None, destination
     with together(model.grid.comm, OSError):
         if folder and model.grid.comm.rank == 0:
             write_history(folder / "history.csv", rounds)
-    return deliver(end, RunVerdict.of(end, len(rounds)), statics.plan.level, folder)
+    return deliver(end, RunVerdict.of(end, len(rounds)), statics.plan, folder)

@@ -11,14 +11,16 @@ from parbuck.arrays import Box, Field
 from parbuck.collective import together
 from parbuck.jobs.designs import save_design
 from parbuck.jobs.summary import AnalysisVerdict, Costs, RunVerdict, as_json
+from parbuck.physics.plan import Plan
 from parbuck.physics.statics import State
 from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
 from parbuck.storage.folder import write_json
 from parbuck.verify.conclusion import Conclusion
 from parbuck.verify.figures import DesignFigures, design_figures
+from parbuck.verify.results import lowest_frequencies, results_of
 
-SAVED_MODES = 12
+SAVED_MODES, REPORTED_FREQUENCIES = 12, 4
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,17 @@ class Result:
 
 
 def result_of(
-    state: State, verdict: RunVerdict | AnalysisVerdict, figures: DesignFigures, folder: Path | None = None
+    state: State,
+    verdict: RunVerdict | AnalysisVerdict,
+    figures: DesignFigures,
+    frequencies: list[float] | None,
+    folder: Path | None = None,
 ) -> Result:
     """Collective."""
     model, comm = state.model, state.model.grid.comm
-    summary = comm.bcast(as_json(verdict, figures, Costs.so_far(comm, state.system.timers)))
+    summary = comm.bcast(
+        as_json(verdict, figures, results_of(state, frequencies), Costs.so_far(comm, state.system.timers))
+    )
     named = (
         summary[key] for key in ("compliance", "volume_fraction", "load_factors", "verified_load_factors")
     )
@@ -52,7 +60,7 @@ def result_of(
     return Result(summary, density, model.design_box, folder, summary.get("status"), *named)
 
 
-def deliver(end: Conclusion, verdict: RunVerdict, level: int, folder: Path | None) -> Result:
+def deliver(end: Conclusion, verdict: RunVerdict, plan: Plan, folder: Path | None) -> Result:
     """Writes the design, the summary and the pictures, if there is a folder. Collective."""
     state, comm, findings = end.state, end.state.model.grid.comm, end.verified or end.estimated
     if folder:
@@ -64,7 +72,11 @@ def deliver(end: Conclusion, verdict: RunVerdict, level: int, folder: Path | Non
                 else {"out_of_plane_mode": end.out_of_plane.deflection}
             )
             save_design(folder / "design.vtkhdf", state, modes, extra, end.reservations)
-    result = result_of(state, verdict, design_figures(state, end.estimated, end.verified, level), folder)
+    stated, frequencies = state.model.problem.stated, None
+    if (stated.min_frequency or stated.maximize == "frequency") and not end.stopped:
+        frequencies = lowest_frequencies(state, plan, REPORTED_FREQUENCIES, stated.verify)
+    figures = design_figures(state, end.estimated, end.verified, plan.level)
+    result = result_of(state, verdict, figures, frequencies, folder)
     if folder:
         with together(comm, OSError):
             if comm.rank == 0:

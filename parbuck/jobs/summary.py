@@ -20,6 +20,7 @@ from parbuck.timers import Timers
 from parbuck.verify.conclusion import Conclusion, Verification
 from parbuck.verify.figures import DesignFigures, ModeFigures
 from parbuck.verify.reinforce import Reinforcement
+from parbuck.verify.results import Results
 from parbuck.verify.verdict import Check
 
 FORMAT_VERSION = 2
@@ -114,5 +115,13 @@ def _versions() -> dict[str, str]:
     }
 
 
-def as_json(verdict: RunVerdict | AnalysisVerdict, figures: DesignFigures, costs: Costs) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, **plain(verdict), **plain(figures), **plain(costs)}
+def as_json(
+    verdict: RunVerdict | AnalysisVerdict, figures: DesignFigures, results: Results, costs: Costs
+) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        **plain(verdict),
+        **plain(figures),
+        **plain(results),
+        **plain(costs),
+    }

@@ -57,7 +57,6 @@ class Automatic:
         self._goal, self._verifier, self._statics = goal, verifier, verifier.statics
         self._model, self._problem = model, problem = verifier.statics.model, verifier.statics.model.problem
         self._aims, self._trials = Aims(goal.limits), Trials(goal, verifier)
-        self._volume = next(response for response in goal.responses if isinstance(response, Volume))
         self._bounds = Bounds(model.bounds.solid | self._trials.maker.under_loads, model.bounds.room)
         with self._statics.timers("setup"):
             self._smoothing = Chain(
@@ -82,7 +81,7 @@ class Automatic:
         excesses = [
             (own.sense, evaluation.excess(own))
             for own in self._goal.limits
-            if own.response is not self._volume
+            if not isinstance(own.response, Volume)
         ]
         times = (1 + excess if sense == Sense.MAX else 1 / (1 - excess) for sense, excess in excesses)
         return max([0.0, *times])
@@ -139,16 +138,20 @@ class Automatic:
     def _weighed(self, evaluation: Evaluation, filtered: Field, heavy: Field, stage: Stage) -> Evaluation:
         """With the heavy design's volume, whose gap to the part's it learns. That needs no analysis."""
         total, whole = self._model.grid.total, self._model.setup.whole_cells
-        volume = float(total(heavy.sum())) / whole
-        for limit in (own for own in self._goal.limits if own.response is self._volume):
+        weighed, values = replace(evaluation.state, volume_fraction=float(total(heavy.sum())) / whole), {}
+        for response in self._goal.responses:
+            values[response] = (
+                response.evaluate(weighed) if isinstance(response, Volume) else evaluation.values[response]
+            )
+        if limits := [limit for limit in self._goal.limits if isinstance(limit.response, Volume)]:
             part = (
                 self._trials.maker.cut(filtered)
                 if stage.crisp
                 else self._project(filtered, stage.beta, 0.5)[0]
             )
-            self._aims.learn(limit, volume, float(total(part.sum())) / whole)
-        weighed = replace(evaluation.values[self._volume], values=np.array([volume]))
-        return replace(evaluation, values=evaluation.values | {self._volume: weighed})
+            for limit in limits:
+                self._aims.learn(limit, weighed.volume_fraction, float(total(part.sum())) / whole)
+        return replace(evaluation, values=values)
 
     def _due(self, stage: Stage, number: int) -> bool:
         cheap = self._statics.factorizes_parts or not (self._trials.cases and self._problem.stated.verify)
@@ -159,7 +162,7 @@ class Automatic:
         before, cells = self._trials.best, self._trials.cut(filtered)
         rank, checks, findings = self._trials.check(cells, filtered, number)
         for limit, check in zip(self._goal.limits, checks, strict=True):
-            if limit.response is not self._volume:
+            if not isinstance(limit.response, Volume):
                 self._aims.learn(limit, evaluation.values[limit.response].worst(limit.sense), check.value)
         if findings and self._overrated(evaluation, findings):
             self._taught = cells

@@ -10,6 +10,7 @@ import numpy as np
 
 NOMINAL_STEPS = 90
 SOFT = 1 / 3  # up to this progress only the penalty rises, and the layout forms
+PENALIZED = 1 / 3
 PENALTIES = 2.0, 3.0  # at 1, material spreads into sheets that no later step takes apart
 BETAS = 2.0, 32.0
 # The limits are held by a design that is cut this much above 0.5, and the volume by one that is cut as much
@@ -36,7 +37,7 @@ class Stage(NamedTuple):
     @classmethod
     def at(cls, progress: float) -> "Stage":
         sharpness = max(0.0, (progress - SOFT) / (1 - SOFT))
-        penalty = float(np.interp(progress, (0, SOFT), PENALTIES))
+        penalty = float(np.interp(progress, (0, PENALIZED), PENALTIES))
         return cls(penalty, BETAS[0] * (BETAS[1] / BETAS[0]) ** sharpness, sharpness)
 
     @property

@@ -9,7 +9,8 @@ from parbuck.arrays import Field, Mask
 from parbuck.physics.statics import State, loadings
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.goal import Goal
-from parbuck.responses.volume import Volume
+from parbuck.responses.response import Sense, reading
+from parbuck.responses.volume import Volume, most_volume
 from parbuck.verify.findings import Findings, examine
 from parbuck.verify.part import PartMaker
 from parbuck.verify.verdict import Check, judge, load_paths
@@ -58,8 +59,7 @@ class Trials:
             for own in goal.load_factors
         }
         self.lightest = isinstance(goal.objective.responses[0], Volume)
-        fractions = [limit.bound for limit in goal.limits if isinstance(limit.response, Volume)]
-        self._budget = min(fractions, default=1.0) * self._model.setup.whole_cells
+        self._budget = (most_volume(self._model) or np.inf) * self._model.setup.whole_cells
 
     def cut(self, field: Field) -> Mask:
         """The part of a field: cut at 0.5, or wherever it takes the volume that it may."""
@@ -112,12 +112,15 @@ class Trials:
         return rank, checks, findings
 
     def _objective(self, state: State, findings: Findings | None) -> float:
-        return max(
-            1 / findings.proven_factor(response.case)
-            if findings and isinstance(response, LoadFactors)
-            else float(response.evaluate(state).values.max())
-            for response in self._goal.objective.responses
-        )
+        """What is minimized: for a quantity that is maximized, its reciprocal."""
+        responses, sense = self._goal.objective
+        values = [
+            findings.proven_factor(own.case)
+            if findings and isinstance(own, LoadFactors)
+            else reading(own, state, sense)
+            for own in responses
+        ]
+        return max(values) if sense == Sense.MAX else 1 / (min(values) or 1e-300)
 
     def trim(self) -> None:
         """Where the volume is minimized, cuts the best design as high as still meets the limits.

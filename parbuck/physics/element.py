@@ -48,6 +48,7 @@ class Element:
     stiffness_table, stress_table: K, and the map to the scaled stresses at the centre, in the kernels'
         Hadamard basis. The stress s_ab is scaled by 4 V / (4^dim h_a h_b), which spares them the cell's size.
     stress_scales, von_mises: those scales; and V, such that s'V s is the squared von Mises stress.
+    centre_stress: (stress, corner, dim), the stresses at the centre from the corners' displacements.
     unit_tension: the scaled stresses of a unit tension in every direction.
     jacobi_bound: the largest eigenvalue of the cell's K over its diagonal; it bounds the assembled one's.
     """
@@ -84,6 +85,7 @@ class Element:
         table = np.einsum("si,iajb,tj->asbt", basis, stiffness, basis)
         self.stiffness_table = Precisions(np.ascontiguousarray(table))
         centre = _strains(self._gradients(np.zeros(dim)))
+        self.centre_stress = np.tensordot(law, centre, 1)
         table = np.einsum("k,kl,lic,ai->kca", scales, law, centre, basis[1 << np.arange(dim)])
         self.stress_table = Precisions(np.ascontiguousarray(table))
 

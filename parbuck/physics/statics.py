@@ -5,6 +5,7 @@ from functools import cached_property
 from types import TracebackType
 from typing import NamedTuple, Self
 
+import numpy as np
 from mpi4py import MPI
 
 from parbuck.arrays import Block, Field, Mask, Numbers
@@ -38,6 +39,11 @@ def loadings(problem: Problem, case: str | None = None) -> list[Loading]:
     ]
 
 
+def distinct_loadings(problem: Problem, case: str | None = None) -> list[Loading]:
+    """Without those whose displacement is only the negative of another's."""
+    return [own for own in loadings(problem, case) if own.sign > 0]
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """A design in equilibrium, with the linear system that it solves."""
@@ -62,6 +68,14 @@ class State:
     def displacement(self, loading: Loading) -> Block:
         """A single column, in the model's units."""
         return self.u[..., loading.case, None] * loading.sign
+
+    def adjoint(self, load: Block) -> Block:
+        """z = inv(K) load, for a single column of any size. Collective."""
+        z, size = self.model.space.zeros(1), self.model.grid.largest(np.abs(load)) or 1.0
+        with self.system.timers("adjoint"):
+            self.system.solve(load / size, z, self.system.settings.adjoint_tolerance)
+        z *= size
+        return z
 
     def adjoint_gradients(self, loading: Loading, z: Block, count: int) -> Field:
         """d(b'u)/d(density) = z'(f' - K'u), for fixed vectors b = K z. Collective.

@@ -105,11 +105,16 @@ class Optimize(Table):
     minimize: (
         Annotated[Literal["compliance", "volume"], BeforeValidator(word("compliance", "volume"))] | None
     ) = None
-    maximize: Annotated[Literal["buckling"], BeforeValidator(word("buckling"))] | None = None
+    maximize: (
+        Annotated[Literal["buckling", "frequency"], BeforeValidator(word("buckling", "frequency"))] | None
+    ) = None
     max_volume: Share | None = None
     max_compliance: Positive | None = None
     max_compliance_ratio: Positive | None = None
     min_buckling: Annotated[float | dict[str, float], BeforeValidator(_limit_or_limits)] = 0.0
+    max_stress: Annotated[float | dict[str, float], BeforeValidator(_limit_or_limits)] | None = None
+    min_frequency: Positive | None = None
+    max_mass: Positive | None = None
     strategy: (
         Annotated[Literal["automatic", "manual"], BeforeValidator(word("automatic", "manual"))] | None
     ) = None
@@ -125,6 +130,19 @@ class Optimize(Table):
         if self.minimize and self.maximize:
             raise TableError("give minimize or maximize, not both (--set optimize.KEY=none removes one)")
         return self
+
+    def limited(self, *keys: str) -> list[str]:
+        """Those of some keys that set a limit: 0 does not, nor does a table of zeros."""
+        values = {key: getattr(self, key) for key in keys}
+        return [
+            key
+            for key, value in values.items()
+            if (any(value.values()) if isinstance(value, dict) else value)
+        ]
+
+    def stress_limit(self, case: str) -> float:
+        """0 for no limit."""
+        return self.max_stress.get(case, 0.0) if isinstance(self.max_stress, dict) else self.max_stress or 0.0
 
 
 class Solver(Table):

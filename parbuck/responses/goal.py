@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 
 from parbuck.physics.buckling import ModeFinder, Modes
 from parbuck.physics.statics import State, Statics
+from parbuck.physics.vibration import VibrationFinder
 from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.compliance import Compliance
+from parbuck.responses.deflection import Deflection
+from parbuck.responses.frequency import Frequency
 from parbuck.responses.response import Limit, Objective, Response, Sense, Values
-from parbuck.responses.volume import Volume
+from parbuck.responses.stress import Stress
+from parbuck.responses.volume import Mass, Volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +50,22 @@ class Goal:
         state = replace(state, step=step, load_factors=tuple(lowest[: state.model.problem.buckling.modes]))
         values: dict[Response, Values] = dict(factors.items())
         values |= {
-            response: response.evaluate(state) for response in self.responses if response not in values
+            response: response.evaluate(state).at_peaks()
+            for response in self.responses
+            if response not in values
         }
         return Evaluation(state, values, modes)
+
+
+def _named(key: str, case: str, problem: Problem) -> str:
+    return key if len(problem.cases) == 1 else f"{key} of {case!r}"
 
 
 def buckling_limits(problem: Problem, finder: ModeFinder, bound: float | None = None) -> list[Limit]:
     """One for each case, with `bound` or else the problem's, which is 0 for a case that has no limit."""
     return [
         Limit(
-            "min_buckling" if len(problem.cases) == 1 else f"min_buckling of {case!r}",
+            _named("min_buckling", case, problem),
             LoadFactors(case, finder, problem.buckling),
             bound or problem.buckling_limit(case),
             Sense.MIN,
@@ -65,31 +75,44 @@ def buckling_limits(problem: Problem, finder: ModeFinder, bound: float | None = 
 
 
 def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -> Goal:
-    """The paper's problems (11) and (19), or the largest load factor, with the caller's `own` limits.
+    """The paper's problems (11) and (19), and their kin, with the caller's `own` limits.
 
     Collective, since a limit may be relative to the full solid.
     """
     problem = statics.model.problem
-    stated = problem.require_optimizable(bool(own))
+    stated = problem.require_optimizable(bool(own or problem.deflection))
     volume, compliance, buckling = Volume(), Compliance(), buckling_limits(problem, finder)
-    if stated.maximize or any(limit.bound for limit in buckling):
+    frequency = Frequency(VibrationFinder(statics.model, statics.plan))
+    if stated.maximize or stated.limited("min_buckling", "min_frequency"):
         statics.expect_modes()
     compliances = [stated.max_compliance]
     if stated.max_compliance_ratio:
         compliances.append(stated.max_compliance_ratio * statics.solve_solid().compliance)
 
-    objectives: dict[str | None, tuple[Response, ...]] = {
-        "volume": (volume,),
-        "compliance": (compliance,),
-        "buckling": tuple(limit.response for limit in buckling),
+    objectives = {
+        "volume": Objective((volume,)),
+        "compliance": Objective((compliance,)),
+        "buckling": Objective(tuple(limit.response for limit in buckling), Sense.MIN),
+        "frequency": Objective((frequency,), Sense.MIN),
     }
-    stated_limits = [
-        Limit("max_volume", volume, stated.max_volume or 0.0, Sense.MAX),
-        Limit("max_compliance", compliance, min(filter(None, compliances), default=0.0), Sense.MAX),
-    ]
+    # A bound of 0 stands for a limit that the problem does not ask for.
     limits = [
-        *(limit for limit in stated_limits if limit.bound),
+        Limit("max_volume", volume, stated.max_volume or 0.0, Sense.MAX),
+        Limit("max_mass", Mass(), stated.max_mass or 0.0, Sense.MAX),
+        Limit("max_compliance", compliance, min(filter(None, compliances), default=0.0), Sense.MAX),
+        *(
+            Limit(_named("max_stress", case, problem), Stress(case), stated.stress_limit(case), Sense.MAX)
+            for case in problem.cases
+        ),
+        *(
+            Limit(f"deflection {table + 1}", Deflection(table), region.max, Sense.MAX)
+            for table, region in enumerate(problem.deflection)
+        ),
+        Limit("min_frequency", frequency, stated.min_frequency or 0.0, Sense.MIN),
+    ]
+    asked = [
+        *(limit for limit in limits if limit.bound),
         *(Limit(name, response, 0.0, Sense.MAX) for name, response in own.items()),
         *(limit for limit in buckling if limit.bound),
     ]
-    return Goal(Objective(objectives[stated.minimize or stated.maximize]), limits)
+    return Goal(objectives[str(stated.minimize or stated.maximize)], asked)

@@ -1,9 +1,9 @@
 """What a response is, and how objectives and limits are stated with it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -29,17 +29,27 @@ class Values:
         reciprocal: the values are 1 / the quantity. That suits one which may be infinite.
         gradual: a step is to remove only a share of a violation. That suits values whose gradients
             change quickly.
+        peaks: for values that are smooth aggregates, the true largest terms. Limits hold for these.
     """
 
     values: Numbers
     gradients: Callable[[], Field]
     reciprocal: bool = False
     gradual: bool = False
+    peaks: Numbers | None = None
+
+    def at_peaks(self) -> "Values":
+        """An aggregate overestimates its peak. So it is scaled to equal it, by a ratio that is held fixed."""
+        if self.peaks is None:
+            return self
+        ratios, gradients = self.peaks / np.where(self.values > 0, self.values, 1), self.gradients
+        return replace(self, values=self.peaks, gradients=lambda: (gradients().T * ratios).T, peaks=None)
 
     def worst(self, sense: Sense) -> float:
         """The quantity that a bound of this sense is nearest to."""
+        values = self.values if self.peaks is None else self.peaks
         with np.errstate(divide="ignore"):
-            quantities = 1 / self.values if self.reciprocal else self.values
+            quantities = 1 / values if self.reciprocal else values
         return float(quantities.max() if sense == Sense.MAX else quantities.min())
 
 
@@ -49,6 +59,22 @@ class Response(Protocol):
     def evaluate(self, state: State) -> Values:
         """Collective."""
         ...
+
+
+@runtime_checkable
+class Estimate(Protocol):
+    """A response whose values come from a coarse level, and that can give the fine grid's own instead."""
+
+    def verified(self, state: State) -> float:
+        """The worst quantity. Collective."""
+        ...
+
+
+def reading(response: Response, state: State, sense: Sense) -> float:
+    """The quantity that a verdict holds against a bound. Collective."""
+    if isinstance(response, Estimate) and state.model.problem.stated.verify:
+        return response.verified(state)
+    return response.evaluate(state).worst(sense)
 
 
 class Limit(NamedTuple):
@@ -69,3 +95,4 @@ class Objective(NamedTuple):
     """The largest of the responses' values is minimized. For reciprocal ones, that maximizes the least."""
 
     responses: tuple[Response, ...]
+    sense: Sense = Sense.MAX  # that of a bound on the quantity which would be as good as the objective

@@ -1,9 +1,20 @@
 """What would help a part that misses its limits."""
 
+import math
+
 from parbuck.responses.response import Sense
+from parbuck.responses.volume import most_volume
 from parbuck.verify.conclusion import Conclusion
+from parbuck.verify.verdict import Check
 
 NEARLY_FULL = 0.9  # of the room that the voids leave
+
+
+def _more_material(check: Check) -> float:
+    """About how many times the material it takes. Stiffness grows as that, a strut's factor as its square."""
+    if check.sense == Sense.MAX:
+        return 1 + check.excess
+    return (check.limit / check.value) ** 0.5 if check.value > 0 else math.inf
 
 
 def remedies(end: Conclusion, cut_short: bool) -> list[str]:
@@ -12,7 +23,7 @@ def remedies(end: Conclusion, cut_short: bool) -> list[str]:
     Args:
         cut_short: the run reached `max_steps` before it had settled.
     """
-    model, volume = end.state.model, end.state.volume_fraction
+    model, volume, stated = end.state.model, end.state.volume_fraction, end.state.model.problem.stated
     room = float(model.grid.total(model.bounds.room.sum())) / model.setup.whole_cells
     if not (missed := [check for check in end.checks if not check.met]):
         return []
@@ -20,19 +31,14 @@ def remedies(end: Conclusion, cut_short: bool) -> list[str]:
     changes = ["raise optimize.max_steps and resume"] * cut_short
     if volume > NEARLY_FULL * room:
         changes.append("enlarge the domain or stiffen the material, since even the solid falls short")
-    elif model.problem.stated.max_volume:
-        # A stiffness grows at least in proportion to the volume, and a member's buckling load as its square.
-        times = max(
-            c.value / c.limit
-            if c.sense == Sense.MAX and c.limit
-            else (c.limit / c.value) ** 0.5
-            if c.limit
-            else 1 + c.excess
-            for c in missed
-        )
+    elif most := most_volume(model):
+        times = max(map(_more_material, missed))
+        key = "max_volume" if most == stated.max_volume else "max_mass"
         enough = volume * times * 1.1
         changes.append(
-            f"raise optimize.max_volume (try {enough:.2g})" if enough < room else "enlarge the domain"
+            f"raise optimize.{key} (try {getattr(stated, key) * enough / most:.2g})"
+            if enough < room
+            else "enlarge the domain"
         )
     else:
         changes.append("use more cells, so that members can be thinner")

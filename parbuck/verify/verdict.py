@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from parbuck.physics.statics import State
 from parbuck.records import optional
 from parbuck.responses.buckling import LoadFactors
-from parbuck.responses.response import Limit, Sense
+from parbuck.responses.response import Limit, Sense, reading
 from parbuck.verify.findings import Findings
 from parbuck.verify.measures import ADRIFT, adrift
 
@@ -72,7 +72,7 @@ def judge(limits: Iterable[Limit], state: State, findings: Findings | None) -> l
     for limit in limits:
         response, hidden = limit.response, None
         if not isinstance(response, LoadFactors):
-            value = response.evaluate(state).worst(limit.sense)
+            value = reading(response, state, limit.sense)
         elif findings:
             value, hidden = findings.proven_factor(response.case), findings.hidden(response.case)
         else:
@@ -93,6 +93,8 @@ def about_modes(findings: Findings, subject: str, verified: bool) -> list[str]:
             f"{subject} is NOT verified: the fine-grid eigensolver did not converge, so its factors are only "
             "upper bounds. Raise solver.verify_iterations."
         ]
+    if not findings.state.model.problem.cases:
+        return []
     if not findings.modes:
         return [f"{subject} does not buckle under this load."]
     first, structural = findings.modes[0], findings.lowest_structural()

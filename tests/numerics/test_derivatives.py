@@ -17,12 +17,16 @@ from parbuck.design.filter import DensityFilter
 from parbuck.design.mirror import Mirror
 from parbuck.design.projection import Projection
 from parbuck.physics.statics import Statics
+from parbuck.physics.vibration import VibrationFinder
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.compliance import Compliance
+from parbuck.responses.deflection import Deflection
+from parbuck.responses.frequency import Frequency
 from parbuck.responses.goal import Goal
 from parbuck.responses.own import OwnResponse
 from parbuck.responses.response import Response
-from parbuck.responses.volume import Volume
+from parbuck.responses.stress import Stress
+from parbuck.responses.volume import Mass, Volume
 
 STEP = 1e-4
 
@@ -39,6 +43,10 @@ LISTED = {
     Mirror: lambda s: Mirror(s.model.grid, s.model.problem.mesh, 0),
     Projection: lambda s: Projection(5, 0.4),
     Compliance: lambda s: Compliance(),
+    Deflection: lambda s: Deflection(0),
+    Frequency: lambda s: Frequency(VibrationFinder(s.model, s.plan)),
+    Mass: lambda s: Mass(),
+    Stress: lambda s: Stress("wind"),
     LoadFactors: lambda s: LoadFactors("wind", finder_of(s), s.model.problem.buckling),
     OwnResponse: lambda s: OwnResponse("sway", sway, Guard(s.model.grid.comm)),
     Volume: lambda s: Volume(),
@@ -46,7 +54,7 @@ LISTED = {
 
 
 def problem_in(dim):
-    """With weight, two cases, a solid of its own modulus, a void and padding."""
+    """With weight, two cases, a point mass, a gauge, a solid of its own modulus, a void and padding."""
     loads = [
         {"x": 1.8, "force": [1, 0.8, 0.1][:dim], "case": "wind", "reversible": True},
         {"gravity": [0.5, 0.3, 0.1][:dim], "case": "wind", "reversible": True},
@@ -61,6 +69,8 @@ def problem_in(dim):
         solid=[{"x": [0.3, 0.6], "y": [0, 0.5], "young": 200}],
         void=[{"x": [0.9, 1.2], "y": [0.25, 0.5]}],
         load=loads,
+        mass=[{"x": 1.5, "y": 0.5, "mass": 0.1}],
+        deflection=[{"x": 1.8, "direction": [1, 2, 0][:dim], "max": 1}],
     )
 
 

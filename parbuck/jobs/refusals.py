@@ -1,0 +1,35 @@
+"""Problems that no design could solve, which only the analysis of the full solid shows. All collective."""
+
+from parbuck.errors import InputError
+from parbuck.physics import stress
+from parbuck.physics.statics import Statics
+from parbuck.verify.measures import adrift
+from parbuck.verify.part import PartMaker
+from parbuck.verify.verdict import SLACK
+
+
+def require_load_paths(statics: Statics) -> None:
+    """Raises InputError if the voids cut a load off from the supports."""
+    model = statics.model
+    if model.grid.total((model.setup.inside & ~model.bounds.room).sum()):
+        for case in adrift(statics.solve_solid()):
+            raise InputError(f"the [[void]] regions cut the load of case {case!r} off from the supports")
+
+
+def require_bearable_loads(statics: Statics) -> None:
+    """Raises InputError if the cells under a load, which every part has, miss the limit on stress."""
+    model, problem = statics.model, statics.model.problem
+    if not problem.stated.limited("max_stress"):
+        return
+    solid, under = statics.solve_solid(), PartMaker(model).under_loads & ~model.setup.solid
+    for case in filter(problem.stated.stress_limit, problem.cases):
+        peak, limit = (
+            model.grid.largest(stress.von_mises(solid, case)[under]),
+            problem.stated.stress_limit(case),
+        )
+        if peak > (1 + SLACK) * limit:
+            raise InputError(
+                f"optimize.max_stress is {limit:g}, but even the full solid has {peak:.4g} right under the "
+                f"load of case {case!r}; spread that load over a wider region, or put a [[solid]] pad under "
+                "it, whose stress is reported but not limited"
+            )
