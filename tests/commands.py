@@ -74,7 +74,7 @@ def ended(done, status):
 
 def one_message(done, status, *phrases):
     """Asserts the status, and one line from parbuck that has the phrases. A launcher adds its own lines."""
-    lines = ended(done, status).stderr.splitlines()
+    lines = [line for line in ended(done, status).stderr.splitlines() if not line.startswith("Warning: ")]
     ours = [line for line in lines if line.startswith("parbuck")]
     assert len(ours) == 1 and all(phrase in ours[0] for phrase in phrases), done.stderr
     assert "Traceback" not in done.stderr and "PETSC ERROR" not in done.stderr, done.stderr

@@ -39,3 +39,8 @@ def each_instruction_set(request, monkeypatch):
     library.instruction_set.cache_clear()
     yield request.param
     library.instruction_set.cache_clear()
+
+
+@pytest.fixture(scope="session")
+def data():
+    return Path(__file__).parent / "data"

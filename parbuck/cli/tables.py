@@ -1,4 +1,4 @@
-"""The text that `analyze` prints."""
+"""The figures that `analyze` and `run` print."""
 
 from typing import Any
 
@@ -42,14 +42,36 @@ def _comparison(entry: dict[str, Any], reference: int) -> list[str]:
     return ["", f"Level {entry['level']}, zeta = {entry['zeta']:.3g}", *_table(header, rows)]
 
 
+def _numbers(values: list[float]) -> str:
+    return ", ".join(f"{value + 0.0:.5g}" for value in values)
+
+
+def results_lines(summary: dict[str, Any]) -> list[str]:
+    """Those that were computed."""
+    figures = {
+        "Mass": summary["mass"],
+        "Largest stress": summary["max_stress"],
+        "  in solids": summary["max_stress_in_solids"],
+        "Largest displacement": summary["max_displacement"],
+        "Deflections": summary["deflections"],
+        "Frequencies": summary["frequencies"],
+        "Factor out of plane": summary["out_of_plane_factor"],
+    }
+    shown = {name: value if isinstance(value, list) else [value] for name, value in figures.items() if value}
+    lines = [f"{name:<22}{_numbers(values)}" for name, values in shown.items()]
+    for case, forces in summary["reactions"].items():
+        name = "Reactions" if len(summary["reactions"]) == 1 else f"Reactions of {case!r}"
+        lines.append(f"{name:<21} {'; '.join(f'[{_numbers(force)}]' for force in forces)}")
+    return lines
+
+
 def analysis_text(summary: dict[str, Any]) -> str:
     lines = [
-        f"Compliance        {summary['compliance']:.7g}",
-        f"Volume fraction   {summary['volume_fraction']:.7g}",
-        f"Non-discreteness  {summary['non_discreteness']:.2%}",
+        f"Compliance            {summary['compliance']:.7g}",
+        f"Volume fraction       {summary['volume_fraction']:.7g}",
+        f"Non-discreteness      {summary['non_discreteness']:.2%}",
+        *results_lines(summary),
     ]
-    if summary["out_of_plane_factor"]:
-        lines.append(f"Out of its plane  {summary['out_of_plane_factor']:.4g}")
     if levels := summary.get("comparison"):
         count = max(len(entry["load_factors"]) for entry in levels)
         columns = [entry["load_factors"] + [None] * count for entry in levels]
@@ -66,5 +88,5 @@ def analysis_text(summary: dict[str, Any]) -> str:
             header.append("case")
             for row, mode in zip(rows, modes, strict=True):
                 row.append(repr(mode["case"]) + " reversed" * mode["reversed"])
-        lines += [f"Modes from level  {summary['level']}", "", *_table(header, rows)]
+        lines += [f"Modes from level      {summary['level']}", "", *_table(header, rows)]
     return "\n".join([*lines, "", *summary["messages"]])

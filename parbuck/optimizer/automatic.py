@@ -7,13 +7,14 @@ import numpy as np
 from parbuck.arrays import Field, Mask
 from parbuck.design.bounds import Bounds
 from parbuck.design.chain import Chain, PullBack
+from parbuck.design.fade import Fade
 from parbuck.design.filter import DensityFilter
 from parbuck.design.mirror import mirrors
 from parbuck.design.projection import Projection
 from parbuck.eigen.pencil import Eigenpairs
 from parbuck.errors import Interrupted
 from parbuck.optimizer import pace
-from parbuck.optimizer.aims import Aims
+from parbuck.optimizer.aims import Aims, least_volume
 from parbuck.optimizer.formulation import functions
 from parbuck.optimizer.mma import MMA
 from parbuck.optimizer.pace import Stage
@@ -21,12 +22,11 @@ from parbuck.optimizer.strategy import Saved, Step
 from parbuck.optimizer.trials import Rank, Trials
 from parbuck.physics.statics import Loading
 from parbuck.responses.goal import Evaluation, Goal
-from parbuck.responses.response import Sense
-from parbuck.responses.volume import Volume
+from parbuck.responses.volume import Volume, most_volume
 from parbuck.verify.conclusion import NOT_VERIFIED, Conclusion
 from parbuck.verify.findings import Findings
 from parbuck.verify.part_check import checked_part, unchecked_part
-from parbuck.verify.remedies import remedies
+from parbuck.verify.remedies import NEARLY_FULL, remedies
 from parbuck.verify.verifier import Verifier
 
 # Steps between checks of the part, where one costs about as much as a step, and where it costs ten.
@@ -46,8 +46,9 @@ class Course:
     progress: float = 0.0
     modes: int = 0  # constrained, of each loading
     checked_step: int = 0
-    gained_step: int = 0  # the last that gave a clearly better part, or that raised the progress
-    misses: list[float] = field(default_factory=list)  # see `pace.advanced`
+    gained_step: int = 0  # the last that gave a clearly better part, raised the progress or neared an aim
+    gained: list[float] | None = None  # the rank of that part
+    misses: list[float] = field(default_factory=list)  # see `Pace.advanced`
 
 
 class Automatic:
@@ -56,35 +57,34 @@ class Automatic:
     def __init__(self, goal: Goal, verifier: Verifier, initial: Field):
         self._goal, self._verifier, self._statics = goal, verifier, verifier.statics
         self._model, self._problem = model, problem = verifier.statics.model, verifier.statics.model.problem
+        self._pace = pace.LATTICE if problem.stated.maximize == "buckling" else pace.USUAL
         self._aims, self._trials = Aims(goal.limits), Trials(goal, verifier)
+        cheap = self._statics.factorizes_parts or not (goal.needs_modes and problem.stated.verify)
+        self._spacing = self._pace.stretched(CHECK_EVERY[cheap])
         self._bounds = Bounds(model.bounds.solid | self._trials.maker.under_loads, model.bounds.room)
         with self._statics.timers("setup"):
             self._smoothing = Chain(
                 DensityFilter(model.grid, problem.mesh, problem.design.filter_radius or 0.0, model.setup),
                 mirrors(model.grid, problem.mesh, problem.design.mirror),
             )
-        if self._trials.lightest and problem.design.initial is None:
-            initial = np.minimum(initial, self._just_enough())
-        x = self._bounds.impose(Projection(Stage.at(0).beta, 0.5).inverse(initial))
+        if problem.design.initial is None:
+            initial = np.full(model.grid.shape, self._first_density())
+        x = self._bounds.impose(Projection(self._pace.stage(0).beta, 0.5).inverse(initial))
         self.mma = MMA(model.grid.comm, x, 1.0 * self._bounds.solid, 1.0 * self._bounds.room, LEAST_TRUST)
         self.steps, self._course = 0, Course(modes=problem.buckling.constrained_count)
         self._taught: Mask | None = None  # the part whose modes the steps hold
         self._known: dict[Loading, Eigenpairs] | None = {}  # those modes; None until they are found again
 
-    def _just_enough(self) -> float:
-        """The uniform density that would just meet the limits, were the material spread no better."""
-        solid = self._goal.evaluate(self._statics.solve_solid(), 0)
-        return float(np.clip(self._miss(solid), 0.2, 1))
-
-    def _miss(self, evaluation: Evaluation) -> float:
-        """By how many times a design misses its worst limit, the volume's aside."""
-        excesses = [
-            (own.sense, evaluation.excess(own))
-            for own in self._goal.limits
-            if not isinstance(own.response, Volume)
-        ]
-        times = (1 + excess if sense == Sense.MAX else 1 / (1 - excess) for sense, excess in excesses)
-        return max([0.0, *times])
+    def _first_density(self) -> float:
+        """All the material that is allowed, spread evenly; for the least volume, about what the limits need."""
+        model, bounds = self._model, self._bounds
+        solid, room = model.grid.total([bounds.solid.sum(), bounds.room.sum()])
+        allowed = ((most_volume(model) or np.inf) * model.setup.whole_cells - solid) / max(1.0, room - solid)
+        if self._trials.lightest:
+            allowed = min(
+                allowed, max(0.2, self._aims.miss(self._goal.evaluate(self._statics.solve_solid(), 0)))
+            )
+        return float(np.clip(allowed, 0.01, 1))
 
     @property
     def finished(self) -> bool:
@@ -93,23 +93,25 @@ class Automatic:
     def _expected_steps(self) -> int:
         course, best = self._course, self._trials.best
         nearly = best is not None and 0 < best.rank.excess < NEARLY
-        rising = int(np.ceil((1 - course.progress) * pace.NOMINAL_STEPS))
-        return course.gained_step + rising + (PATIENCE_NEARLY if nearly else PATIENCE)
+        rising = int(np.ceil((1 - course.progress) * self._pace.steps))
+        return course.gained_step + rising + max(PATIENCE_NEARLY if nearly else PATIENCE, 3 * self._spacing)
 
     def step(self) -> Step:
         if self._known is None and self._taught is not None:
             self._hold(self._trials.analyse(self._taught, self.steps)[1])
         number, course, timers = self.steps + 1, self._course, self._statics.timers
-        stage = Stage.at(course.progress)
+        stage = self._pace.stage(course.progress)
         with timers("filter"):
             filtered, pull_back = self._smoothing.forward(self.mma.x)
-            weak, from_weak = self._project(filtered, stage.beta, 0.5 + stage.erosion)
+            weak, from_weak = self._project(filtered, stage.beta, 0.5 + stage.erosion, stage.faint)
             heavy, from_heavy = self._project(filtered, stage.beta, 0.5 - stage.erosion)
         evaluation = self._evaluate(weak, stage, number)
         if self._trials.lightest and not stage.crisp:  # or it would lay out more members than the part needs
-            self._aims.expect(evaluation.state)
+            self._aims.expect(evaluation, 1 - stage.sharpness)
         part = self._check(filtered, evaluation, number) if self._due(stage, number) else None
         limits, aimed = self._aims.applied(self._weighed(evaluation, filtered, heavy, stage))
+        if self._trials.lightest:
+            limits.append(least_volume(self._goal.objective.responses[0], limits, aimed))
         found = functions(
             self._goal.objective,
             limits,
@@ -127,8 +129,10 @@ class Automatic:
         more = {} if part is None else {"part_objective": part.objective, "part_excess": part.excess}
         return Step(replace(evaluation, state=state), stage.beta, change, more)
 
-    def _project(self, filtered: Field, beta: float, eta: float) -> tuple[Field, PullBack]:
-        return Chain(Projection(beta, eta), self._bounds).forward(filtered)
+    def _project(
+        self, filtered: Field, beta: float, eta: float, faint: float = 0.0
+    ) -> tuple[Field, PullBack]:
+        return Chain(Projection(beta, eta), Fade(faint), self._bounds).forward(filtered)
 
     def _evaluate(self, density: Field, stage: Stage, number: int) -> Evaluation:
         for response in self._goal.load_factors:
@@ -154,12 +158,11 @@ class Automatic:
         return replace(evaluation, values=values)
 
     def _due(self, stage: Stage, number: int) -> bool:
-        cheap = self._statics.factorizes_parts or not (self._trials.cases and self._problem.stated.verify)
-        return stage.crisp and number - self._course.checked_step >= CHECK_EVERY[cheap]
+        return stage.crisp and number - self._course.checked_step >= self._spacing
 
     def _check(self, filtered: Field, evaluation: Evaluation, number: int) -> Rank:
         """Checks this step's part, and corrects the aims by it."""
-        before, cells = self._trials.best, self._trials.cut(filtered)
+        cells = self._trials.cut(filtered)
         rank, checks, findings = self._trials.check(cells, filtered, number)
         for limit, check in zip(self._goal.limits, checks, strict=True):
             if not isinstance(limit.response, Volume):
@@ -168,8 +171,8 @@ class Automatic:
             self._taught = cells
             self._hold(findings)
         self._course.checked_step = number
-        if before is None or _clearly_better(rank, before.rank):
-            self._course.gained_step = number
+        if self._course.gained is None or _clearly_better(rank, Rank(*self._course.gained)):
+            self._course.gained_step, self._course.gained = number, list(rank)
         return rank
 
     def _overrated(self, evaluation: Evaluation, part: Findings) -> bool:
@@ -185,10 +188,16 @@ class Automatic:
 
     def _advance(self, evaluation: Evaluation, number: int) -> None:
         self.steps, course = number, self._course
-        course.misses = [*course.misses[-pace.WATCHED :], self._miss(evaluation)]
-        if course.progress < 1:
+        course.misses = [*course.misses[-pace.WATCHED :], self._aims.miss(evaluation)]
+        room = float(self._model.grid.total(self._bounds.room.sum())) / self._model.setup.whole_cells
+        most = min(room, most_volume(self._model) or room)
+        may_grow = self._trials.lightest and evaluation.state.volume_fraction < NEARLY_FULL * most
+        closing_in = course.misses[-1] < pace.NEARING * course.misses[0] and not self._trials.any_feasible
+        if course.progress < 1 or closing_in:
             course.gained_step = number
-        course.progress = pace.advanced(course.progress, course.misses, self._problem.most_steps - number)
+        course.progress = self._pace.advanced(
+            course.progress, course.misses, self._problem.most_steps - number, may_grow
+        )
         for modes in evaluation.modes:
             factors, case = modes.factors[: course.modes], self._problem.cases[modes.loading.case]
             binding = len(factors) == course.modes and factors[0] < pace.CROWDED * self._trials.cases[case]
@@ -199,7 +208,7 @@ class Automatic:
     def save(self) -> Saved:
         (numbers, fields), (more_numbers, more_fields) = self.mma.save(), self._trials.save()
         numbers |= more_numbers | {"course": asdict(self._course), "gaps": self._aims.gaps}
-        stage = Stage.at(self._course.progress)
+        stage = self._pace.stage(self._course.progress)
         shown = self._project(self._smoothing.forward(self.mma.x)[0], stage.beta, 0.5)[0]
         taught = {} if self._taught is None else {"taught": 1.0 * self._taught}
         return Saved(numbers, {"density": shown, **fields, **more_fields, **taught})
@@ -230,7 +239,7 @@ class Automatic:
         trials, limits, problem = self._trials, self._goal.limits, self._problem
         if stopped and problem.stated.verify:
             raise Interrupted
-        if not (trials.best and trials.best.rank.feasible):  # the last update may have mended it
+        if not trials.any_feasible:  # the last update may have mended it
             filtered = self._smoothing.forward(self.mma.x)[0]
             trials.check(trials.cut(filtered), filtered, self.steps)
         trials.trim()

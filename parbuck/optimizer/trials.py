@@ -61,6 +61,10 @@ class Trials:
         self.lightest = isinstance(goal.objective.responses[0], Volume)
         self._budget = (most_volume(self._model) or np.inf) * self._model.setup.whole_cells
 
+    @property
+    def any_feasible(self) -> bool:
+        return self.best is not None and self.best.rank.feasible
+
     def cut(self, field: Field) -> Mask:
         """The part of a field: cut at 0.5, or wherever it takes the volume that it may."""
         level, total, added = 0.5 if self.lightest else LOWEST_CUT, self._model.grid.total, 0.0
@@ -125,7 +129,7 @@ class Trials:
     def trim(self) -> None:
         """Where the volume is minimized, cuts the best design as high as still meets the limits.
 
-        If it misses one, that makes its members thicker until it does not.
+        If it misses one, that makes its members thicker until it does not, and at worst fills the whole domain.
         """
         if not (self.lightest and self.best):
             return
@@ -136,6 +140,8 @@ class Trials:
             if self._model.grid.total((cells != last).sum()):
                 rank, last = self.check(cells, field, step)[0], cells
             low, high = (middle, high) if rank.feasible or rank.overweight else (low, middle)
+        if not (self.best.rank.feasible or rank.overweight):
+            self.check(self.maker.cut(field, 0.0), field, step)
 
     def save(self) -> tuple[dict[str, Any], dict[str, Field]]:
         if self.best is None:

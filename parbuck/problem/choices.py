@@ -21,7 +21,9 @@ def with_radius(problem: Problem) -> Problem:
 
 def with_choices(problem: Problem) -> Problem:
     """The problem as it is run, and stored."""
-    if problem.strategy == "automatic" and not problem.given("buckling.modes"):
+    if problem.strategy == "automatic":
         modes = problem.buckling.constrained if problem.given("buckling.constrained") else MODES
-        problem = problem.updated([f"buckling.modes={modes}"])
+        first = [] if problem.given("buckling.modes") else [f"buckling.modes={modes}"]
+        # An aggregate mixes the gradients of close modes, and the steps then swing between them.
+        problem = problem.updated([*first, "buckling.aggregate=bound"])
     return with_radius(problem)

@@ -17,9 +17,10 @@ from parbuck.errors import InputError
 from parbuck.geometry.surface import simplified, visible_level
 from parbuck.problem import Problem, load_problem
 from parbuck.report.charts import history_svgs
-from parbuck.report.mode_picture import DECADES, energy_colours, mode_pngs, out_of_plane_png
+from parbuck.report.mode_picture import DECADES, energy_colours, mode_pngs
 from parbuck.report.picture import MOST_CELLS, PIXELS, design_png, shown_surface, thinned
 from parbuck.report.render import AZIMUTH, ELEVATION, LIGHT, STEEL, png_bytes, render
+from parbuck.report.result_picture import case_pictures, out_of_plane_png
 from parbuck.report.setup_picture import setup_png
 from parbuck.storage import checkpoint
 from parbuck.storage.design_file import DesignFile
@@ -45,7 +46,7 @@ def write_report(folder: Path | str, contents: dict[str, Any] | None = None) -> 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, duration=_duration, base64=_base64)
+    environment.filters.update(number=_number, percent=_percent, duration=_duration, base64=_base64)
     write_text(folder / "report.html", environment.get_template("report.html").render(contents))
     return folder / "report.html"
 
@@ -148,6 +149,7 @@ def _from_design(design: DesignFile, modes: int) -> dict[str, Any]:
     plate = out_of_plane_png(design) if "out_of_plane_mode" in design.names else None
     return _views(design.read(box), spacing, design.is_part) | {
         "plate": plate,
+        "results": list(case_pictures(design)),
         "modes": list(mode_pngs(design, range(1, modes + 1))),
     }
 
@@ -199,6 +201,10 @@ def _base64(data: bytes) -> str:
 
 def _number(value: Any, digits: int = 5) -> str:
     return f"{value:.{digits}g}" if isinstance(value, int | float) else "–"
+
+
+def _percent(share: Any) -> str:
+    return f"{100 * share + 0.0:.1f} %".replace("-0.0 ", "0.0 ") if isinstance(share, int | float) else "–"
 
 
 def _duration(seconds: float) -> str:

@@ -33,7 +33,7 @@ class Frequency:
             stiffness = np.tensordot(slopes * mu, model.energy(block, len(mu)), 1)
             return (mass * cell_masses(state.density)[1] - stiffness * state.moduli.stiffness_slope)[None]
 
-        return Values(np.array([norm]), gradients, reciprocal=True, peaks=periods[:1])
+        return Values(np.array([norm]), gradients, reciprocal=True, peaks=periods[:1], stiffness_power=0.5)
 
     def verified(self, state: State) -> float:
         return float(self._finder.exact(state, 1)[0])

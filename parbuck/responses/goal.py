@@ -42,6 +42,10 @@ class Goal:
     def load_factors(self) -> list[LoadFactors]:
         return [response for response in self.responses if isinstance(response, LoadFactors)]
 
+    @property
+    def needs_modes(self) -> bool:
+        return any(isinstance(response, LoadFactors | Frequency) for response in self.responses)
+
     def evaluate(self, state: State, step: int) -> Evaluation:
         """The load factors come first, since a caller's constraint is shown them. Collective."""
         factors = {response: response.evaluate(state) for response in self.load_factors}
@@ -101,8 +105,8 @@ def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -
         Limit("max_mass", Mass(), stated.max_mass or 0.0, Sense.MAX),
         Limit("max_compliance", compliance, min(filter(None, compliances), default=0.0), Sense.MAX),
         *(
-            Limit(_named("max_stress", case, problem), Stress(case), stated.stress_limit(case), Sense.MAX)
-            for case in problem.cases
+            Limit(_named("max_stress", case, problem), Stress(case, bound), bound, Sense.MAX)
+            for case, bound in zip(problem.cases, map(stated.stress_limit, problem.cases), strict=True)
         ),
         *(
             Limit(f"deflection {table + 1}", Deflection(table), region.max, Sense.MAX)

@@ -30,6 +30,7 @@ class Values:
         gradual: a step is to remove only a share of a violation. That suits values whose gradients
             change quickly.
         peaks: for values that are smooth aggregates, the true largest terms. Limits hold for these.
+        stiffness_power: the quantity improves about as this power of the stiffness, as gray turns solid.
     """
 
     values: Numbers
@@ -37,6 +38,7 @@ class Values:
     reciprocal: bool = False
     gradual: bool = False
     peaks: Numbers | None = None
+    stiffness_power: float = 1.0
 
     def at_peaks(self) -> "Values":
         """An aggregate overestimates its peak. So it is scaled to equal it, by a ratio that is held fixed."""

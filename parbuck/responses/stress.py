@@ -1,5 +1,7 @@
 """The largest von Mises stress of a load case, outside the [[solid]] regions."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parbuck.arrays import Field
@@ -7,37 +9,46 @@ from parbuck.physics import stress
 from parbuck.physics.statics import Loading, State, distinct_loadings
 from parbuck.responses.response import Values
 
-SHARPNESS = (
-    16.0  # a cell at 85 % of the peak weighs a tenth as much. More lets the peak hop from step to step.
-)
+# The norm's exponent, while the peak is within so many times the limit. A large one follows the peak, but
+# gives no gradient to the other cells that are over the limit, which then waste away.
+EXPONENTS = {2.0: 8.0, np.inf: 4.0}
 
 
 class Stress:
     """For each loading, the p-norm of the cells' relaxed stresses."""
 
-    def __init__(self, case: str):
-        self._case = case
+    def __init__(self, case: str, limit: float):
+        self._case, self._limit = case, limit
 
     def evaluate(self, state: State) -> Values:
         loadings = distinct_loadings(state.model.problem, self._case)
-        peaks, norms = np.transpose([self._measure(state, loading)[1:] for loading in loadings])
-        return Values(norms, lambda: np.array([self._gradient(state, own) for own in loadings]), peaks=peaks)
+        measures = [self._measure(state, loading) for loading in loadings]
 
-    def _measure(self, state: State, loading: Loading) -> tuple[Field, float, float]:
-        """The stresses, their peak and their norm."""
+        def gradients() -> Field:
+            return np.array([_gradient(state, *own) for own in zip(loadings, measures, strict=True)])
+
+        norms, peaks = np.transpose([(measure.norm, measure.peak) for measure in measures])
+        return Values(norms, gradients, peaks=peaks, stiffness_power=0.0)
+
+    def _measure(self, state: State, loading: Loading) -> "_Measure":
         model = state.model
         stresses = model.von_mises(state.displacement(loading)) * stress.weights(state) * ~model.setup.solid
         peak = model.grid.largest(stresses)
-        return (
-            stresses,
-            peak,
-            peak * float(model.grid.total(((stresses / (peak or 1)) ** SHARPNESS).sum())) ** (1 / SHARPNESS),
-        )
+        exponent = next(value for times, value in EXPONENTS.items() if peak <= times * self._limit)
+        total = float(model.grid.total(((stresses / (peak or 1)) ** exponent).sum()))
+        return _Measure(stresses, peak, exponent, peak * total ** (1 / exponent))
 
-    def _gradient(self, state: State, loading: Loading) -> Field:
-        """The relaxation's own slope, and z'(f' - K'u) with K z = d(norm)/du."""
-        stresses, _, norm = self._measure(state, loading)
-        shares = (stresses / (norm or 1)) ** (SHARPNESS - 1)
-        own = np.divide(stresses, state.density, out=np.zeros_like(shares), where=state.density > 0)
-        load = stress.adjoint_load(state, loading, shares * stress.weights(state))
-        return stress.RELAXATION * shares * own + state.adjoint_gradients(loading, state.adjoint(load), 1)[0]
+
+class _Measure(NamedTuple):
+    stresses: Field
+    peak: float
+    exponent: float
+    norm: float
+
+
+def _gradient(state: State, loading: Loading, measure: _Measure) -> Field:
+    """The relaxation's own slope, and z'(f' - K'u) with K z = d(norm)/du."""
+    shares = (measure.stresses / (measure.norm or 1)) ** (measure.exponent - 1)
+    own = np.divide(measure.stresses, state.density, out=np.zeros_like(shares), where=state.density > 0)
+    z = state.adjoint(stress.adjoint_load(state, loading, shares * stress.weights(state)))
+    return stress.RELAXATION * shares * own + state.adjoint_gradients(loading, z, 1)[0]

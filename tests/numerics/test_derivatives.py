@@ -13,6 +13,7 @@ from parbuck import design, responses
 from parbuck.collective import Guard
 from parbuck.design.bounds import Bounds
 from parbuck.design.chain import Chain, DesignMap
+from parbuck.design.fade import Fade
 from parbuck.design.filter import DensityFilter
 from parbuck.design.mirror import Mirror
 from parbuck.design.projection import Projection
@@ -40,13 +41,14 @@ LISTED = {
     Bounds: lambda s: s.model.bounds,
     Chain: lambda s: Chain(Projection(2, 0.3), LISTED[DensityFilter](s), Projection(4, 0.6)),
     DensityFilter: lambda s: DensityFilter(s.model.grid, s.model.problem.mesh, 0.7, s.model.setup),
+    Fade: lambda s: Fade(0.5),
     Mirror: lambda s: Mirror(s.model.grid, s.model.problem.mesh, 0),
     Projection: lambda s: Projection(5, 0.4),
     Compliance: lambda s: Compliance(),
     Deflection: lambda s: Deflection(0),
     Frequency: lambda s: Frequency(VibrationFinder(s.model, s.plan)),
     Mass: lambda s: Mass(),
-    Stress: lambda s: Stress("wind"),
+    Stress: lambda s: Stress("wind", 1e3),
     LoadFactors: lambda s: LoadFactors("wind", finder_of(s), s.model.problem.buckling),
     OwnResponse: lambda s: OwnResponse("sway", sway, Guard(s.model.grid.comm)),
     Volume: lambda s: Volume(),
