@@ -76,7 +76,7 @@ class Automatic:
         self._known: dict[Loading, Eigenpairs] | None = {}  # those modes; None until they are found again
 
     def _first_density(self) -> float:
-        """All the material that is allowed, spread evenly; for the least volume, about what the limits need."""
+        """All the material that is allowed, spread evenly; for the least volume, what the limits need."""
         model, bounds = self._model, self._bounds
         solid, room = model.grid.total([bounds.solid.sum(), bounds.room.sum()])
         allowed = ((most_volume(model) or np.inf) * model.setup.whole_cells - solid) / max(1.0, room - solid)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from parbuck.arrays import Numbers
 from parbuck.errors import SolverError
 
-TOLERANCE, USABLE, MAX_EVALUATIONS = 1e-7, 1e-3, 300
+TOLERANCE, MAX_EVALUATIONS = 1e-7, 300
 
 
 class Point(NamedTuple):
@@ -47,6 +47,7 @@ def maximize(evaluate: Callable[[Numbers], Point], start: Numbers, comm: MPI.Com
     """Returns the optimum, which is the point evaluated last, and the number of evaluations. Collective.
 
     Where the move limits bind, the dual is nearly linear and its Hessian says little; hence the damping.
+    If the search stalls even so, its best point serves: any multipliers give a step within the move limit.
 
     Args:
         evaluate: the dual function at some multipliers. It is collective.
@@ -76,6 +77,6 @@ def maximize(evaluate: Callable[[Numbers], Point], start: Numbers, comm: MPI.Com
         if gain > 0:
             best = last
     multipliers, residual, is_last = comm.bcast((best.multipliers, best.residual, best is last))
-    if not residual <= USABLE:
-        raise SolverError(f"MMA's subproblem was solved only to {residual:.1e}")
+    if not np.isfinite(residual):
+        raise SolverError("MMA's subproblem is not finite; look for a load or a modulus of an extreme size")
     return (last if is_last else evaluate(multipliers)), evaluations

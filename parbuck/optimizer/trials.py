@@ -129,7 +129,7 @@ class Trials:
     def trim(self) -> None:
         """Where the volume is minimized, cuts the best design as high as still meets the limits.
 
-        If it misses one, that makes its members thicker until it does not, and at worst fills the whole domain.
+        If it misses one, that thickens its members until it does not, and at worst fills the domain.
         """
         if not (self.lightest and self.best):
             return
