@@ -1,8 +1,10 @@
 #!/bin/sh
-# Installs the programs that some tests check parbuck's files with. Without one, its tests are skipped.
+# Installs the programs that some tests check parbuck's files with, and the libraries of the `cad` extra.
+# Without a program, its tests are skipped.
 set -eu
 
-packages=chromium
+# gmsh's wheel links to these, though it opens no window.
+packages="chromium libglu1-mesa libgl1 libopengl0 libgomp1 libfontconfig1 libxcursor1 libxft2 libxinerama1"
 # Debian 13 has no CalculiX.
 if grep -qx VERSION_CODENAME=bookworm /etc/os-release; then
     packages="$packages calculix-ccx"

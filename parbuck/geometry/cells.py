@@ -10,6 +10,7 @@ from parbuck.errors import InputError
 from parbuck.geometry.selection import Selection
 from parbuck.geometry.window import Total, Window, owned, total_of
 from parbuck.problem import Problem, Region
+from parbuck.problem.regions import Body
 
 
 class Cells(NamedTuple):
@@ -23,11 +24,19 @@ class Cells(NamedTuple):
 
 def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: Total) -> Cells:
     """`inside` marks the cells that are not padding. Collective."""
+    whole = prod(problem.mesh.design_cells)
+    if problem.domain.body:
+        inside = body_cells(problem.domain.body, window, total)
+        whole = int(total_of(total, owned(inside).sum())[0])
+        if not whole:
+            raise InputError("domain.body is thinner than the cells: none has its centre in it; refine them")
     solid, material, stiffness = np.zeros_like(inside), inside.copy(), np.ones(inside.shape)
     for name, region in problem.regions("void"):
         material &= ~_region_cells(name, region, window, total)
     for name, region in problem.regions("solid"):
-        cells = _region_cells(name, region, window, total)
+        cells = _region_cells(name, region, window, total) & inside
+        if problem.domain.body and total_of(total, owned(cells).sum()) == [0]:
+            raise InputError(f"{name} lies outside domain.body; {advice(region, window)}")
         solid |= cells
         stiffness[cells] = (region.young or problem.material.young) / problem.material.young
     material |= solid
@@ -36,7 +45,14 @@ def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: T
         raise InputError("[[void]] covers the whole domain, so no design cell is left")
     if problem.optimize and material_cells == solid_cells:
         raise InputError("[[solid]] and [[void]] cover the whole domain, so no design cell is left")
-    return Cells(solid, material, stiffness, prod(problem.mesh.design_cells))
+    return Cells(solid, material, stiffness, whole)
+
+
+def body_cells(body: Body, window: Window, total: Total) -> Mask:
+    """The window's cells whose centres lie in the domain's body. Collective."""
+    # A selection takes any shape, though a problem file cannot give a body as a region.
+    region = Region.model_construct(stl=body)  # type: ignore[arg-type]
+    return Selection.of("domain.body", region, window, total).cells()
 
 
 def _region_cells(name: str, region: Region, window: Window, total: Total) -> np.ndarray:
@@ -50,9 +66,9 @@ def _region_cells(name: str, region: Region, window: Window, total: Total) -> np
 
 
 def advice(region: Region, window: Window) -> str:
-    size, cell = (
-        " x ".join(f"{length:.6g}" for length in lengths)
-        for lengths in (window.mesh.size, window.mesh.spacing)
-    )
+    mesh = window.mesh
+    size, cell = (" x ".join(f"{length:.6g}" for length in lengths) for lengths in (mesh.size, mesh.spacing))
+    if any(mesh.origin):
+        size += f", from [{', '.join(f'{start:.7g}' for start in mesh.origin)}]"
     check = "its units, stl.scale and stl.offset" if region.stl else "its place and size"
     return f"check {check} against the domain ({size}) and its cells ({cell})"

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from parbuck.arrays import Box
+from parbuck.geometry.boxes import Extent
+from parbuck.geometry.cells import body_cells
 from parbuck.geometry.selection import Selection
 from parbuck.geometry.window import Window
 from parbuck.problem import Problem
@@ -16,11 +18,15 @@ def select(problem: Problem, kind: str, window: Window) -> list[Selection]:
 
 
 def solids_and_voids(problem: Problem, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The window's solid cells and its void ones. Solid wins where they overlap."""
+    """The window's solid cells and its void ones. Solid wins where they overlap, but not outside a body."""
     solid, void = np.zeros((2, *map(len, window.centres)), bool)
     for cells, kind in ((solid, "solid"), (void, "void")):
         for selection in select(problem, kind, window):
             cells |= selection.cells()
+    if problem.domain.body:
+        in_box = Extent.whole(window.mesh).contains(window.centres)
+        outside = in_box & ~body_cells(problem.domain.body, window, lambda sums: sums)
+        solid, void = solid & ~outside, void | outside
     return solid, void & ~solid
 
 

@@ -45,14 +45,14 @@ def _brightness(path: Path) -> np.ndarray:
 
 
 def in_picture(
-    dark: np.ndarray, size: Sequence[float], slack: float, axes: Sequence[np.ndarray]
+    dark: np.ndarray, origin: Sequence[float], size: Sequence[float], slack: float, axes: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """The lattice points on a dark pixel or on its edge, with the picture stretched over `size`."""
+    """The lattice points on a dark pixel or on its edge, with the picture stretched over the domain."""
     columns, rows = (
         [
-            np.clip(np.floor((along + shift) / length * pixels), 0, pixels - 1).astype(int)
+            np.clip(np.floor((along - start + shift) / length * pixels), 0, pixels - 1).astype(int)
             for shift in (-slack, slack)
         ]
-        for along, length, pixels in zip(axes, size, dark.shape, strict=True)
+        for along, start, length, pixels in zip(axes, origin, size, dark.shape, strict=True)
     )
     return np.logical_or.reduce([dark[np.ix_(column, row)] for column in columns for row in rows])

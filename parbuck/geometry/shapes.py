@@ -1,4 +1,4 @@
-"""Which points of a lattice lie in a sphere, a cylinder, an STL body or a picture."""
+"""Which points of a lattice lie in a sphere, a cylinder, a mesh or a picture."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,25 +6,27 @@ from functools import partial
 import numpy as np
 
 from parbuck.geometry.png import in_picture, read_picture
-from parbuck.geometry.stl import in_surface, read_surface
 from parbuck.geometry.window import TOLERANCE
 from parbuck.problem.mesh import Mesh
-from parbuck.problem.regions import Cylinder, Png, Sphere, Stl
+from parbuck.problem.regions import Body, Cylinder, Png, Sphere, Stl
 
 Contains = Callable[[Sequence[np.ndarray]], np.ndarray]
 """Takes ascending coordinates along each axis, and marks the points of their lattice that are inside."""
 
 
-def inside_test(shape: Sphere | Cylinder | Stl | Png, mesh: Mesh, invert: bool) -> Contains:
+def inside_test(shape: Sphere | Cylinder | Stl | Body | Png, mesh: Mesh, invert: bool) -> Contains:
     """Shapes are closed: their surface is inside. Reads the shape's file, and may raise InputError."""
     slack = TOLERANCE * min(mesh.spacing)
     if isinstance(shape, Sphere):
         return partial(_in_sphere, shape, slack)
     if isinstance(shape, Cylinder):
         return partial(_in_cylinder, shape, slack)
-    if isinstance(shape, Stl):
-        return partial(in_surface, read_surface(shape, mesh, envelope=invert), slack)
-    return partial(in_picture, read_picture(shape), mesh.size, slack)
+    if isinstance(shape, Stl | Body):
+        from parbuck.geometry.stl import in_surface, read_surface
+
+        triangles = read_surface(shape, mesh, envelope=invert)
+        return partial(in_surface, triangles, slack, oriented=shape.overlap == "inside")
+    return partial(in_picture, read_picture(shape), mesh.origin, mesh.size, slack)
 
 
 def _in_sphere(sphere: Sphere, slack: float, axes: Sequence[np.ndarray]) -> np.ndarray:

@@ -1,11 +1,14 @@
 """The [domain] and [material] tables."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from parbuck.problem.mesh import Mesh
+from parbuck.problem.regions import Body
 from parbuck.problem.values import (
+    MAX_COUNT,
     Flag,
     Positive,
     Small,
@@ -21,6 +24,7 @@ from parbuck.problem.values import (
 )
 
 MAX_UNKNOWNS = 10**12
+DERIVED: Any = None  # the default of a key that validation fills in from others
 
 
 def _below_and_above(value: Any) -> tuple[int, int]:
@@ -28,6 +32,15 @@ def _below_and_above(value: Any) -> tuple[int, int]:
         raise ValueError("must be a number of cells, or two numbers [below, above]")
     below, above = map(count(0), value if is_list(value) else (value, value))
     return below, above
+
+
+def _file_or_table(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str | Path) else value
+
+
+def cells_of_size(size: tuple[float, ...], cell_size: float) -> tuple[int, ...]:
+    """The counts of cells that fill `size`, and come nearest to `cell_size`."""
+    return tuple(max(1, int(length / cell_size + 0.5)) for length in size)
 
 
 class Padding(Table):
@@ -39,9 +52,13 @@ class Padding(Table):
 
 
 class Domain(Table):
-    size: Annotated[tuple[float, ...], BeforeValidator(per_axis(number(above=0)))]
-    cells: Annotated[tuple[int, ...], BeforeValidator(per_axis(count(1)))]
+    """With `body`, `size` and `origin` read as its box; with `cell_size`, `cells` reads as the counts."""
+
+    size: Annotated[tuple[float, ...], BeforeValidator(per_axis(number(above=0)))] = DERIVED
+    cells: Annotated[tuple[int, ...], BeforeValidator(per_axis(count(1)))] = DERIVED
     origin: Vector | None = None
+    cell_size: Positive | None = None
+    body: Annotated[Body, BeforeValidator(_file_or_table)] | None = None
     thickness: Positive = 1.0
     plane: Annotated[Literal["stress", "strain"], BeforeValidator(word("stress", "strain"))] = "stress"
     element: Annotated[
@@ -49,6 +66,41 @@ class Domain(Table):
     ] = "incompatible"
     padding: Padding = Padding()
     braced: Flag = False
+
+    @property
+    def derived(self) -> set[str]:
+        return ({"size", "origin"} if self.body else set()) | ({"cells"} if self.cell_size else set())
+
+    @model_validator(mode="after")
+    def _derive(self) -> Self:
+        for key in sorted(self.derived & self.model_fields_set, reverse=True):
+            other = "cell_size" if key == "cells" else "body"
+            raise TableError(
+                f"{other} takes the place of {key}, so give only one; --set domain.{key}=none removes {key}"
+            )
+        if self.body and self.body.bounds:
+            low, high = ([self.body.scale * value for value in corner] for corner in self.body.bounds)
+            self.__dict__["origin"] = tuple(float(f"{value:.15g}") for value in low)
+            self.__dict__["size"] = tuple(float(f"{b - a:.12g}") for a, b in zip(low, high, strict=True))
+            if self.cells and len(self.cells) != 3:
+                raise TableError(f"body needs a 3D domain, so cells = {show(self.cells)} must have 3 numbers")
+        if self.size is None:
+            raise TableError("domain.size is missing; give it, or domain.body")
+        if self.cell_size:
+            if not max(self.size) / self.cell_size <= MAX_COUNT:
+                raise TableError(
+                    f"cell_size = {self.cell_size!r} makes over {MAX_COUNT:,} cells along a side of "
+                    f"{max(self.size):g}; check its units"
+                )
+            if self.cell_size > max(self.size):
+                raise TableError(
+                    f"cell_size = {self.cell_size!r} is larger than the whole domain, {show(self.size)}; "
+                    "check its units"
+                )
+            self.__dict__["cells"] = cells_of_size(self.size, self.cell_size)
+        if self.cells is None:
+            raise TableError("domain.cells is missing; give it, or domain.cell_size")
+        return self
 
     @model_validator(mode="after")
     def _one_dimension(self) -> Self:
@@ -73,8 +125,9 @@ class Domain(Table):
     def _can_be_computed(self) -> Self:
         mesh = self.mesh
         if mesh.unknowns > MAX_UNKNOWNS:
+            given = f"cell_size = {self.cell_size!r}" if self.cell_size else f"cells = {show(self.cells)}"
             raise TableError(
-                f"cells = {show(self.cells)} makes {mesh.unknowns:.3g} unknowns with the padding, and the "
+                f"{given} makes {mesh.unknowns:.3g} unknowns with the padding, and the "
                 f"limit is {MAX_UNKNOWNS:.0e}: one vector alone would take {8e-9 * mesh.unknowns:,.0f} GB "
                 "of memory"
             )

@@ -10,7 +10,8 @@ from parbuck.problem.values import Table
 def plain(value: Any, *, defaults: bool = True) -> Any:
     """A deep copy in TOML's types. Without `defaults` it holds only the keys that were given."""
     if isinstance(value, Table):
-        value = {key: entry for key, entry in value if defaults or key in value.model_fields_set}
+        keys = (set(type(value).model_fields) if defaults else value.model_fields_set) - value.derived
+        value = {key: entry for key, entry in value if key in keys}
     if isinstance(value, dict):
         return {key: plain(entry, defaults=defaults) for key, entry in value.items() if entry is not None}
     if isinstance(value, tuple):

@@ -1,10 +1,11 @@
 """The tables that name a region of the domain, and the solids and voids that are made of them."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from parbuck.errors import InputError
 from parbuck.problem.values import (
     File,
     Flag,
@@ -17,6 +18,7 @@ from parbuck.problem.values import (
     is_list,
     number,
     show,
+    word,
 )
 
 SHAPE_KEYS = ("sphere", "cylinder", "stl", "png")
@@ -75,6 +77,36 @@ class Stl(Table):
     file: File
     scale: Positive = 1.0
     offset: Vector = (0.0, 0.0, 0.0)
+    overlap: Annotated[Literal["inside", "outside"], BeforeValidator(word("inside", "outside"))] = "inside"
+
+
+class Body(Table):
+    """The closed surface that a domain is fitted to. Its point p lies at scale * p.
+
+    `bounds` are the lowest and highest corner in the file. They are measured whenever the file can be read,
+    and stored, so that a stored problem keeps its grid when the file has gone.
+    """
+
+    file: File
+    scale: Positive = 1.0
+    bounds: tuple[Vector, Vector] | None = None
+    offset: ClassVar[tuple[float, ...]] = (0.0, 0.0, 0.0)
+    overlap: ClassVar[str] = "inside"
+
+    @model_validator(mode="after")
+    def _measure(self) -> Self:
+        from parbuck.cad.files import read_solid
+
+        try:
+            self.__dict__["bounds"] = read_solid(self.file).bounds
+            self.model_fields_set.add("bounds")
+        except InputError as error:
+            if self.bounds is None:
+                raise TableError(f"file {str(self.file)!r} {error}") from None
+            low, high = self.bounds
+            if not (len(low) == len(high) == 3 and all(a < b for a, b in zip(low, high, strict=True))):
+                raise TableError("bounds must be the lowest corner and the highest, in 3D") from None
+        return self
 
 
 class Png(Table):

@@ -39,6 +39,11 @@ class Table(BaseModel):
                 raise TableError(f"unknown key {show(key)}; {suggest(str(key), cls.model_fields)}")
         return {key: value for key, value in data.items() if value is not None}
 
+    @property
+    def derived(self) -> set[str]:
+        """The keys whose values follow from others, and so are not written out."""
+        return set()
+
 
 def show(value: object) -> str:
     """A user's value for a message: on one line, and of bounded length."""

@@ -1,0 +1,87 @@
+"""A mesh or CAD file as a solid."""
+
+import stat
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from parbuck.cad.mend import mend
+from parbuck.cad.meshes import read_3mf, read_obj, read_ply
+from parbuck.cad.nesting import outermost_first, parents
+from parbuck.cad.shells import Shells, split_into_shells
+from parbuck.cad.step import read_step
+from parbuck.cad.stl import read_stl
+from parbuck.errors import InputError
+
+MAX_BYTES = 10**9
+KEPT = 8  # files that stay in memory, since each region and each picture asks for its own again
+READERS = {".obj": read_obj, ".ply": read_ply, ".3mf": read_3mf, ".step": read_step, ".stp": read_step}
+
+
+@dataclass(frozen=True, eq=False)
+class SolidFile:
+    """In the file's coordinates. A point is inside where more shells of material than cavities enclose it."""
+
+    shells: Shells
+    order: np.ndarray
+    """The shells, each followed by those inside it."""
+    is_cavity: np.ndarray
+    all_faces: np.ndarray
+    """The closed surface before it was split into shells, with repeated ones, in any orientation."""
+    bounds: tuple[tuple[float, ...], tuple[float, ...]]
+    """The lowest and the highest corner, as the shortest decimals that the file's precision allows."""
+    units: str | None
+
+    @property
+    def faces(self) -> np.ndarray:
+        """The shells' faces, pointing away from the material: a cavity's point into it."""
+        in_cavity = np.repeat(self.is_cavity, np.diff(self.shells.starts))
+        return np.where(in_cavity[:, None], self.shells.faces[:, ::-1], self.shells.faces)
+
+
+def read_solid(path: Path) -> SolidFile:
+    """Reads and mends a file, by its ending; STL if that is unknown. Callers share the result's arrays."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("cannot be read: it is not a file")
+        if status.st_size > MAX_BYTES:
+            raise InputError(
+                f"has {status.st_size / 1e6:,.0f} MB, and the limit is {MAX_BYTES / 1e6:,.0f} MB; save it as "
+                "binary STL, or with a coarser tolerance"
+            )
+        return _parse(path.read_bytes(), path.suffix.lower())
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+_solids: dict[tuple[int, int, str], SolidFile] = {}
+
+
+def _parse(raw: bytes, ending: str) -> SolidFile:
+    """Keeps the last few results, by content: a file's time may not show that it was saved again."""
+    key = len(raw), hash(raw), ending
+    if (solid := _solids.get(key)) is None:
+        solid = _solids[key] = _solid(*READERS.get(ending, read_stl)(raw))
+        for old in list(_solids)[:-KEPT]:
+            _solids.pop(old, None)
+    return solid
+
+
+def _solid(triangles: np.ndarray, units: str | None) -> SolidFile:
+    if not (np.abs(triangles) < 1e30).all():
+        raise InputError("cannot be read: some of its coordinates are not finite numbers")
+    vertices, faces = mend(triangles)
+    if not len(faces):
+        raise InputError("encloses no volume: all its triangles have collapsed")
+    shells = split_into_shells(vertices, faces)
+    order, is_cavity = outermost_first(parents(shells), shells.volumes)
+    used = vertices[np.unique(shells.faces)]
+    # Twelve digits also hide the rounding of a change of units, or of a placement.
+    digits = 12 - int(np.ceil(np.log10(np.abs(used).max())))
+    low, high = (
+        tuple(round(float(str(value)), digits) + 0.0 for value in corner.astype(triangles.dtype))
+        for corner in (used.min(axis=0), used.max(axis=0))
+    )
+    return SolidFile(shells, order, is_cavity, faces, (low, high), units)

@@ -1,0 +1,60 @@
+"""Which shells lie wholly inside others, and so are cavities."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parbuck.cad.rays import Slicer
+from parbuck.cad.shells import Shells
+from parbuck.cad.topology import normals
+
+FLUSH = 1e-5  # of a shell's longest side: it may stick out by this much and still be inside
+PROBES = 4000  # points on the shells that may lie within one shell, and at least FEWEST on each
+FEWEST = 16
+
+
+def parents(shells: Shells) -> np.ndarray:
+    """For each shell, the smallest one that it lies wholly inside, or -1. It may touch that one's wall."""
+    corners, starts = shells.vertices[shells.faces.ravel()], 3 * shells.starts[:-1]
+    low, high = np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)
+    longest, middle = (high - low).max(axis=1), (low + high) / 2
+    slack = FLUSH * longest + 2e-7 * np.abs(corners).max()
+    parent, tree = np.full(len(low), -1), cKDTree(middle)
+    crowded = np.flatnonzero(tree.query_ball_point(middle, longest / 2, p=np.inf, return_length=True) > 1)
+    for outer in crowded[np.argsort(-shells.volumes[crowded])]:
+        near = np.array(tree.query_ball_point(middle[outer], longest[outer] / 2, p=np.inf))
+        reach = np.maximum(low[outer] - low[near], high[near] - high[outer]).max(axis=1)
+        near = near[(reach <= slack[near]) & (shells.volumes[near] < (1 - FLUSH) * shells.volumes[outer])]
+        if len(near):
+            count = max(PROBES // len(near), FEWEST)
+            points = np.array([_probes(shells.triangles(inner), count, 2 * slack[inner]) for inner in near])
+            inside = Slicer(shells.triangles(outer)).winding(points.reshape(-1, 3)) > 0
+            parent[near[inside.reshape(len(near), -1).all(axis=1)]] = outer
+    return parent
+
+
+def _probes(triangles: np.ndarray, count: int, depth: float) -> np.ndarray:
+    """2 `count` points, `depth` under a shell's surface: evenly over its area, and close to its vertices."""
+    random, outward = np.random.default_rng(0), normals(triangles)
+    area = np.linalg.norm(outward, axis=1)
+    by_area = np.searchsorted(area.cumsum(), random.random(count) * area.sum() * (1 - 1e-9))
+    faces = np.r_[by_area, random.choice(np.flatnonzero(area > 0), count)]
+    weights = np.r_[random.dirichlet(np.ones(3), count), np.eye(3)[random.integers(0, 3, count)]]
+    # Keep clear of the face's edges, where a step inward could leave through the next face.
+    perimeter = np.linalg.norm(triangles[faces] - np.roll(triangles[faces], 1, axis=1), axis=2).sum(axis=1)
+    margin = np.minimum(5 * depth * perimeter / area[faces], 1)[:, None]
+    points = np.einsum("pc,pca->pa", (1 - margin) * weights + margin / 3, triangles[faces])
+    return points - depth * outward[faces] / area[faces, None]
+
+
+def outermost_first(parent: np.ndarray, volumes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An order in which each shell is followed by those inside it; and for each shell, if it is a cavity."""
+    children: dict[int, list[int]] = {}
+    for shell in np.argsort(volumes).tolist():
+        children.setdefault(int(parent[shell]), []).append(shell)
+    order, is_cavity, waiting = [], np.zeros(len(parent), bool), children[-1]
+    while waiting:
+        order.append(shell := waiting.pop())
+        inner = children.get(shell, [])
+        is_cavity[inner] = not is_cavity[shell]
+        waiting += inner
+    return np.array(order), is_cavity

@@ -1,0 +1,27 @@
+"""Triangles as a file gives them, and how many of them parbuck takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parbuck.errors import InputError
+
+# Every rank holds the whole surface, and needs about 0.5 kB a triangle while it mends it.
+MAX_TRIANGLES = 5_000_000
+
+
+class Soup(NamedTuple):
+    triangles: np.ndarray  # (triangle, corner, axis), in the file's precision
+    units: str | None = None  # if the file states them
+
+
+def require_few(triangles: int) -> None:
+    if triangles > MAX_TRIANGLES:
+        raise InputError(
+            f"has {triangles:,} triangles, and the limit is {MAX_TRIANGLES:,}; save it with a coarser "
+            "tolerance, since detail far below a cell is lost anyway"
+        )
+
+
+def point_text(coordinates: np.ndarray) -> str:
+    return "[" + ", ".join(f"{value + 0.0:.7g}" for value in coordinates) + "]"

@@ -1,0 +1,91 @@
+"""STEP files, through gmsh.
+
+gmsh runs in a process of its own: it sets signal handlers and the locale, brings its own PETSc, and its
+OpenCASCADE prints to standard output and may crash on a damaged file.
+"""
+
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from parbuck.cad.soup import Soup, require_few
+from parbuck.errors import InputError
+
+# How far a triangle may lie from the true surface, over the body's longest side: a hundredth of a cell
+# where 200 cells span that side.
+DEFLECTION = 5e-5
+MAX_STEP_BYTES = 10**8
+MILLIMETRES = {
+    "micrometre": 1e-3,
+    "millimetre": 1.0,
+    "centimetre": 10.0,
+    "decimetre": 100.0,
+    "metre": 1e3,
+    "kilometre": 1e6,
+    "inch": 25.4,
+    "foot": 304.8,
+}
+SYNONYMS = {"mm": "millimetre", "cm": "centimetre", "m": "metre", "in": "inch", "ft": "foot", "feet": "foot"}
+LAUNCHERS = ("OMPI_", "PMI_", "PMIX_", "PETSC_")  # prefixes of variables that would make it join the job
+
+
+def read_step(raw: bytes) -> Soup:
+    """The solids of a file, in the file's own units."""
+    if len(raw) > MAX_STEP_BYTES:
+        raise InputError(
+            f"has {len(raw) / 1e6:,.0f} MB, and the limit for STEP is {MAX_STEP_BYTES / 1e6:,.0f} MB; save "
+            "the one body alone, or as STL"
+        )
+    if (start := raw.find(b"ISO-10303-21", 0, 4096)) < 0:
+        raise InputError("cannot be read: it is not a STEP file")
+    if b"END-ISO-10303-21" not in raw:
+        raise InputError("cannot be read: it is cut short; save or copy it again")
+    if importlib.util.find_spec("gmsh") is None:
+        raise InputError(
+            'is a STEP file, which needs gmsh: run pip install ".[cad]" in your clone of parbuck, or save '
+            "the body as STL"
+        )
+    triangles, units = _tessellate(raw[start:]), _length_unit(raw)
+    require_few(len(triangles))
+    # OpenCASCADE converts every file to millimetres.
+    return Soup(triangles / MILLIMETRES[units], units)
+
+
+def _length_unit(raw: bytes) -> str:
+    """The unit of the file's first geometric context; millimetres if that is none that we know."""
+    context = re.search(rb"GLOBAL_UNIT_ASSIGNED_CONTEXT\s*\(\s*\(([^)]*)", raw)
+    for reference in re.findall(rb"#\d+", context[1]) if context else ():
+        entity = re.search(reference + rb"\s*=([^;]*LENGTH_UNIT[^;]*)", raw)
+        pattern = rb"CONVERSION_BASED_UNIT\s*\(\s*'([^']*)'|SI_UNIT\s*\(([^)]*)"
+        if entity and (unit := re.search(pattern, entity[1])):
+            name = re.sub(rb"[^a-z]", b"", (unit[1] or unit[2] or b"").lower()).decode()
+            name = SYNONYMS.get(name, name.replace("meter", "metre"))
+            if name in MILLIMETRES:
+                return name
+    return "millimetre"
+
+
+def _tessellate(raw: bytes) -> np.ndarray:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(LAUNCHERS)}
+    environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+    script = Path(__file__).with_name("tessellate.py")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "body.step").write_bytes(raw)
+        done = subprocess.run(
+            [sys.executable, "-P", str(script), "body.step", "triangles.npy", repr(DEFLECTION)],
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            start_new_session=True,  # so that a signal to stop the run is not taken as a damaged file
+        )
+        if done.returncode == 0:
+            return np.load(Path(folder, "triangles.npy"))
+    cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "gmsh crashed"
+    raise InputError(f"cannot be read: {cause}")

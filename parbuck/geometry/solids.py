@@ -1,0 +1,61 @@
+"""The solid that an `stl` table or `domain.body` names, in the problem's coordinates. Not collective."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from parbuck.errors import InputError
+from parbuck.problem.regions import Body, Stl
+
+if TYPE_CHECKING:
+    from parbuck.cad.files import SolidFile
+
+
+class Shell(NamedTuple):
+    vertices: np.ndarray  # (vertex, axis)
+    faces: np.ndarray  # (face, corner), anticlockwise as seen from outside the shell, a cavity's too
+    is_cavity: bool
+
+
+def file_name(shape: Stl | Body) -> str:
+    """How messages name the file, after the name of its table."""
+    return f"{'file' if isinstance(shape, Body) else 'stl.file'} {str(shape.file)!r}"
+
+
+def solid_of(shape: Stl | Body) -> SolidFile:
+    """In the file's own coordinates. Raises InputError if the file is unusable."""
+    from parbuck.cad.files import read_solid
+
+    try:
+        return read_solid(shape.file)
+    except InputError as error:
+        raise InputError(f"{file_name(shape)} {error}") from None
+
+
+def placed(shape: Stl | Body, points: np.ndarray) -> np.ndarray:
+    """Points of the file, in the problem's coordinates."""
+    return points * shape.scale + np.array(shape.offset)
+
+
+def triangles_of(shape: Stl | Body) -> np.ndarray:
+    """(triangle, corner, axis). They point away from the material, unless overlaps count as outside."""
+    solid = solid_of(shape)
+    return placed(shape, solid.shells.vertices)[
+        solid.all_faces if shape.overlap == "outside" else solid.faces
+    ]
+
+
+def closed_shells(shape: Stl | Body) -> list[Shell]:
+    """The welded, closed shells, each followed by those that lie wholly inside it.
+
+    Shells may overlap. The solid is what comes of adding each in turn, or taking it away if it is a
+    cavity; `overlap = "outside"` is not applied. Raises InputError if the file is unusable.
+    """
+    solid, result = solid_of(shape), []
+    vertices, faces, starts = solid.shells[:3]
+    for shell in solid.order:
+        used, own = np.unique(faces[starts[shell] : starts[shell + 1]].ravel(), return_inverse=True)
+        result.append(Shell(placed(shape, vertices[used]), own.reshape(-1, 3), bool(solid.is_cavity[shell])))
+    return result
