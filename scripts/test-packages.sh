@@ -4,7 +4,10 @@
 set -eu
 
 # gmsh's wheel links to these, though it opens no window.
-packages="chromium libglu1-mesa libgl1 libopengl0 libgomp1 libfontconfig1 libxcursor1 libxft2 libxinerama1"
+"$(dirname "$0")/system-packages.sh" libglu1-mesa libgl1 libgomp1 libfontconfig1 libxcursor1 libxft2 libxinerama1 \
+    || echo "Going on; the tests of STEP files will fail." >&2
+
+packages=chromium
 # Debian 13 has no CalculiX.
 if grep -qx VERSION_CODENAME=bookworm /etc/os-release; then
     packages="$packages calculix-ccx"

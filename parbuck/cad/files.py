@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from parbuck.cad.mend import mend
-from parbuck.cad.meshes import read_3mf, read_obj, read_ply
+from parbuck.cad.meshes import read_3mf, read_ply
 from parbuck.cad.nesting import outermost_first, parents
-from parbuck.cad.shells import Shells, split_into_shells
+from parbuck.cad.obj import read_obj
+from parbuck.cad.shells import Shells, is_consistent, split_into_shells
+from parbuck.cad.soup import MAX_TRIANGLES
 from parbuck.cad.step import read_step
 from parbuck.cad.stl import read_stl
 from parbuck.errors import InputError
 
 MAX_BYTES = 10**9
-KEPT = 8  # files that stay in memory, since each region and each picture asks for its own again
+KEPT = 64  # files that stay in memory at most, since each region and each picture asks for its own again
 READERS = {".obj": read_obj, ".ply": read_ply, ".3mf": read_3mf, ".step": read_step, ".stp": read_step}
 
 
@@ -26,7 +28,11 @@ class SolidFile:
     shells: Shells
     order: np.ndarray
     """The shells, each followed by those inside it."""
+    parent: np.ndarray
+    """The smallest shell that each lies wholly inside, or -1."""
     is_cavity: np.ndarray
+    oriented: bool
+    """False if the surface crosses itself so that it has no outward side."""
     all_faces: np.ndarray
     """The closed surface before it was split into shells, with repeated ones, in any orientation."""
     bounds: tuple[tuple[float, ...], tuple[float, ...]]
@@ -64,8 +70,11 @@ def _parse(raw: bytes, ending: str) -> SolidFile:
     key = len(raw), hash(raw), ending
     if (solid := _solids.get(key)) is None:
         solid = _solids[key] = _solid(*READERS.get(ending, read_stl)(raw))
-        for old in list(_solids)[:-KEPT]:
-            _solids.pop(old, None)
+        faces = 0
+        for age, (other, kept) in enumerate(reversed(list(_solids.items()))):
+            faces += len(kept.all_faces)
+            if age and (age >= KEPT or faces > MAX_TRIANGLES):
+                _solids.pop(other, None)
     return solid
 
 
@@ -76,7 +85,8 @@ def _solid(triangles: np.ndarray, units: str | None) -> SolidFile:
     if not len(faces):
         raise InputError("encloses no volume: all its triangles have collapsed")
     shells = split_into_shells(vertices, faces)
-    order, is_cavity = outermost_first(parents(shells), shells.volumes)
+    parent = parents(shells)
+    order, is_cavity = outermost_first(parent, shells.volumes)
     used = vertices[np.unique(shells.faces)]
     # Twelve digits also hide the rounding of a change of units, or of a placement.
     digits = 12 - int(np.ceil(np.log10(np.abs(used).max())))
@@ -84,4 +94,4 @@ def _solid(triangles: np.ndarray, units: str | None) -> SolidFile:
         tuple(round(float(str(value)), digits) + 0.0 for value in corner.astype(triangles.dtype))
         for corner in (used.min(axis=0), used.max(axis=0))
     )
-    return SolidFile(shells, order, is_cavity, faces, (low, high), units)
+    return SolidFile(shells, order, parent, is_cavity, is_consistent(shells.faces), faces, (low, high), units)

@@ -14,6 +14,7 @@ from parbuck.cad.topology import (
     normals,
     pieces,
     sides,
+    spread,
     without_collapsed,
 )
 from parbuck.errors import InputError
@@ -23,6 +24,7 @@ from parbuck.errors import InputError
 GAPS = (1e-6, 1e-5, 1e-4, 1e-3)
 PINHOLE = 3e-3  # the width of the widest hole that is filled, likewise
 ROUNDING = 1e-6  # of the largest coordinate: what single precision or seven digits lose
+MOST_PAIRS = 4_000_000  # of an open side and a vertex that may lie on it; bounds the time and the memory
 
 
 def mend(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,24 +37,32 @@ def mend(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     vertices, faces = corners[first].astype(float), without_collapsed(label.reshape(-1, 3))
     if not is_open(edges(faces)).any():
         return vertices, faces
-    faces = _without_doubles(faces)
+    try:
+        return vertices, _closed(vertices, _without_doubles(faces))
+    except InputError:
+        # Next to a seam, open edges do not tell a stray copy of a face from a wall that two bodies share.
+        single = np.sort(labels(*np.sort(faces, axis=1).T)[1])
+        if len(single) == len(faces):
+            raise
+        return vertices, _closed(vertices, faces[single])
+
+
+def _closed(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     used = vertices[faces.ravel()]
     extent = np.ptp(used, axis=0)
     side = np.maximum(extent, 1e-3 * extent.max()).prod() ** (1 / 3)
     rounding = ROUNDING * np.abs(used).max()
-    best, border = faces, _border(faces)
-    on_border = np.zeros(len(vertices), bool)
+    anywhere, on_border = np.ones(len(vertices), bool), np.zeros(len(vertices), bool)
+    best, border = faces, _border(faces, anywhere)
     on_border[border] = True
     for gap in sorted({max(share * side, rounding) for share in GAPS}):
         if not len(border):
-            break
+            return best
         sewn = _sewn(vertices, faces, on_border, gap)
         if len(left := _border(sewn, on_border)) < len(border):
             best, border = sewn, left
-    if len(border):
-        best = _without_doubles(best)
-        best = _plugged(vertices, best, _border(best, on_border), PINHOLE * side)
-    return vertices, best
+    best = _without_doubles(best)
+    return _plugged(vertices, best, _border(best, anywhere), PINHOLE * side)
 
 
 def _open_sides(faces: np.ndarray, on_border: np.ndarray) -> np.ndarray:
@@ -64,11 +74,9 @@ def _open_sides(faces: np.ndarray, on_border: np.ndarray) -> np.ndarray:
     return 3 * near[found // 3] + found % 3
 
 
-def _border(faces: np.ndarray, on_border: np.ndarray | None = None) -> np.ndarray:
+def _border(faces: np.ndarray, on_border: np.ndarray) -> np.ndarray:
     """The open edges, as (edge, end)."""
-    face, corner = divmod(
-        _open_sides(faces, np.ones(faces.max() + 1, bool) if on_border is None else on_border), 3
-    )
+    face, corner = divmod(_open_sides(faces, on_border), 3)
     return np.column_stack([faces[face, corner], faces[face, (corner + 1) % 3]])
 
 
@@ -116,12 +124,12 @@ def _split(vertices: np.ndarray, faces: np.ndarray, open_sides: np.ndarray, gap:
     start, end, apex = (faces[face, (open_sides + k) % 3] for k in range(3))
     loose, run = np.union1d(start, end), vertices[end] - vertices[start]
     length = np.linalg.norm(run, axis=1)
-    near = cKDTree(vertices[loose]).query_ball_point(vertices[start] + run / 2, length / 2)
-    side = np.repeat(np.arange(len(near)), [*map(len, near)])
-    point = loose[np.fromiter(itertools.chain.from_iterable(near), int, len(side))]
+    side, point = _near_sides(vertices[loose], vertices[start], run, gap)
+    point = loose[point]
     offset = vertices[point] - vertices[start[side]]
     along = (offset * run[side]).sum(axis=1) / length[side] ** 2
     hit = np.linalg.norm(offset - along[:, None] * run[side], axis=1) <= gap
+    hit &= (along > 0) & (along < 1)
     hit &= (point != start[side]) & (point != end[side]) & (point != apex[side])
     chosen = np.full(len(faces), -1)
     chosen[face[side[hit]]] = side[hit]
@@ -135,6 +143,27 @@ def _split(vertices: np.ndarray, faces: np.ndarray, open_sides: np.ndarray, gap:
     faces = faces.copy()
     faces[face[side[last]]] = np.column_stack([point, end[side], apex[side]])[last]
     return np.insert(faces, face[side], added, axis=0)
+
+
+def _near_sides(
+    points: np.ndarray, start: np.ndarray, run: np.ndarray, gap: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a side and a point, among them all within `gap` of each other; none if they are too many.
+
+    A side among many points is covered by a row of small balls, since one around it would hold them all.
+    """
+    tree, length = cKDTree(points), np.linalg.norm(run, axis=1)
+    crowd = tree.query_ball_point(start + run / 2, length / 2, return_length=True)
+    balls = np.clip(crowd // 16, 1, max(1, MOST_PAIRS // (4 * len(run))))
+    side, ball = spread(0 * balls, balls)
+    centres = start[side] + run[side] * ((ball + 0.5) / balls[side])[:, None]
+    radii = (length / (2 * balls) + gap)[side]
+    if tree.query_ball_point(centres, radii, return_length=True).sum() > MOST_PAIRS:
+        return side[:0], side[:0]
+    near = tree.query_ball_point(centres, radii)
+    side = np.repeat(side, [*map(len, near)])
+    point = np.fromiter(itertools.chain.from_iterable(near), int, len(side))
+    return divmod(np.unique(side * len(points) + point), len(points))
 
 
 def _plugged(vertices: np.ndarray, faces: np.ndarray, border: np.ndarray, widest: float) -> np.ndarray:

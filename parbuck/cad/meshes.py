@@ -1,5 +1,6 @@
-"""OBJ, PLY and 3MF files, through trimesh."""
+"""PLY and 3MF files, through trimesh."""
 
+import codecs
 import io
 import re
 import warnings
@@ -13,36 +14,14 @@ from parbuck.errors import InputError
 MAX_UNPACKED_BYTES = 5 * 10**8
 
 
-def read_obj(raw: bytes) -> Soup:
-    require_few(raw.count(b"\nf "))
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    # Only positions and faces matter. Groups, materials and textures would make trimesh reorder the faces.
-    text = re.sub(r"/\S*|#.*", "", re.sub(r"\r\n?", "\n", text).replace("\\\n", " "))
-    points: list[str] = []
-    polygons = []
-    for kind, *words in filter(None, map(str.split, text.splitlines())):
-        if kind == "v":
-            points.append(" ".join(words[:3]).replace(",", "."))
-        elif kind == "f":
-            # A negative index counts back from the last vertex so far, which trimesh takes as the file's.
-            polygons.append([_from_start(word, len(points)) for word in words])
-    # trimesh would fan a polygon out too, but lists the triangles out of order.
-    lines = [f"v {point}" for point in points]
-    lines += [f"f {p[0]} {p[k]} {p[k + 1]}" for p in polygons for k in range(1, len(p) - 1)]
-    return Soup(_load("\n".join(lines).encode(), "obj"))
-
-
-def _from_start(index: str, vertices: int) -> str:
-    return str(vertices + 1 + int(index)) if index[0] == "-" and index[1:].isdecimal() else index
-
-
 def read_ply(raw: bytes) -> Soup:
-    stated = re.search(rb"element\s+face\s+(\d{1,18})", raw[:65536])
-    require_few(faces := int(stated[1]) if stated else 0)
-    triangles = _load(raw, "ply")
-    if len(triangles) < faces:
+    header, _, body = raw.removeprefix(codecs.BOM_UTF8).partition(b"end_header")
+    counts = {name: int(count) for name, count in re.findall(rb"(?m)^element\s+(\w+)\s+(\d{1,18})", header)}
+    require_few(counts.get(b"face", 0))
+    # Of a text, trimesh takes as many lines as there are.
+    if b"format ascii" in header and body.rstrip().count(b"\n") < sum(counts.values()):
         raise InputError("cannot be read: it is cut short; save or copy it again")
-    return Soup(triangles)
+    return Soup(_load(header + b"end_header" + body, "ply"))
 
 
 def read_3mf(raw: bytes) -> Soup:

@@ -9,6 +9,8 @@ from parbuck.cad.topology import components, edges, is_open, labels, neighbours,
 from parbuck.errors import InputError
 
 FLAT = 1e-9  # a shell whose volume is less than this share of area^1.5 encloses nothing
+PROBED = 16  # of a patch's largest faces vote on which side is outside
+SHEET = "encloses no volume: it is a sheet, not a body"
 
 
 class Shells(NamedTuple):
@@ -31,6 +33,8 @@ def split_into_shells(vertices: np.ndarray, faces: np.ndarray) -> Shells:
     at edges with more faces make a shell together.
     """
     faces, edge = _bodies_apart(faces)
+    if not len(faces):
+        raise InputError(SHEET)
     first, second = neighbours(edge)
     plain = np.bincount(edge)[edge[first]] == 2
     patch, flipped = _patches(faces, first[plain], second[plain])
@@ -41,9 +45,9 @@ def split_into_shells(vertices: np.ndarray, faces: np.ndarray) -> Shells:
     apex = np.zeros((shell.max() + 1, 3))
     apex[shell] = triangles[:, 0]
     cones = ((triangles[:, 0] - apex[shell]) * outward).sum(axis=1) / 3
-    inward = _points_inward(triangles, outward, patch, shell, np.bincount(patch, cones) < 0)[patch]
-    flipped ^= inward
-    volumes = np.bincount(shell, np.where(inward, -cones, cones))
+    facing = _facing(triangles, outward, patch, shell, np.bincount(patch, cones))[patch]
+    flipped ^= facing < 0
+    volumes = np.bincount(shell, facing * cones)
     faced_outward = np.bincount(shell, np.where(flipped, -area, area)) > 0
 
     marks = np.zeros(len(volumes), np.uint64)
@@ -51,12 +55,18 @@ def split_into_shells(vertices: np.ndarray, faces: np.ndarray) -> Shells:
     kept = np.sort(np.unique(marks, return_index=True)[1])
     kept = kept[volumes[kept] > FLAT * np.bincount(shell, area)[kept] ** 1.5]
     if not len(kept):
-        raise InputError("encloses no volume: it is a sheet, not a body")
-    order = np.flatnonzero(np.isin(shell, kept))
+        raise InputError(SHEET)
+    order = np.flatnonzero(np.isin(shell, kept) & (facing != 0))
     order = order[np.argsort(shell[order], kind="stable")]
-    starts = np.r_[0, np.bincount(shell)[kept].cumsum()]
+    starts = np.r_[0, np.bincount(shell[order])[kept].cumsum()]
     faces = np.where(flipped[:, None], faces[:, ::-1], faces)[order]
     return Shells(vertices, faces, starts, volumes[kept], faced_outward[kept])
+
+
+def is_consistent(faces: np.ndarray) -> bool:
+    """Whether as many faces run along each edge one way as the other, so that winding numbers exist."""
+    start, end = _marks(faces.max() + 1)[sides(faces)].T
+    return bool((start * start * end - end * end * start).sum() == 0)
 
 
 def _marks(count: int) -> np.ndarray:
@@ -95,10 +105,6 @@ def _patches(faces: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[
     first, second = first // 3, second // 3
     label = components(2 * count, np.r_[first, first + count], np.r_[second + clash, second + count - clash])
     as_is, as_flipped = label[:count], label[count:]
-    if (as_is == as_flipped).any():
-        raise InputError(
-            "has a surface with only one side, so it has no inside; repair it in your CAD or mesh program"
-        )
     return np.unique(np.minimum(as_is, as_flipped), return_inverse=True)[1], as_flipped < as_is
 
 
@@ -110,23 +116,24 @@ def _shell_of_patches(patch: np.ndarray, edge: np.ndarray) -> np.ndarray:
     return components(patch.max() + 1, owner[unpaired][first], owner[unpaired][second])
 
 
-def _points_inward(
-    triangles: np.ndarray, outward: np.ndarray, patch: np.ndarray, shell: np.ndarray, negative: np.ndarray
+def _facing(
+    triangles: np.ndarray, outward: np.ndarray, patch: np.ndarray, shell: np.ndarray, volumes: np.ndarray
 ) -> np.ndarray:
-    """For each patch: by its `negative` volume if it is closed, or else by a point just before it."""
-    inward = negative.copy()
-    owner = np.zeros(len(negative), int)
+    """For each patch, 1 if it faces outward, -1 if inward, and 0 for a wall within its shell.
+
+    A closed patch tells by the sign of its volume; others by points just before and behind some faces.
+    """
+    facing, owner = np.where(volumes < 0, -1, 1), np.zeros(len(volumes), int)
     owner[patch] = shell
+    area = np.linalg.norm(outward, axis=1)
     for joined in np.flatnonzero(np.bincount(owner) > 1):
         own = np.flatnonzero(shell == joined)
-        area = np.linalg.norm(outward[own], axis=1)
-        order = own[np.argsort(-area)]
-        patches, largest = np.unique(patch[order], return_index=True)
-        normal, middle = outward[order[largest]], triangles[order[largest]].mean(axis=1)
-        step = 1e-4 * normal / np.sqrt(np.linalg.norm(normal, axis=1, keepdims=True) + 1e-300)
+        order = own[np.lexsort([-area[own], patch[own]])]
+        probed = order[np.arange(len(order)) - np.searchsorted(patch[order], patch[order]) < PROBED]
+        middle = triangles[probed].mean(axis=1)
+        step = 1e-4 * outward[probed] / np.sqrt(area[probed, None] + 1e-300)
         slicer = Slicer(triangles[own])
-        before, behind = (slicer.winding(middle + sign * step) % 2 == 1 for sign in (1, -1))
-        inward[patches] = before & ~behind
-        # The two copies of an inner wall have the same on both sides; they face as the file has them.
-        inward[patches[before == behind]] = False
-    return inward
+        before, behind = (slicer.winding(middle + sign * step) % 2 for sign in (1, -1))
+        votes = np.bincount(patch[probed], behind - before, len(facing))
+        facing[owner == joined] = np.sign(votes[owner == joined])
+    return facing

@@ -1,5 +1,6 @@
 """Triangles as a file gives them, and how many of them parbuck takes."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,5 +24,5 @@ def require_few(triangles: int) -> None:
         )
 
 
-def point_text(coordinates: np.ndarray) -> str:
-    return "[" + ", ".join(f"{value + 0.0:.7g}" for value in coordinates) + "]"
+def point_text(coordinates: Iterable[float], digits: int = 7) -> str:
+    return "[" + ", ".join(f"{value + 0.0:.{digits}g}" for value in coordinates) + "]"

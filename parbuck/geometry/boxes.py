@@ -11,6 +11,9 @@ from parbuck.geometry.window import TOLERANCE, Window, outer, sides
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.values import AXES, show
 
+# Cells by which a plane may miss the domain: a body's box comes from a file's rounded numbers.
+ROUNDED = 0.01
+
 
 @dataclass(frozen=True)
 class Extent:
@@ -75,7 +78,7 @@ def _interval(mesh: Mesh, axis: int, span: float | tuple[float, float] | None) -
     if span is None:
         return 0.0, cells
     low, high = ((end - start) / width for end in (span if isinstance(span, tuple) else (span, span)))
-    if high < -TOLERANCE or low > cells + TOLERANCE:
+    if high < -ROUNDED or low > cells + ROUNDED:
         raise InputError(
             f"{AXES[axis]} = {show(span)} lies outside the domain, "
             f"which spans {start:.12g} to {start + mesh.size[axis]:.12g}"

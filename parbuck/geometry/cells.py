@@ -9,8 +9,8 @@ from parbuck.arrays import Field, Mask
 from parbuck.errors import InputError
 from parbuck.geometry.selection import Selection
 from parbuck.geometry.window import Total, Window, owned, total_of
-from parbuck.problem import Problem, Region
-from parbuck.problem.regions import Body
+from parbuck.problem import Problem, Region, Void
+from parbuck.problem.regions import Body, Stl
 
 
 class Cells(NamedTuple):
@@ -26,7 +26,7 @@ def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: T
     """`inside` marks the cells that are not padding. Collective."""
     whole = prod(problem.mesh.design_cells)
     if problem.domain.body:
-        inside = body_cells(problem.domain.body, window, total)
+        inside = shape_cells("domain.body", problem.domain.body, window, total)
         whole = int(total_of(total, owned(inside).sum())[0])
         if not whole:
             raise InputError("domain.body is thinner than the cells: none has its centre in it; refine them")
@@ -48,11 +48,11 @@ def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: T
     return Cells(solid, material, stiffness, whole)
 
 
-def body_cells(body: Body, window: Window, total: Total) -> Mask:
-    """The window's cells whose centres lie in the domain's body. Collective."""
+def shape_cells(name: str, shape: Stl | Body, window: Window, total: Total) -> Mask:
+    """The window's cells whose centres lie in a file's solid. Collective."""
     # A selection takes any shape, though a problem file cannot give a body as a region.
-    region = Region.model_construct(stl=body)  # type: ignore[arg-type]
-    return Selection.of("domain.body", region, window, total).cells()
+    region = Region.model_construct(stl=shape)  # type: ignore[arg-type]
+    return Selection.of(name, region, window, total).cells()
 
 
 def _region_cells(name: str, region: Region, window: Window, total: Total) -> np.ndarray:
@@ -61,6 +61,8 @@ def _region_cells(name: str, region: Region, window: Window, total: Total) -> np
     if total_of(total, owned(cells).sum()) == [0]:
         if selection.box.is_flat:
             raise InputError(f"{name} is empty: a plane holds no cell, so give ranges [low, high]")
+        if isinstance(region, Void) and region.invert and (region.stl or region.png):
+            return cells  # a design space may fill its box
         raise InputError(f"{name} is empty: no cell has its centre in it; {advice(region, window)}")
     return cells
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from parbuck.arrays import Box
 from parbuck.geometry.boxes import Extent
-from parbuck.geometry.cells import body_cells
+from parbuck.geometry.cells import shape_cells
 from parbuck.geometry.selection import Selection
 from parbuck.geometry.window import Window
 from parbuck.problem import Problem
@@ -25,7 +25,7 @@ def solids_and_voids(problem: Problem, window: Window) -> tuple[np.ndarray, np.n
             cells |= selection.cells()
     if problem.domain.body:
         in_box = Extent.whole(window.mesh).contains(window.centres)
-        outside = in_box & ~body_cells(problem.domain.body, window, lambda sums: sums)
+        outside = in_box & ~shape_cells("domain.body", problem.domain.body, window, lambda sums: sums)
         solid, void = solid & ~outside, void | outside
     return solid, void & ~solid
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from parbuck.geometry.png import in_picture, read_picture
+from parbuck.geometry.solids import is_oriented
 from parbuck.geometry.window import TOLERANCE
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.regions import Body, Cylinder, Png, Sphere, Stl
@@ -25,7 +26,7 @@ def inside_test(shape: Sphere | Cylinder | Stl | Body | Png, mesh: Mesh, invert:
         from parbuck.geometry.stl import in_surface, read_surface
 
         triangles = read_surface(shape, mesh, envelope=invert)
-        return partial(in_surface, triangles, slack, oriented=shape.overlap == "inside")
+        return partial(in_surface, triangles, slack, oriented=is_oriented(shape))
     return partial(in_picture, read_picture(shape), mesh.origin, mesh.size, slack)
 
 

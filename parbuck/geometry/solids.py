@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from parbuck.errors import InputError
-from parbuck.problem.regions import Body, Stl
+from parbuck.problem import Problem
+from parbuck.problem.regions import Body, Solid, Stl, Void
 
 if TYPE_CHECKING:
     from parbuck.cad.files import SolidFile
@@ -17,6 +18,25 @@ class Shell(NamedTuple):
     vertices: np.ndarray  # (vertex, axis)
     faces: np.ndarray  # (face, corner), anticlockwise as seen from outside the shell, a cavity's too
     is_cavity: bool
+
+
+class FileRegion(NamedTuple):
+    table: str  # its name in messages
+    shape: Stl | Body
+    sets_cells: bool  # and is not only the place of a load or a support
+    holds_material: bool  # so that what lies outside the domain is lost
+
+
+def file_regions(problem: Problem) -> list[FileRegion]:
+    """The body, and the tables with an `stl`. One that repeats an earlier one's is left out."""
+    body = problem.domain.body
+    found = [FileRegion("domain.body", body, True, True)] if body else []
+    for name, region in (*problem.regions("void", "solid"), *problem.regions()):
+        if region.stl and all(region.stl != earlier.shape for earlier in found):
+            sets_cells = isinstance(region, Solid | Void)
+            holds_material = sets_cells and region.invert == isinstance(region, Void)
+            found.append(FileRegion(name, region.stl, sets_cells, holds_material))
+    return found
 
 
 def file_name(shape: Stl | Body) -> str:
@@ -39,12 +59,15 @@ def placed(shape: Stl | Body, points: np.ndarray) -> np.ndarray:
     return points * shape.scale + np.array(shape.offset)
 
 
+def is_oriented(shape: Stl | Body) -> bool:
+    """Whether inside is where the winding number of `triangles_of` is positive, and not where it is odd."""
+    return shape.overlap == "inside" and solid_of(shape).oriented
+
+
 def triangles_of(shape: Stl | Body) -> np.ndarray:
-    """(triangle, corner, axis). They point away from the material, unless overlaps count as outside."""
+    """(triangle, corner, axis). If the shape `is_oriented`, they point away from the material."""
     solid = solid_of(shape)
-    return placed(shape, solid.shells.vertices)[
-        solid.all_faces if shape.overlap == "outside" else solid.faces
-    ]
+    return placed(shape, solid.shells.vertices)[solid.faces if is_oriented(shape) else solid.all_faces]
 
 
 def closed_shells(shape: Stl | Body) -> list[Shell]:

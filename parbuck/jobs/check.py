@@ -3,10 +3,15 @@
 from math import prod
 from typing import NamedTuple
 
+import numpy as np
 from mpi4py import MPI
 
+from parbuck.collective import together
+from parbuck.errors import InputError
+from parbuck.geometry.warnings import about_geometry
 from parbuck.grid.partition import coarser
 from parbuck.jobs import memory
+from parbuck.jobs.check_files import describe_files
 from parbuck.jobs.check_loads import describe_loads
 from parbuck.jobs.memory import Job
 from parbuck.jobs.optimize import initial_density
@@ -35,11 +40,19 @@ def _regions(problem: Problem, comm: MPI.Comm) -> Description:
         return Description(
             ["Supports and loads: not checked, since the grid is too large for this machine"], []
         )
-    with Statics(problem, comm) as statics:
-        model = statics.model
-        if problem.optimize:
-            initial_density(model)
-        return Description(describe_loads(model), about_problem(model) if problem.optimize else [])
+    # Before the model, since a body that is clipped or too thin is often why a support finds no material.
+    first, *others = problem.mesh.node_box
+    slab = slice(first.stop * comm.rank // comm.size, first.stop * (comm.rank + 1) // comm.size)
+    warnings = about_geometry(problem, (slab, *others), lambda sums: np.asarray(comm.allreduce(sums)))
+    try:
+        with Statics(problem, comm) as statics:
+            model = statics.model
+            if problem.optimize:
+                initial_density(model)
+                warnings += about_problem(model)
+            return Description(describe_loads(model), warnings)
+    except InputError as error:
+        raise InputError(". ".join([str(error), " ".join(warnings)]) if warnings else str(error)) from None
 
 
 def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> Description:
@@ -75,4 +88,6 @@ def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> Description:
             f"Strategy: {problem.strategy}, with a filter radius of {problem.design.filter_radius:.4g}"
         )
     regions = _regions(problem, comm)
-    return Description([*lines, *regions.lines, memory_line], regions.warnings)
+    with together(comm, InputError):
+        files = describe_files(problem)
+    return Description([*files, *lines, *regions.lines, memory_line], regions.warnings)

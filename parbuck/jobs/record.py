@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import tomli_w
 from mpi4py import MPI
 
 from parbuck.collective import together
@@ -16,7 +17,9 @@ from parbuck.jobs.identity import Identity
 from parbuck.optimizer.strategy import Saved, Step, Strategy
 from parbuck.physics.model import Model
 from parbuck.physics.statics import State
-from parbuck.problem import Problem
+from parbuck.problem import Problem, parse_problem
+from parbuck.problem.messages import REGION_TABLES
+from parbuck.problem.text import parse_toml
 from parbuck.responses.response import Limit
 from parbuck.storage import checkpoint
 from parbuck.storage.folder import claim_folder, write_text
@@ -36,14 +39,16 @@ class Destination(NamedTuple):
     overwrite: bool = False
 
     def continuing(self, problem: Problem, comm: MPI.Comm) -> Problem:
-        """The problem, with the strategy of the run that is resumed, if there is one. Collective."""
-        begun = problem.strategy
+        """The problem, with the strategy and the rule on overlaps of the run that is resumed. Collective."""
+        begun, rules = problem.strategy, []
         with together(comm, InputError):
             resumes = self.resume and not self.overwrite and isinstance(self.out, str | Path)
             if comm.rank == 0 and resumes and (path := Path(str(self.out), CHECKPOINT)).exists():
-                begun = checkpoint.read_state(path).get("strategy", "manual")  # format 1 knew no other
-        begun = comm.bcast(begun)
-        return problem if begun == problem.strategy else problem.updated([f"optimize.strategy={begun}"])
+                state = _read_state(path)
+                begun = state.get("strategy", "manual")  # format 1 knew no other
+                rules = _inherited_overlaps(problem, parse_problem(state["problem"], path.parent))
+        changes = comm.bcast(rules + [f"optimize.strategy={begun}"] * (begun != problem.strategy))
+        return problem.updated(changes) if changes else problem
 
     def claim(self, model: Model) -> Path | None:
         """Makes the folder, with the problem in it. Collective."""
@@ -55,6 +60,28 @@ class Destination(NamedTuple):
                 folder = claim_folder(None if self.out is True else self.out, self.resume, self.overwrite)
                 write_text(folder / "problem.toml", model.problem.to_toml())
         return comm.bcast(folder)
+
+
+def _read_state(path: Path) -> dict[str, Any]:
+    """A checkpoint's state. Format 1 has no `stl.overlap`, since overlaps then counted as outside."""
+    state = checkpoint.read_state(path)
+    tables = parse_toml(state["problem"])
+    for kind in REGION_TABLES:
+        for region in tables.get(kind, ()):
+            region.get("stl", {}).setdefault("overlap", "outside")
+    return state | {"problem": tomli_w.dumps(tables)}
+
+
+def _inherited_overlaps(problem: Problem, stored: Problem) -> list[str]:
+    """Overrides that give each `stl` table the stored rule, unless it states its own."""
+    return [
+        f"{kind}.{index}.stl.overlap={before.stl.overlap}"
+        for kind in REGION_TABLES
+        for index, (now, before) in enumerate(
+            zip(getattr(problem, kind), getattr(stored, kind), strict=False)
+        )
+        if now.stl and before.stl and "overlap" not in now.stl.model_fields_set
+    ]
 
 
 def history_row(step: Step, limits: Sequence[Limit], seconds: float, before: Mapping[str, float]) -> Row:
@@ -160,7 +187,7 @@ class Record:
                     f"{folder} holds a design but no checkpoint; use --overwrite or another --out"
                 )
             return None
-        state = checkpoint.read_state(path)
+        state = _read_state(path)
         if changed := self._identity.change_from(state, folder):
             raise InputError(f"cannot resume {folder}: {changed} differs from the problem that it ran")
         if (taken := len(state["rows"])) > self._model.problem.most_steps:
