@@ -5,11 +5,12 @@ from scipy.spatial import cKDTree
 
 from parbuck.cad.rays import Slicer
 from parbuck.cad.shells import Shells
-from parbuck.cad.topology import normals
+from parbuck.cad.topology import normals, spread
 
 FLUSH = 1e-5  # of a shell's longest side: it may stick out by this much and still be inside
 PROBES = 4000  # points on the shells that may lie within one shell, and at least FEWEST on each
 FEWEST = 16
+BATCH = 10_000  # shells that are probed at a time
 
 
 def parents(shells: Shells) -> np.ndarray:
@@ -25,25 +26,32 @@ def parents(shells: Shells) -> np.ndarray:
         reach = np.maximum(low[outer] - low[near], high[near] - high[outer]).max(axis=1)
         near = near[(reach <= slack[near]) & (shells.volumes[near] < (1 - FLUSH) * shells.volumes[outer])]
         if len(near):
-            count = max(PROBES // len(near), FEWEST)
-            points = np.array([_probes(shells.triangles(inner), count, 2 * slack[inner]) for inner in near])
-            inside = Slicer(shells.triangles(outer)).winding(points.reshape(-1, 3)) > 0
-            parent[near[inside.reshape(len(near), -1).all(axis=1)]] = outer
+            slicer, count = Slicer(shells.triangles(outer)), max(PROBES // len(near), FEWEST)
+            for inner in np.array_split(near, len(near) // BATCH + 1):
+                points = _probes(shells, inner, count, 2 * slack[inner, None])
+                inside = slicer.winding(points.reshape(-1, 3)) > 0
+                parent[inner[inside.reshape(len(inner), -1).all(axis=1)]] = outer
     return parent
 
 
-def _probes(triangles: np.ndarray, count: int, depth: float) -> np.ndarray:
-    """2 `count` points, `depth` under a shell's surface: evenly over its area, and close to its vertices."""
-    random, outward = np.random.default_rng(0), normals(triangles)
+def _probes(shells: Shells, chosen: np.ndarray, count: int, depth: np.ndarray) -> np.ndarray:
+    """(shell, 2 `count`, axis): points `depth` (shell, 1) under the surface, evenly and close to vertices."""
+    owner, own = spread(shells.starts[chosen], shells.starts[chosen + 1])
+    triangles, random = shells.vertices[shells.faces[own]], np.random.default_rng(0)
+    outward = normals(triangles)
     area = np.linalg.norm(outward, axis=1)
-    by_area = np.searchsorted(area.cumsum(), random.random(count) * area.sum() * (1 - 1e-9))
-    faces = np.r_[by_area, random.choice(np.flatnonzero(area > 0), count)]
-    weights = np.r_[random.dirichlet(np.ones(3), count), np.eye(3)[random.integers(0, 3, count)]]
+
+    def drawn(odds: np.ndarray) -> np.ndarray:
+        shares = (np.arange(count) + 0.5) / count + np.arange(len(chosen))[:, None]
+        return np.searchsorted((odds / np.bincount(owner, odds)[owner]).cumsum(), shares)
+
+    faces = np.hstack([drawn(area), drawn(np.sign(area))])
+    weights = np.r_[random.dirichlet(np.ones(3), count), np.eye(3)[np.arange(count) % 3]]
     # Keep clear of the face's edges, where a step inward could leave through the next face.
-    perimeter = np.linalg.norm(triangles[faces] - np.roll(triangles[faces], 1, axis=1), axis=2).sum(axis=1)
-    margin = np.minimum(5 * depth * perimeter / area[faces], 1)[:, None]
-    points = np.einsum("pc,pca->pa", (1 - margin) * weights + margin / 3, triangles[faces])
-    return points - depth * outward[faces] / area[faces, None]
+    perimeter = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2).sum(axis=1)
+    margin = np.minimum(5 * depth * perimeter[faces] / area[faces], 1)[..., None]
+    points = np.einsum("spc,spca->spa", (1 - margin) * weights + margin / 3, triangles[faces])
+    return points - (depth / area[faces])[..., None] * outward[faces]
 
 
 def outermost_first(parent: np.ndarray, volumes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
