@@ -1,6 +1,11 @@
 #!/bin/sh
-# Installs the programs that some tests check parbuck's files with. Without one, its tests are skipped.
+# Installs the programs that some tests check parbuck's files with, and the libraries of the `cad` extra.
+# Without a program, its tests are skipped.
 set -eu
+
+# gmsh's wheel links to these, though it opens no window.
+"$(dirname "$0")/system-packages.sh" libglu1-mesa libgl1 libgomp1 libfontconfig1 libxcursor1 libxft2 libxinerama1 \
+    || echo "Going on; the tests of STEP files will fail." >&2
 
 packages=chromium
 # Debian 13 has no CalculiX.
