@@ -17,15 +17,15 @@ from parbuck.errors import InputError
 from parbuck.problem import Problem
 from parbuck.problem.choices import with_choices, with_radius
 from parbuck.problem.goals import require_means
-from parbuck.problem.settings import MAX_MODES
+from parbuck.problem.settings import MAX_MODES, REPORTED_FREQUENCIES
 from parbuck.threads import one_thread
 
 if TYPE_CHECKING:
     import numpy as np
     from mpi4py import MPI
 
+    from parbuck.jobs.layout import Layout
     from parbuck.jobs.result import Result
-    from parbuck.physics.statics import Statics
     from parbuck.responses.own import Constraint, Iterate
 
 
@@ -41,14 +41,14 @@ def _started(comm: MPI.Comm | None) -> MPI.Comm:
 
 
 @contextmanager
-def _statics(problem: Problem, comm: MPI.Comm, job: str, depth: int = 1) -> Iterator[Statics]:
+def _layout(problem: Problem, comm: MPI.Comm, job: str, depth: int = 1) -> Iterator[Layout]:
     """Lays the problem out, if the named job fits into memory."""
+    from parbuck.jobs.layout import laid_out
     from parbuck.jobs.memory import Job, require_room
-    from parbuck.physics.statics import Statics
 
     require_room(problem, comm, Job[job])
-    with one_thread(), Statics(problem, comm, depth) as statics:
-        yield statics
+    with one_thread(), laid_out(problem, comm, depth) as layout:
+        yield layout
 
 
 def analyze(
@@ -76,6 +76,8 @@ def analyze(
         raise InputError(f"the threshold is {threshold}, but must be above 0 and at most 1")
     if levels and level is not None:
         raise InputError("give either one level or the levels to compare")
+    if frequencies is None and problem.stated.about_frequencies:
+        frequencies = REPORTED_FREQUENCIES
     if frequencies is not None and not 0 < frequencies <= MAX_MODES:
         raise InputError(f"the number of frequencies is {frequencies}, but must be from 1 to {MAX_MODES}")
     if frequencies and problem.material.density is None:
@@ -92,12 +94,12 @@ def analyze(
     )
     if part:  # the level only starts the search, and should not depend on whether the file gives a radius
         problem = with_radius(problem)
-    with _statics(problem, _started(comm), "PART" if part else "ANALYZE", max(levels, default=1)) as statics:
+    with _layout(problem, _started(comm), "PART" if part else "ANALYZE", max(levels, default=1)) as layout:
         from parbuck.jobs.analyze import analyze, analyze_part
 
         if part:
-            return analyze_part(statics, design, threshold, frequencies)
-        return analyze(statics, design, threshold, levels, Path(picture) if picture else None, frequencies)
+            return analyze_part(layout, design, threshold, frequencies)
+        return analyze(layout, design, threshold, levels, Path(picture) if picture else None, frequencies)
 
 
 def optimize(
@@ -127,9 +129,9 @@ def optimize(
     from parbuck.jobs.record import Destination
 
     destination = Destination(out, resume, overwrite)
-    with _statics(with_choices(destination.continuing(problem, comm)), comm, "OPTIMIZE") as statics:
+    with _layout(with_choices(destination.continuing(problem, comm)), comm, "OPTIMIZE") as layout:
         caller = Caller(constraints or {}, callback or (lambda _: None), stop or (lambda: False), deadline)
-        return optimize(statics, caller, destination)
+        return optimize(layout, caller, destination)
 
 
 def reinforce(
@@ -146,8 +148,8 @@ def reinforce(
         raise InputError(f"the factor to reinforce below is {below}, but must be a positive number")
     if below is None and not any(map(problem.buckling_limit, problem.cases)):
         raise InputError("optimize.min_buckling is not set, so give the factor to reach with --below")
-    with _statics(problem, _started(comm), "REINFORCE") as statics:
+    with _layout(problem, _started(comm), "REINFORCE") as layout:
         from parbuck.jobs.record import Destination
         from parbuck.jobs.reinforce import reinforce
 
-        return reinforce(statics, design, below, Destination(out, overwrite=overwrite))
+        return reinforce(layout, design, below, Destination(out, overwrite=overwrite))

@@ -178,16 +178,21 @@ def check(arguments: Namespace, comm: MPI.Comm) -> int:
     problem, picture = _problem(arguments, comm), _picture(arguments, "setup")
     from parbuck.jobs.check import check as describe
 
-    def draw() -> None:
+    sections = picture.with_stem(f"{picture.stem}-sections")
+
+    def draw() -> bool:
+        from parbuck.report.sections_picture import draw_sections
         from parbuck.report.setup_picture import draw_setup
 
         draw_setup(picture, problem)
+        return draw_sections(sections, problem)
 
     description = describe(problem, comm, arguments.ranks)
     _say(comm, *description.lines)
     _warn(comm, description.warnings)
-    _on_first(comm, draw)
+    has_sections = _on_first(comm, draw)
     _say(comm, f"The set-up is drawn in {picture}")
+    _say(comm, *[f"The cells are drawn under the meshes in {sections}"] * has_sections)
     return 0
 
 

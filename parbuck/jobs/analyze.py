@@ -12,10 +12,11 @@ from parbuck.eigen.multilevel import TIGHT
 from parbuck.errors import InputError, SolverError
 from parbuck.grid.grid import Grid
 from parbuck.jobs.designs import Source, read_density
+from parbuck.jobs.layout import Layout
 from parbuck.jobs.result import Result, result_of
 from parbuck.jobs.summary import AnalysisVerdict, LevelFigures
 from parbuck.physics.buckling import ModeFinder, Modes
-from parbuck.physics.statics import Statics, loadings
+from parbuck.physics.statics import loadings
 from parbuck.records import plain
 from parbuck.verify import measures
 from parbuck.verify.figures import design_figures, fine_figures, mode_figures
@@ -35,7 +36,7 @@ MOST_DRAWN_NODES = 4 * 10**6
 
 
 def analyze(
-    statics: Statics,
+    layout: Layout,
     design: Source | None,
     threshold: float | None,
     levels: Sequence[int],
@@ -43,6 +44,7 @@ def analyze(
     frequencies: int | None,
 ) -> Result:
     """`levels` are the ones to compare, ascending from the problem's own; or none. Collective."""
+    statics, warnings = layout
     model, level, problem = statics.model, statics.plan.level, statics.model.problem
     finder, count = ModeFinder(model, statics.plan), problem.buckling.modes
     density, penalty = read_density(model, design)
@@ -66,7 +68,7 @@ def analyze(
         fine_figures(findings).kinds,
         findings.lowest_structural(),
         messages,
-        about_yielding(findings) if level == 1 else [],
+        warnings + (about_yielding(findings) if level == 1 else []),
         None,
         case,
         comparison,
@@ -78,10 +80,10 @@ def analyze(
 
 
 def analyze_part(
-    statics: Statics, design: Source | None, threshold: float | None, frequencies: int | None
+    layout: Layout, design: Source | None, threshold: float | None, frequencies: int | None
 ) -> Result:
     """The check that an automatic run ends with, of a design's part. Collective."""
-    model, problem = statics.model, statics.model.problem
+    statics, model, problem = layout.statics, layout.statics.model, layout.statics.model.problem
     cells = PartMaker(model).cut(read_density(model, design)[0], threshold or 0.5)
     if not model.grid.total(cells.sum()):
         raise InputError("the design has no part: the [[void]] regions cut its loads off from the supports")
@@ -91,7 +93,7 @@ def analyze_part(
     )
     if not (end.verified and end.verified.converged):
         raise SolverError(UNCONVERGED)
-    fine, warnings = fine_figures(end.verified), [*end.reservations, *end.warnings]
+    fine, warnings = fine_figures(end.verified), [*end.reservations, *end.warnings, *layout.warnings]
     messages = shortfalls(end.checks, end.subject) + end.notes
     verdict = AnalysisVerdict(fine.kinds, fine.lowest_structural, messages, warnings, end.out_of_plane.factor)
     lowest = lowest_frequencies(end.state, statics.plan, frequencies, True) if frequencies else None

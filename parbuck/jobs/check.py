@@ -3,21 +3,19 @@
 from math import prod
 from typing import NamedTuple
 
-import numpy as np
 from mpi4py import MPI
 
 from parbuck.collective import together
 from parbuck.errors import InputError
-from parbuck.geometry.warnings import about_geometry
 from parbuck.grid.partition import coarser
 from parbuck.jobs import memory
 from parbuck.jobs.check_files import describe_files
 from parbuck.jobs.check_loads import describe_loads
+from parbuck.jobs.layout import laid_out
 from parbuck.jobs.memory import Job
 from parbuck.jobs.optimize import initial_density
 from parbuck.linalg.cholesky import team_size
 from parbuck.physics.plan import plan, unknowns
-from parbuck.physics.statics import Statics
 from parbuck.problem import Problem
 from parbuck.problem.choices import with_choices
 from parbuck.verify.warnings import about_problem
@@ -40,19 +38,11 @@ def _regions(problem: Problem, comm: MPI.Comm) -> Description:
         return Description(
             ["Supports and loads: not checked, since the grid is too large for this machine"], []
         )
-    # Before the model, since a body that is clipped or too thin is often why a support finds no material.
-    first, *others = problem.mesh.node_box
-    slab = slice(first.stop * comm.rank // comm.size, first.stop * (comm.rank + 1) // comm.size)
-    warnings = about_geometry(problem, (slab, *others), lambda sums: np.asarray(comm.allreduce(sums)))
-    try:
-        with Statics(problem, comm) as statics:
-            model = statics.model
-            if problem.optimize:
-                initial_density(model)
-                warnings += about_problem(model)
-            return Description(describe_loads(model), warnings)
-    except InputError as error:
-        raise InputError(". ".join([str(error), " ".join(warnings)]) if warnings else str(error)) from None
+    with laid_out(problem, comm) as (statics, warnings):
+        if problem.optimize:
+            initial_density(statics.model)
+            warnings += about_problem(statics.model)
+        return Description(describe_loads(statics.model), warnings)
 
 
 def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> Description:
@@ -76,7 +66,7 @@ def check(problem: Problem, comm: MPI.Comm, ranks: int | None) -> Description:
         if level == chosen.level:
             line += "; the modes come from here"
         if level == chosen.coarse:
-            line += f"; factored on {team_size(cells, ranks, problem.solver.coarse_ranks)} of the ranks"
+            line += f"; factorized on {team_size(cells, ranks, problem.solver.coarse_ranks)} of the ranks"
         lines.append(line)
     memory_line = (
         f"Memory: about {memory.size_text(needed)} in all, {memory.size_text(needed / ranks)} a rank"

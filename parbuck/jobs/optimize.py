@@ -12,6 +12,7 @@ from parbuck.arrays import Field
 from parbuck.collective import Guard
 from parbuck.errors import InputError, Interrupted
 from parbuck.jobs.designs import read_density
+from parbuck.jobs.layout import Layout
 from parbuck.jobs.record import Destination, Record, history_row
 from parbuck.jobs.refusals import require_bearable_loads, require_load_paths
 from parbuck.jobs.result import Result, deliver
@@ -21,7 +22,6 @@ from parbuck.optimizer.manual import Manual
 from parbuck.optimizer.strategy import Strategy
 from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.model import Model
-from parbuck.physics.statics import Statics
 from parbuck.responses.goal import Goal, goal_of
 from parbuck.responses.own import Constraint, Iterate, OwnResponse
 from parbuck.responses.volume import most_volume
@@ -42,9 +42,9 @@ class Caller:
     deadline: float
 
 
-def optimize(statics: Statics, caller: Caller, destination: Destination) -> Result:
+def optimize(layout: Layout, caller: Caller, destination: Destination) -> Result:
     """Steps until the strategy is done, or the caller says stop. Collective."""
-    model, stated = statics.model, statics.model.problem.stated
+    statics, model, stated = layout.statics, layout.statics.model, layout.statics.model.problem.stated
     finder, guard = ModeFinder(model, statics.plan), Guard(model.grid.comm)
 
     def heartbeat() -> None:
@@ -65,7 +65,7 @@ def optimize(statics: Statics, caller: Caller, destination: Destination) -> Resu
     goal = goal_of(statics, finder, own)
     require_load_paths(statics)
     require_bearable_loads(statics)
-    warnings = about_problem(model)
+    warnings = layout.warnings + about_problem(model)
     kind = Manual if model.problem.strategy == "manual" else Automatic
     strategy: Strategy = kind(goal, Verifier(statics, finder, heartbeat), initial)
     record = Record(model, statics.timers, list(own), destination, strategy)

@@ -5,19 +5,20 @@ from pathlib import Path
 from parbuck.collective import together
 from parbuck.errors import InputError
 from parbuck.jobs.designs import Source, read_density
+from parbuck.jobs.layout import Layout
 from parbuck.jobs.record import Destination
 from parbuck.jobs.result import Result, deliver
 from parbuck.jobs.summary import RunVerdict
 from parbuck.physics.buckling import ModeFinder
-from parbuck.physics.statics import Statics
 from parbuck.responses.goal import buckling_limits
 from parbuck.storage.history import write_history
 from parbuck.verify import conclusion
 from parbuck.verify.verifier import Verifier, falls_apart
 
 
-def reinforce(statics: Statics, design: Source, below: float | None, destination: Destination) -> Result:
+def reinforce(layout: Layout, design: Source, below: float | None, destination: Destination) -> Result:
     """`below` takes the place of the problem's limits on buckling. Collective."""
+    statics, warnings = layout
     model, problem, out = statics.model, statics.model.problem, destination.out
     if isinstance(design, str | Path) and isinstance(out, str | Path):
         design_path = Path(design).resolve()
@@ -38,4 +39,4 @@ def reinforce(statics: Statics, design: Source, below: float | None, destination
     with together(model.grid.comm, OSError):
         if folder and model.grid.comm.rank == 0:
             write_history(folder / "history.csv", rounds)
-    return deliver(end, RunVerdict.of(end, len(rounds)), statics.plan, folder)
+    return deliver(end, RunVerdict.of(end, len(rounds), warnings=warnings), statics.plan, folder)

@@ -13,6 +13,7 @@ from parbuck.jobs.designs import save_design
 from parbuck.jobs.summary import AnalysisVerdict, Costs, RunVerdict, as_json
 from parbuck.physics.plan import Plan
 from parbuck.physics.statics import State
+from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
 from parbuck.storage.folder import write_json
@@ -20,7 +21,7 @@ from parbuck.verify.conclusion import Conclusion
 from parbuck.verify.figures import DesignFigures, design_figures
 from parbuck.verify.results import lowest_frequencies, results_of
 
-SAVED_MODES, REPORTED_FREQUENCIES = 12, 4
+SAVED_MODES = 12
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def deliver(end: Conclusion, verdict: RunVerdict, plan: Plan, folder: Path | Non
             )
             save_design(folder / "design.vtkhdf", state, modes, extra, end.reservations)
     stated, frequencies = state.model.problem.stated, None
-    if (stated.min_frequency or stated.maximize == "frequency") and not end.stopped:
+    if stated.about_frequencies and not end.stopped:
         frequencies = lowest_frequencies(state, plan, REPORTED_FREQUENCIES, stated.verify)
     figures = design_figures(state, end.estimated, end.verified, plan.level)
     result = result_of(state, verdict, figures, frequencies, folder)

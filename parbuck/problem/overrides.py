@@ -60,7 +60,7 @@ def _from_working_directory(key: str, value: Any) -> Any:
         return {name: _from_working_directory(name, entry) for name, entry in value.items()}
     if isinstance(value, list):
         return [_from_working_directory(key, entry) for entry in value]
-    if key in ("file", "initial") and isinstance(value, str) and value.strip("0123456789.,% "):
+    if key in ("file", "initial", "body") and isinstance(value, str) and value.strip("0123456789.,% "):
         return str(absolute(value))
     return value
 

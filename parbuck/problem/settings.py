@@ -24,6 +24,7 @@ from parbuck.problem.values import (
 )
 
 MAX_MODES = 200
+REPORTED_FREQUENCIES = 4  # by a job that limits or maximizes the lowest
 Level = Annotated[int, BeforeValidator(count(1, 30))]
 Modes = Annotated[int, BeforeValidator(count(1, MAX_MODES))]
 Sweeps = Annotated[int, BeforeValidator(count(0, 1000))]
@@ -139,6 +140,10 @@ class Optimize(Table):
             for key, value in values.items()
             if (any(value.values()) if isinstance(value, dict) else value)
         ]
+
+    @property
+    def about_frequencies(self) -> bool:
+        return bool(self.min_frequency) or self.maximize == "frequency"
 
     def stress_limit(self, case: str) -> float:
         """0 for no limit."""

@@ -16,8 +16,9 @@ def about_problem(model: Model) -> list[str]:
     room = float(model.grid.total(model.bounds.room.sum())) / model.setup.whole_cells
     if most and room < 1 and most >= room:
         warnings.append(
-            f"optimize.max_volume = {most:g} limits nothing: it is a share of the whole domain, of which the "
-            f"voids leave only {room:.3g}. Lower it."
+            f"optimize.max_volume = {most:g} limits nothing: it is a share of the "
+            f"{'body' if problem.domain.body else 'whole domain'}, of which the voids leave only "
+            f"{room:.3g}. Lower it."
         )
     if radius and radius <= (cell := max(mesh.spacing)):
         warnings.append(

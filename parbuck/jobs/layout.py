@@ -1,0 +1,33 @@
+"""Lays a problem out over the ranks, and finds what its user should be warned of."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from parbuck.errors import InputError
+from parbuck.geometry.warnings import about_geometry
+from parbuck.physics.statics import Statics
+from parbuck.problem import Problem
+
+
+class Layout(NamedTuple):
+    statics: Statics
+    warnings: list[str]  # on the geometry
+
+
+@contextmanager
+def laid_out(problem: Problem, comm: MPI.Comm, depth: int = 1) -> Iterator[Layout]:
+    """`depth` is as for `Statics`. Collective."""
+    # Before the model, since a body that is clipped or too thin is often why a support finds no material.
+    first, *others = problem.mesh.node_box
+    slab = slice(first.stop * comm.rank // comm.size, first.stop * (comm.rank + 1) // comm.size)
+    warnings = about_geometry(problem, (slab, *others), lambda sums: np.asarray(comm.allreduce(sums)))
+    try:
+        statics = Statics(problem, comm, depth)
+    except InputError as error:
+        raise InputError(". ".join([str(error), " ".join(warnings)]) if warnings else str(error)) from None
+    with statics:
+        yield Layout(statics, warnings)

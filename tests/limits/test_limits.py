@@ -1,0 +1,98 @@
+"""Limits on stress, deflection, frequency and mass, met by a part with no tuning."""
+
+import constructed
+import numpy as np
+import pytest
+import reference
+from commands import command, one_message
+from team import on_team
+
+import parbuck
+
+MATERIAL = {"young": 1e3, "poisson": 0.3, "density": 0.5}
+
+
+def bracket(**optimize):
+    """An L, held at the top of its upright and loaded at the tip of its foot."""
+    return constructed.problem(
+        (40, 40),
+        {"y": 40, "fix": "xy"},
+        {"x": [38, 40], "y": 16, "force": [0, -1]},
+        void={"x": [16, 40], "y": [16, 40]},
+        solid={"x": [37, 40], "y": [13, 16]},
+        material=MATERIAL,
+        optimize={"minimize": "volume"} | optimize,
+    )
+
+
+def largest_stress(problem, density):
+    """Outside the pad, by the reference solver."""
+    exact = reference.Structure(problem.updated(["material.void_ratio=1e-12"]), density)
+    (xx, xy), (_, yy) = 1e3 * exact.mesh.stress(exact.u[:, 0]).transpose(1, 2, 0)
+    stresses = np.sqrt(xx**2 + yy**2 - xx * yy + 3 * xy**2).reshape(40, 40) * density
+    stresses[37:, 13:16] = 0
+    return stresses.max()
+
+
+def test_an_l_bracket_rounds_its_corner_to_meet_a_limit_that_the_solid_misses():
+    solid = parbuck.analyze(bracket(), part=True, modes=1)
+    limit = 0.95 * largest_stress(bracket(), solid.density)
+    result = parbuck.optimize(bracket(max_stress=limit))
+    assert result.status == "feasible" and result.volume_fraction < 0.7 * solid.volume_fraction
+    assert largest_stress(bracket(), result.density) == pytest.approx(result.summary["max_stress"], rel=1e-5)
+    assert result.summary["max_stress"] <= limit and not result.density[15:17, 15:17].sum() == 3
+
+
+def _summary(comm, problem):
+    return parbuck.optimize(problem, comm=comm).summary
+
+
+def test_all_limits_together_on_two_ranks():
+    limits = {"max_stress": 2.5, "min_buckling": 10, "min_frequency": 0.018, "max_mass": 300, "max_steps": 60}
+    problem = bracket(**limits).updated(["deflection=[{x=40, y=16, direction='y', max=0.25}]", "domain.cells=[30,30]"])
+    found = on_team(2, _summary, problem)
+    values = {limit["name"]: limit["value"] for limit in found["limits"]}
+    assert found["status"] == "feasible" and max(limit["excess"] for limit in found["limits"]) > -0.15
+    assert values == pytest.approx(
+        {
+            "max_mass": found["mass"],
+            "max_stress": found["max_stress"],
+            "deflection 1": found["deflections"][0],
+            "min_frequency": found["frequencies"][0],
+            "min_buckling": found["verification"]["design"]["lowest_structural"],
+        }
+    )
+
+
+def test_the_highest_frequency_for_a_mass_with_no_load():
+    supports = [{"x": x, "y": 5, "fix": "xy"} for x in (0, 60)]
+    goal = {"maximize": "frequency", "max_mass": 150, "max_steps": 50}
+    problem = constructed.problem((60, 10), supports, [], material=MATERIAL, optimize=goal)
+    result, uniform = parbuck.optimize(problem), np.zeros((60, 10))
+    uniform[:, 2:8] = 1  # a plain bar of a fifth more mass
+    assert result.status == "feasible" and result.summary["mass"] == 0.5 * result.density.sum() <= 150
+    plain = parbuck.analyze(problem, uniform, part=True).summary["frequencies"][0]
+    assert result.summary["frequencies"][0] > 1.3 * plain
+
+
+def test_a_limit_that_is_not_asked_for_costs_nothing(monkeypatch):
+    for name in ("stress.Stress", "frequency.Frequency"):
+        monkeypatch.setattr(f"parbuck.responses.{name}.evaluate", None)
+    assert parbuck.optimize(bracket(max_compliance_ratio=3, max_steps=2)).summary["frequencies"] is None
+
+
+@pytest.mark.parametrize(
+    ("keys", "phrases"),
+    [
+        (["optimize.min_frequency=1", "material.density=none"], ["min_frequency", "material.density"]),
+        (["optimize.max_mass=1", "optimize.max_stress=9", "material.density=none"], ["max_mass", "material.density"]),
+        (["optimize.max_stress={wind=1}"], ["max_stress", "wind"]),
+        (["optimize.max_stress=1", "load=[]"], ["[[load]] is missing", "max_stress"]),
+        (["optimize.max_stress=0.2", "solid=[]"], ["max_stress", "under the load", "[[solid]] pad"]),
+        (["optimize.max_stress=9", "optimize.max_mass=1"], ["max_mass", "[[solid]] regions alone take 4.5"]),
+    ],
+)
+def test_what_cannot_work_is_refused_with_its_key(tmp_path, keys, phrases):
+    (tmp_path / "p.toml").write_text(bracket().to_toml())
+    one_message(command("run", "p.toml", *(f"--set={key}" for key in keys), cwd=tmp_path), 2, *phrases)
+    assert [path.name for path in tmp_path.iterdir()] == ["p.toml"]
