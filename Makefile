@@ -11,7 +11,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
 .PHONY: demo setup setup-test test test-slow test-slurm lint clean
 
-# ARGS go to `parbuck run`, as in `make demo ARGS="--set optimize.steps=5"`.
+# ARGS go to `parbuck run`, as in `make demo ARGS="--set optimize.max_steps=20"`.
 demo: setup
 	mpiexec -n $(RANKS) $(BIN)/python -m parbuck.run $(ARGS)
 
