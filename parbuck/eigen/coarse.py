@@ -10,6 +10,7 @@ from parbuck.eigen.lanczos import refine_block
 from parbuck.eigen.pencil import Eigenpairs, Pencil
 from parbuck.errors import SolverError
 from parbuck.grid.blocks import width
+from parbuck.linalg.operators import add_stencil
 
 TRACE = 1e-5  # a mu below this share of the largest |mu| counts as zero: clamped ends leave such traces
 REFINED_UP_TO = 200_000  # unknowns; beyond, the blocks would take more memory than L
@@ -149,11 +150,9 @@ class CoarseEigensolver:
 
 
 def _subtracted(b: np.ndarray, a: np.ndarray) -> np.ndarray:
-    """The stencil b - a. One that couples no components holds only the diagonal of each node's block."""
-    if a.shape == b.shape:
-        return b - a
+    """The stencil b - a."""
     difference = b.copy()
-    np.einsum("...aaz->...az", difference)[...] -= a[..., 0, :]
+    add_stencil(difference, -a)
     return difference
 
 

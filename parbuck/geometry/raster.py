@@ -1,20 +1,22 @@
 """Lays a problem's regions onto one rank's part of the mesh, and checks that the result can be solved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.geometry.boxes import Extent
-from parbuck.geometry.cells import advice, lay_out_cells
-from parbuck.geometry.rigid import free_motions
-from parbuck.geometry.selection import Selection
-from parbuck.geometry.window import Total, Window, outer, owned, total_of, touching
-from parbuck.problem.loads import Support
+from parbuck.geometry.cells import lay_out_cells
+from parbuck.geometry.holds import Holds
+from parbuck.geometry.placed import Placed
+from parbuck.geometry.supports import Seat, lay_out_supports
+from parbuck.geometry.tractions import nodal_forces
+from parbuck.geometry.window import Total, Window, outer, owned, total_of
 from parbuck.problem.problem import Problem
 from parbuck.problem.regions import Region
-from parbuck.problem.values import AXES, show
+from parbuck.problem.values import show
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +36,40 @@ class Setup:
     """How many cells, over all ranks, a volume fraction of 1 stands for."""
     fixed: np.ndarray
     """(dim, *shape)"""
+    holds: Holds
+    """The pins and the springs."""
+    seats: tuple[Seat, ...]
+    """Where each support acts."""
     forces: np.ndarray
-    """(cases, dim, *shape), in the user's units, on fixed nodes too, with the point masses' weight only."""
+    """(cases, dim, *shape), in the user's units, on fixed nodes too, without the part's own weight."""
+    constant_forces: np.ndarray
+    """The part of `forces` that no load factor multiplies."""
     total_force: np.ndarray
-    """(cases, dim), over all ranks."""
-    support_nodes: tuple[int, ...]
-    """How many nodes each support holds, over all ranks."""
+    """(cases, dim): the sum of `forces` over all ranks."""
     masses: np.ndarray
     """(*shape): the point masses, in the user's units."""
     gauges: np.ndarray
     """(tables, dim, *shape): their sum with a displacement is what each [[deflection]] measures."""
 
     @property
+    def support_nodes(self) -> tuple[int, ...]:
+        """How many nodes each support holds, over all ranks."""
+        return tuple(seat.everywhere for seat in self.seats)
+
+    @property
+    def held(self) -> np.ndarray:
+        """(dim, *shape): the components that a support of any kind acts on. A pin acts on all."""
+        held, springs = self.fixed.copy(), self.holds.elastic
+        held[:, *self.holds.pins.nodes.T] = True
+        rows, axes = np.nonzero(springs.directions)
+        held[axes, *springs.nodes[rows].T] = True
+        return held
+
+    @property
     def attached(self) -> np.ndarray:
         """The nodes that carry a load, a point mass or a gauge, and so must belong to the part."""
-        return self.forces.any(axis=(0, 1)) | (self.masses > 0) | self.gauges.any(axis=(0, 1))
+        fields = (self.forces, self.constant_forces, self.gauges)
+        return np.any([self.masses > 0, *(field.any(axis=(0, 1)) for field in fields)], axis=0)
 
 
 def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total = lambda a: a) -> Setup:
@@ -64,19 +85,22 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
     )
     inside = Extent.whole(mesh).contains(window.centres)
     solid, material, stiffness, whole = lay_out_cells(problem, window, inside, total)
-    fixed, support_nodes = _supports(problem, window, material, total)
+    fixed, holds, seats = lay_out_supports(problem, window, material, total)
+    place = partial(Placed.of, window=window, material=material, total=total)
     masses, gauges = np.zeros(window.shape), np.zeros((len(problem.deflection), *fixed.shape))
     for name, table in problem.regions("mass"):
-        masses += table.mass * _shares(name, table, window, material, total)
+        masses += table.mass * place(name, table).shares()
     for gauge, (name, table) in zip(gauges, problem.regions("deflection"), strict=True):
-        gauge[...] = np.multiply.outer(table.unit(mesh.dim), _shares(name, table, window, material, total))
-    forces = np.zeros((len(problem.cases), mesh.dim, *window.shape))
+        gauge[...] = np.multiply.outer(table.unit(mesh.dim), place(name, table).shares())
+    forces, constant_forces = (np.zeros((len(problem.cases), *fixed.shape)) for _ in range(2))
     total_force = np.zeros(forces.shape[:2])
     for index, case in enumerate(problem.cases):
-        forces[index], total_force[index] = _case(problem, case, window, material, fixed, total)
-        if problem.mass and (gravity := problem.gravity(case)):
-            forces[index] += np.multiply.outer(gravity, masses)
-            total_force[index] += np.multiply(gravity, sum(table.mass for table in problem.mass))
+        for constant in sorted({load.constant for load in problem.loads_of(case)}):
+            field, resultant = _summed(problem, case, constant, place, fixed, masses, total)
+            forces[index] += field
+            total_force[index] += resultant
+            if constant:
+                constant_forces[index] = field
     return Setup(
         exists=owned(exists),
         inside=owned(inside),
@@ -85,73 +109,46 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
         stiffness=owned(stiffness),
         whole_cells=whole,
         fixed=fixed,
+        holds=holds,
+        seats=seats,
         forces=forces,
+        constant_forces=constant_forces,
         total_force=total_force,
-        support_nodes=support_nodes,
         masses=masses,
         gauges=gauges,
     )
 
 
-def _supports(
-    problem: Problem, window: Window, material: np.ndarray, total: Total
-) -> tuple[np.ndarray, tuple[int, ...]]:
-    fixed = np.zeros((window.mesh.dim, *window.shape), dtype=bool)
-    on_material = touching(material)
-    counts = []
-    for name, support in problem.regions("support"):
-        selection = Selection.of(name, support, window, total)
-        nodes = selection.nodes(material)
-        held, useful = total_of(total, nodes.sum(), (nodes & on_material).sum())
-        if not useful:
-            raise _misplaced(name, support, selection, total)
-        fixed[[AXES.index(letter) for letter in support.fix]] |= nodes
-        counts.append(int(held))
-    if motions := free_motions(fixed & on_material, window, total):
-        raise InputError(
-            f"[[support]] leaves a rigid motion free: {', '.join(motions)}; fix more directions or more nodes"
-        )
-    return fixed, tuple(counts)
-
-
-def _case(
-    problem: Problem, case: str, window: Window, material: np.ndarray, fixed: np.ndarray, total: Total
+def _summed(
+    problem: Problem,
+    case: str,
+    constant: bool,
+    place: Callable[[str, Region], Placed],
+    fixed: np.ndarray,
+    masses: np.ndarray,
+    total: Total,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The nodal forces of one load case, and their sum."""
-    loads = [(name, load) for name, load in problem.regions("load") if load.case == case]
+    """The nodal forces of a case's constant loads, or of its others, and their sum."""
+    loads = [
+        (name, load) for name, load in problem.regions("load") if load in problem.loads_of(case, constant)
+    ]
     forces, resultant, apart = np.zeros(fixed.shape), np.zeros(len(fixed)), 0.0
     for name, load in loads:
-        if load.force is None:
+        if load.gravity:
+            forces += np.multiply.outer(load.gravity, masses)
+            resultant += np.multiply(load.gravity, sum(table.mass for table in problem.mass))
             continue
-        part = np.multiply.outer(load.force, _shares(name, load, window, material, total))
+        part, force = nodal_forces(load, place(name, load))
         (acting,) = total_of(total, np.abs(part[~fixed]).sum())
         if not acting:
             raise InputError(f"{name} acts only on nodes that [[support]] has fixed in its direction")
         forces += part
-        resultant += load.force
+        resultant += force
         apart += acting
     (together,) = total_of(total, np.abs(forces[~fixed]).sum())
-    if together <= 1e-12 * apart and not any(problem.gravity(case) or ()):
+    if together <= 1e-12 * apart and not any(problem.gravity(case, constant) or ()):
         names = " and ".join(name for name, _ in loads)
-        raise InputError(f"{names} cancel everywhere, so the case {show(case)} is a zero load")
+        whole = len(loads) == len(problem.loads_of(case))
+        outcome = f"the case {show(case)} is a zero load" if whole else "leave them out"
+        raise InputError(f"{names} cancel everywhere, so {outcome}")
     return forces, resultant
-
-
-def _shares(name: str, load: Region, window: Window, material: np.ndarray, total: Total) -> np.ndarray:
-    """Each node's share of a load. They sum to 1 over the ranks."""
-    selection = Selection.of(name, load, window, total)
-    weights = selection.load_weights(material)
-    (whole,) = total_of(total, weights.sum())
-    if not whole > 0:
-        raise _misplaced(name, load, selection, total)
-    return weights / whole
-
-
-def _misplaced(name: str, region: Region, selection: Selection, total: Total) -> InputError:
-    """Why a support or load found no material: it lies on void, or would be empty anyway. Collective."""
-    window = selection.window
-    everywhere = Extent.whole(window.mesh).contains(window.centres)
-    taken = selection.nodes(everywhere) if isinstance(region, Support) else selection.load_weights(everywhere)
-    if total_of(total, taken.sum()) != [0]:
-        return InputError(f"{name} lies only on [[void]] cells, where there is no material to take it")
-    return InputError(f"{name} is empty: no node lies in it; {advice(region, window)}")

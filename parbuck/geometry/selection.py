@@ -43,7 +43,7 @@ class Selection:
         centres = self.window.centres
         if self.shape is None:
             return self._in_box(centres)
-        return self.box.contains(centres) & self._in_shape(centres)
+        return self.box.contains(centres) & self.in_shape(centres)
 
     def nodes(self, material: np.ndarray) -> np.ndarray:
         """The nodes that a support holds."""
@@ -67,7 +67,8 @@ class Selection:
         inside = self.box.contains(positions)
         return Extent.whole(self.window.mesh).contains(positions) & ~inside if self.invert else inside
 
-    def _in_shape(self, positions: tuple[np.ndarray, ...]) -> np.ndarray:
+    def in_shape(self, positions: tuple[np.ndarray, ...]) -> np.ndarray:
+        """The points of a lattice that the shape takes, whatever the box."""
         assert self.shape is not None
         return self.shape(self.window.lengths(positions)) ^ self.invert
 
@@ -77,5 +78,5 @@ class Selection:
         A hole is made of whole cells, so about half of the nodes on its stepped wall lie outside the shape.
         """
         centres = self.window.centres
-        hole = self._in_shape(centres) & Extent.whole(self.window.mesh).contains(centres) & ~material
-        return touching(material) & (self._in_shape(self.window.nodes) | touching(hole))
+        hole = self.in_shape(centres) & Extent.whole(self.window.mesh).contains(centres) & ~material
+        return touching(material) & (self.in_shape(self.window.nodes) | touching(hole))

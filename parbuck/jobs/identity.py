@@ -37,7 +37,10 @@ class Identity(NamedTuple):
     def of(cls, model: Model, constraints: list[str]) -> "Identity":
         """Collective."""
         setup, weights = model.setup, 2 + noise(model.grid.box, 1, 0)
-        sums = [(weights * np.abs(f)).sum() for f in (setup.solid, setup.void, setup.fixed, setup.forces)]
+        fields = [setup.solid, setup.void, setup.held, setup.forces]
+        if model.problem.mass or model.problem.deflection:  # a checkpoint without them holds four sums
+            fields += [setup.masses, setup.gauges]
+        sums = [(weights * np.abs(field)).sum() for field in fields]
         return cls(
             model.problem.to_toml(), model.grid.total(sums).tolist(), constraints, model.problem.strategy
         )

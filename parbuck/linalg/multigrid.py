@@ -11,6 +11,10 @@ from parbuck.timers import Timers
 AFFORDABLE_ENTRIES = 10**8  # of a Cholesky factor that is made without being asked for: 800 MB
 
 
+class Indefinite(SolverError):
+    """A matrix has turned out not to be positive definite."""
+
+
 def affordable(cells: tuple[int, ...]) -> bool:
     return cholesky_entries(cells) <= AFFORDABLE_ENTRIES
 
@@ -52,7 +56,7 @@ class Multigrid:
                 coarse = operator.on(level)
             with self.timers("factor"):
                 if not cholesky.factorize(cholesky.collect(coarse)):
-                    raise SolverError(
+                    raise Indefinite(
                         f"the stiffness matrix on level {level} is not positive definite to working "
                         "precision; raise material.void_ratio or lower the contrast between the moduli"
                     )

@@ -19,64 +19,74 @@ def by_node(stencil: np.ndarray) -> np.ndarray:
     return np.moveaxis(stencil, (-4, -3, -2), (0, -2, -1))
 
 
-class Operator(ABC):
-    """A symmetric operator on the free unknowns of a space. Every method is collective, and fills ghosts.
+def add_stencil(total: np.ndarray, stencil: np.ndarray) -> None:
+    """total += stencil. One that couples no components holds only the diagonal of each node's block."""
+    if stencil.shape == total.shape:
+        total += stencil
+    else:
+        np.einsum("...aaz->...az", total)[...] += stencil[..., 0, :]
 
-    Args:
-        values, matrices: as `parbuck.kernels.stencils.coarsen` takes them.
-    """
+
+class Operator(ABC):
+    """A symmetric operator A on the free unknowns of a space. Every method is collective."""
 
     _serials = count()
 
-    def __init__(self, space: Space, values: np.ndarray, matrices: np.ndarray | None):
-        self.space, self.values, self._matrices = space, Precisions(values), matrices
+    def __init__(self, space: Space):
+        self.space = space
         self.serial = next(self._serials)  # tells operators apart without keeping them alive
 
     @abstractmethod
-    def _product(self, x: Block, out: Block, end: Finish) -> None: ...
+    def product(self, x: Block, out: Block, end: Finish) -> None:
+        """Finishes A x into `out`. Unlike the other methods, it needs the ghosts of x to be current."""
 
     @abstractmethod
     def stencil(self) -> np.ndarray:
         """The assembled operator. Entries at fixed unknowns mean nothing."""
 
     @abstractmethod
+    def galerkin_share(self) -> np.ndarray:
+        """The stencil of this rank's share of P'AP. Its ghosts are to be added to their owners."""
+
+    @abstractmethod
     def diagonal(self) -> np.ndarray:
         """In the shape of one column, with zeros at ghosts and fixed unknowns."""
 
     @abstractmethod
-    def _bound(self) -> np.ndarray:
-        """A diagonal matrix D such that D - K is positive semidefinite."""
+    def row_sums(self) -> np.ndarray:
+        """In the shape of one column, at least the sum over j of |A_ij|."""
 
-    @abstractmethod
+    def bound(self) -> np.ndarray:
+        """For a definite A, a diagonal matrix D such that D - A is positive semidefinite."""
+        return self.row_sums()
+
     def relax(self, x: Block, b: Block, omega: float, work: Block) -> None:
-        """One step of Jacobi's method: x += omega smoother (b - K x)."""
+        """One step of Jacobi's method: x += omega smoother (b - A x)."""
+        algebra.update(x, omega, self.apply(x, work, -1.0, b), 1.0, self.smoother[x.dtype])
 
     def apply(self, x: Block, out: Block, scale: ArrayLike = 1.0, b: Block | None = None) -> Block:
         """out = b + scale A x, with one scale or one for each column. `out` may be b."""
         self.space.grid.fill_ghosts(x)
-        self._product(x, out, Finish(self.space.mask[x.dtype], b, scale))
+        self.product(x, out, Finish(self.space.mask[x.dtype], b, scale))
         return out
 
     def energies(self, x: Block, out: Block) -> Numbers:
         """Sets out = A x, and returns x'A x by column."""
         self.space.grid.fill_ghosts(x)
         dots = np.zeros(x.shape[-1])
-        self._product(x, out, Finish(self.space.mask[x.dtype], dots=dots))
+        self.product(x, out, Finish(self.space.mask[x.dtype], dots=dots))
         return self.space.grid.total(dots)
 
     @cached_property
     def smoother(self) -> Precisions:
         """For K, the inverse of a diagonal bound on it, so that Jacobi converges for any omega below 2."""
-        bound = self._bound()
+        bound = self.bound()
         return Precisions(np.divide(1, bound, out=np.zeros_like(bound), where=self.space.mask.exact > 0))
 
     @cached_property
     def coarser(self) -> "StencilOperator":
         """P'AP on the next level."""
-        space, coarse = self.space, self.space.coarser
-        stencil = stencils.coarsen(
-            self.values.exact, self._matrices, space.free, coarse.grid.ghosted, space.grid.parity
-        )
+        coarse, stencil = self.space.coarser, self.galerkin_share()
         coarse.grid.add_ghosts(by_node(stencil))
         return StencilOperator(coarse, stencil)
 
@@ -85,13 +95,27 @@ class Operator(ABC):
         return self if level == 1 else self.coarser.on(level - 1)
 
 
-class StencilOperator(Operator):
+class KernelOperator(Operator):
+    """One that the kernels apply. `parbuck.kernels.stencils.coarsen` describes the arguments."""
+
+    def __init__(self, space: Space, values: np.ndarray, matrices: np.ndarray | None):
+        super().__init__(space)
+        self.values, self._matrices = Precisions(values), matrices
+
+    def galerkin_share(self) -> np.ndarray:
+        space, coarse = self.space, self.space.coarser.grid
+        return stencils.coarsen(
+            self.values.exact, self._matrices, space.free, coarse.ghosted, space.grid.parity
+        )
+
+
+class StencilOperator(KernelOperator):
     """An assembled operator; `parbuck.kernels.stencils` describes its array."""
 
     def __init__(self, space: Space, stencil: np.ndarray):
         super().__init__(space, stencil, None)
 
-    def _product(self, x: Block, out: Block, end: Finish) -> None:
+    def product(self, x: Block, out: Block, end: Finish) -> None:
         stencil_product(self.values[x.dtype], x, out, end)
 
     def stencil(self) -> np.ndarray:
@@ -102,12 +126,12 @@ class StencilOperator(Operator):
         own = np.einsum("...aa->...a", centre) if centre.shape[-1] > 1 else centre[..., 0]
         return np.ascontiguousarray(np.moveaxis(own, -1, 0) * self.space.mask.exact)
 
-    def _bound(self) -> np.ndarray:
+    def row_sums(self) -> np.ndarray:
+        return stencils.row_sums(self.values.exact, self.space.free)
+
+    def bound(self) -> np.ndarray:
         """Gershgorin's bound after diagonal scaling. Being local, it follows the contrast node by node."""
-        root = np.sqrt(self.diagonal())
+        root = np.sqrt(np.abs(self.diagonal()))
         scale = np.divide(1, root, out=np.zeros_like(root), where=root > 0)
         self.space.grid.fill_ghosts(scale)
         return root * stencils.row_sums(self.values.exact, scale)
-
-    def relax(self, x: Block, b: Block, omega: float, work: Block) -> None:
-        algebra.update(x, omega, self.apply(x, work, -1.0, b), 1.0, self.smoother[x.dtype])

@@ -15,9 +15,10 @@ from parbuck.linalg.cg import Outcome, conjugate_gradients
 from parbuck.linalg.cholesky import Cholesky
 from parbuck.linalg.cycle import Cycle
 from parbuck.linalg.gram import dependence, orthonormalizer
-from parbuck.linalg.multigrid import Multigrid, affordable
+from parbuck.linalg.multigrid import Indefinite, Multigrid, affordable
 from parbuck.linalg.operators import Operator
 from parbuck.linalg.shells import Shells
+from parbuck.linalg.sums import Sum
 
 # Single precision is used below these conditions, and for tolerances from SINGLE_TOLERANCE on.
 SINGLE_CONDITION = 3e10  # rounding a vector then changes its energy by about 3e-5
@@ -29,7 +30,7 @@ def _condition(K: Operator, cholesky: Cholesky) -> float:
     """About the largest x'D x / x'K x, for K's diagonal D: by so much, rounding x inflates its energy."""
     space, grid, diagonal = K.space, K.space.grid, K.diagonal()[..., None]
     b, x = space.zeros(1), space.zeros(1)
-    b[grid.owned] = np.sqrt(diagonal[grid.owned]) * noise(grid.box, grid.dim, 0)[..., None]
+    b[grid.owned] = np.sqrt(np.abs(diagonal[grid.owned])) * noise(grid.box, grid.dim, 0)[..., None]
     cholesky.solve(b, x)
     inflated, energy = grid.total([np.vdot(x, diagonal * x), np.vdot(x, b)])
     return inflated / energy if energy > 0 else 0.0
@@ -43,7 +44,18 @@ class LinearSystem:
         self._ends = {1} if direct else set()
         self.operator, self.space, self._multigrid = operator, operator.space, multigrid
         self.settings, self.timers = multigrid.settings, multigrid.timers
+        self._doubtful = False
         self._conditions: dict[int, float] = {}  # of the fine K, by the level that it was estimated on
+
+    def plus(self, term: Operator) -> "LinearSystem":
+        """The system of K + term, which may not be definite: where that shows, it raises `Indefinite`."""
+        system = LinearSystem(Sum(self.operator, term), self._multigrid, bool(self._ends))
+        system._doubtful = True
+        return system
+
+    def vouch(self) -> None:
+        """Tells a sum that it is definite after all, so that a solve which breaks down is worth mending."""
+        self._doubtful = False
 
     def on(self, level: int) -> Operator:
         return self.operator.on(level)
@@ -109,6 +121,8 @@ class LinearSystem:
             tolerance: on each column's relative error in the energy norm.
         """
         while not (outcome := self._attempt(b, x, tolerance, level)).converged:
+            if self._doubtful and outcome.error == np.inf:
+                raise Indefinite("the constant loads alone seem to buckle the design; set buckling.level = 1")
             if self.precision() == np.float32:
                 self._multigrid.forbid_single()
             elif not self.strengthen(level):

@@ -2,43 +2,64 @@
 
 In this form no shift is needed, the load's size does not matter, and the sign of mu tells compression from
 tension. Modes are scaled to phi'K phi = 1, in the model's units.
+
+Constant loads put their own G0 beside K, which becomes K + G0 in all of this. If they alone buckle it,
+that sum is indefinite and the factor is 0. The modes are then those of -G0 phi = mu K phi with mu >= 1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Field, Numbers
+from parbuck.arrays import Block, Field, Numbers
 from parbuck.eigen.lift import Correction
 from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting
 from parbuck.eigen.pencil import Eigenpairs
 from parbuck.errors import InputError
+from parbuck.linalg.multigrid import Indefinite
 from parbuck.linalg.operators import Operator
 from parbuck.linalg.system import LinearSystem
 from parbuck.physics.model import Model
 from parbuck.physics.plan import Plan
 from parbuck.physics.statics import Loading, State
 
+BRINK = 0.98  # where K + G0 cannot be solved, constant loads with this share of their critical size are why
+
+
+def _buckling_displacement(state: State, loading: Loading, overloaded: bool) -> Block:
+    """The column whose stresses make G."""
+    if overloaded:
+        return state.displacement(Loading(loading.case, 0.0))
+    return state.multiplied_displacement(loading)
+
 
 class BucklingPencil(NamedTuple):
     A: Operator  # -G
-    B: LinearSystem  # K
+    B: LinearSystem  # K + G0
 
     @classmethod
-    def of(cls, state: State, loading: Loading) -> "BucklingPencil":
-        """With the stresses of a state under one loading. Collective."""
+    def of(cls, state: State, loading: Loading, overloaded: bool = False) -> "BucklingPencil":
+        """With the stresses of a state under one loading; if `overloaded`, -G0 against K. Collective."""
         with state.system.timers("galerkin"):
-            return cls(state.model.geometric(state.displacement(loading), -state.moduli.stress), state.system)
+            A = state.model.geometric(
+                _buckling_displacement(state, loading, overloaded), -state.moduli.stress
+            )
+            return cls(A, state.system if overloaded else state.prestressed(loading.case))
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """The lowest buckling modes of a state under one loading, on the fine grid."""
+    """The lowest buckling modes of a state under one loading, on the fine grid.
+
+    `overloaded` modes are those in which the constant loads alone buckle it. No others can then be found.
+    """
 
     state: State
     loading: Loading
     pairs: Eigenpairs
+    overloaded: bool = False
 
     def __len__(self) -> int:
         return len(self.pairs.mu)
@@ -46,11 +67,20 @@ class Modes:
     @property
     def factors(self) -> Numbers:
         """The load factors lambda, ascending."""
-        return 1 / (self.pairs.mu * self.state.model.mu_unit)
+        return np.zeros(len(self)) if self.overloaded else 1 / (self.pairs.mu * self.state.model.mu_unit)
+
+    @property
+    def overloads(self) -> Numbers:
+        """For `overloaded` modes: the constant loads over their critical size in each."""
+        return self.pairs.mu * self.state.model.mu_unit
+
+    def displacement(self) -> Block:
+        """The single column whose stresses buckle the design in these modes."""
+        return _buckling_displacement(self.state, self.loading, self.overloaded)
 
     def pencil(self) -> BucklingPencil:
         """It is not kept, since G on all levels takes as much memory as several modes. Collective."""
-        return BucklingPencil.of(self.state, self.loading)
+        return BucklingPencil.of(self.state, self.loading, self.overloaded)
 
     def first(self, count: int) -> "Modes":
         return replace(self, pairs=self.pairs.first(count, self.state.model.space))
@@ -58,12 +88,13 @@ class Modes:
     def energies(self, column: int | None = None) -> tuple[Field, Field]:
         """phi'K_e phi and -lambda phi'G_e phi in each cell e: the strain energy, and the stresses' work.
 
-        Both are (modes, *cells), for all modes or for one, and sum to 1 for each. Collective.
+        Both are (modes, *cells), for all modes or for one, and sum to 1 for each, but for the share of
+        springs and of constant loads. Collective.
         """
         state, model, (mu, block, _) = self.state, self.state.model, self.pairs
         if column is not None:
             block, mu = block[..., column, None].copy(), mu[column, None]
-        work = model.geometric_energy(state.displacement(self.loading), block, len(mu))
+        work = model.geometric_energy(self.displacement(), block, len(mu))
         work *= -state.moduli.stress
         work /= np.expand_dims(mu, tuple(range(1, work.ndim)))
         energy = model.energy(block, len(mu))
@@ -101,12 +132,20 @@ class ModeFinder:
     ) -> Modes:
         """Modes lifted from a level, whose factors are upper bounds. See `Eigensolver.lifted`."""
         self.require(count, level)
+        level = level or self.level
         pencil, solver = BucklingPencil.of(state, loading), self._solver(loading)
-        return Modes(state, loading, solver.lifted(pencil, count, level or self.level, known, correction))
+        return self._unless_overloaded(
+            state, loading, count, pencil, lambda: solver.lifted(pencil, count, level, known, correction)
+        )
 
     def improve(self, modes: Modes) -> Modes:
         """Lifted modes, refined in their own block while the lowest factor may be too high."""
-        return replace(modes, pairs=self._solver(modes.loading).improve(modes.pencil(), modes.pairs))
+        if modes.overloaded:
+            return modes
+        pencil, solver = modes.pencil(), self._solver(modes.loading)
+        return self._unless_overloaded(
+            modes.state, modes.loading, len(modes), pencil, lambda: solver.improve(pencil, modes.pairs)
+        )
 
     def exact(
         self,
@@ -120,11 +159,44 @@ class ModeFinder:
 
         `rough` ones are as accurate as a coarse level's own: enough to guide steps, but not to be reported.
         """
-        pencil, tolerance = (
-            BucklingPencil.of(state, loading),
-            self._settings.eigen_tolerance if rough else None,
+        pencil, solver = BucklingPencil.of(state, loading), self._solver(loading)
+        tolerance = self._settings.eigen_tolerance if rough else None
+        # Only a factorization of the fine grid is sure to notice that K + G0 is indefinite.
+        if pencil.B is not state.system and pencil.B.bottom(1) > 1:
+            if modes := self._overloaded(state, loading, 1, 1.0, heartbeat):
+                return modes
+            pencil.B.vouch()
+        return self._unless_overloaded(
+            state, loading, count, pencil, lambda: solver.on_level(pencil, count, 1, tolerance, heartbeat)
         )
-        return Modes(state, loading, self._solver(loading).on_level(pencil, count, 1, tolerance, heartbeat))
+
+    def _unless_overloaded(
+        self,
+        state: State,
+        loading: Loading,
+        count: int,
+        pencil: BucklingPencil,
+        search: Callable[[], Eigenpairs],
+    ) -> Modes:
+        """What a search of the pencil finds; or, if K + G0 proves indefinite, the modes that make it so."""
+        try:
+            return Modes(state, loading, search())
+        except Indefinite:
+            if pencil.B is state.system:
+                raise
+        if modes := self._overloaded(state, loading, count, BRINK):
+            return modes
+        pencil.B.vouch()
+        return Modes(state, loading, search())
+
+    def _overloaded(
+        self, state: State, loading: Loading, count: int, least: float, heartbeat: Heartbeat = lambda: None
+    ) -> Modes:
+        """Those of the constant loads' own `count` lowest modes whose overload is `least` or more."""
+        pencil, solver = BucklingPencil.of(state, loading, True), self._solver(Loading(loading.case, 0.0))
+        pairs = solver.on_level(pencil, count, 1, self._settings.eigen_tolerance, heartbeat)
+        modes = Modes(state, loading, pairs, overloaded=True)
+        return modes.first(int(np.count_nonzero(modes.overloads >= least)))
 
     def _solver(self, loading: Loading) -> Eigensolver:
         return self._solvers.setdefault(loading, Eigensolver(self._coarse, self._lifting, self._settings))

@@ -6,11 +6,11 @@ from parbuck.arrays import Block
 from parbuck.grid.space import Space
 from parbuck.kernels import stencils
 from parbuck.kernels.products import Finish, Kind, cell_product
-from parbuck.linalg.operators import Operator
+from parbuck.linalg.operators import KernelOperator
 from parbuck.physics.element import Element
 
 
-class CellOperator(Operator):
+class CellOperator(KernelOperator):
     """The sum over cells e and terms k of values[k, e] matrices[..., k].
 
     Args:
@@ -22,7 +22,7 @@ class CellOperator(Operator):
         super().__init__(space, values, matrices)
         self._element, self._kind, self._cell_matrices = element, kind, matrices
 
-    def _product(self, x: Block, out: Block, end: Finish) -> None:
+    def product(self, x: Block, out: Block, end: Finish) -> None:
         table = self._element.stiffness_table[x.dtype] if self._kind == Kind.STIFFNESS else None
         cell_product(self._kind, table, self.values[x.dtype], x, out, end)
 
@@ -30,15 +30,22 @@ class CellOperator(Operator):
         return stencils.assemble(self.values.exact, self._cell_matrices, self.space.free)
 
     def diagonal(self) -> np.ndarray:
-        grid, diagonal = self.space.grid, np.zeros(self.space.free.shape)
-        for corner in range(2**grid.dim):
-            cells = [slice(0, -2) if corner >> axis & 1 else slice(1, -1) for axis in range(grid.dim)]
-            matrix = self._cell_matrices[corner, corner]
-            own = np.einsum("aak->ak", matrix) if matrix.shape[1] > 1 else matrix[:, 0]
-            diagonal[grid.owned] += np.tensordot(own, self.values.exact[:, *cells], 1)
-        return diagonal * self.space.mask.exact
+        matrices = np.einsum("iiabk->iabk", self._cell_matrices)
+        own = np.einsum("iaak->iak", matrices) if matrices.shape[2] > 1 else matrices[:, :, 0]
+        return self._at_nodes(own, self.values.exact)
 
-    def _bound(self) -> np.ndarray:
+    def row_sums(self) -> np.ndarray:
+        return self._at_nodes(np.abs(self._cell_matrices).sum(axis=(1, 3)), np.abs(self.values.exact))
+
+    def _at_nodes(self, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The sum over the cells around each node of weights (corner, component, term) times their values."""
+        grid, sums = self.space.grid, np.zeros(self.space.free.shape)
+        for corner, own in enumerate(weights):
+            cells = [slice(0, -2) if corner >> axis & 1 else slice(1, -1) for axis in range(grid.dim)]
+            sums[grid.owned] += np.tensordot(own, values[:, *cells], 1)
+        return sums * self.space.mask.exact
+
+    def bound(self) -> np.ndarray:
         # K's cell matrix has the same diagonal at every corner.
         around = self.values.exact[0]
         for axis in range(around.ndim):
@@ -48,4 +55,4 @@ class CellOperator(Operator):
 
     def relax(self, x: Block, b: Block, omega: float, work: Block) -> None:
         self.space.grid.fill_ghosts(x)
-        self._product(x, x, Finish(self.smoother[x.dtype], b, -1.0, omega, relax=True))
+        self.product(x, x, Finish(self.smoother[x.dtype], b, -1.0, omega, relax=True))

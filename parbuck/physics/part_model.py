@@ -21,7 +21,7 @@ class PartModel(Model):
         self.element = element_of(model.problem, incompatible=True)
         self._whole = self.element.whole_geometric()
 
-    def geometric(self, u: Block, modulus: Field) -> Operator:
+    def _cell_geometric(self, u: Block, modulus: Field) -> Operator:
         """G = the sum of modulus_e u_ek T_k over the cells e and their unknowns k, assembled. Collective.
 
         A member that is one cell thick has its bending stress in this G, and bends between its nodes.

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from parbuck.errors import SolverError
-from parbuck.physics.plate_eigen import Stiffness
+from parbuck.physics.plate_eigen import TOLERANCE, Stiffness
 from parbuck.physics.plate_element import CORNERS, Floats, PlateElement
 
 # One or two trials confirm the cube law on a slender part. A stocky one gains less, and needs a few more.
@@ -54,11 +54,15 @@ class PlateMode:
     deflection: Floats
 
 
-def lowest_mode(plate: Plate, displacements: Sequence[Floats]) -> PlateMode | None:
+def lowest_mode(
+    plate: Plate, displacements: Sequence[Floats], constants: Sequence[Floats] = ()
+) -> PlateMode | None:
     """The lowest positive lambda of (K + lambda G) phi = 0 over all loadings, or None if none has one.
 
     displacements: (2, nx + 1, ny + 1) for each loading, in the plane, as Wilson's Q6 gives them at the
         plate's thickness. Their values off the part do not matter.
+    constants: the same under each loading's constant loads, if any has some. Their G0 is added to K, and
+        lambda is 0 if they alone buckle the plate.
 
     Raises SolverError if the supports leave a body loose, or if the search does not converge.
     """
@@ -66,8 +70,15 @@ def lowest_mode(plate: Plate, displacements: Sequence[Floats]) -> PlateMode | No
     if not mesh.size:
         return None
     _require_support(plate)
-    stiffness, modes = Stiffness(mesh.stiffness()), []
+    matrix, modes = mesh.stiffness(), []
+    unstressed = Stiffness(matrix)
     for loading, displacement in enumerate(displacements):
+        stiffness = unstressed
+        if constants and constants[loading].any():
+            prestress = mesh.geometric(constants[loading])
+            if (found := unstressed.buckle(prestress)) and found.factor <= 1 + TOLERANCE:
+                return PlateMode(0.0, loading, mesh.deflection(found.vector))
+            stiffness = Stiffness(matrix + prestress)
         if found := stiffness.buckle(mesh.geometric(displacement)):
             modes.append(PlateMode(found.factor, loading, mesh.deflection(found.vector)))
     return min(modes, key=lambda mode: mode.factor, default=None)

@@ -5,11 +5,13 @@ from functools import cached_property
 from types import TracebackType
 from typing import NamedTuple, Self
 
+import numpy as np
 from mpi4py import MPI
 
 from parbuck.arrays import Block, Field, Mask, Numbers
 from parbuck.errors import struck_all
 from parbuck.grid.grid import Grid
+from parbuck.linalg.cg import Outcome
 from parbuck.linalg.dissection import cholesky_entries
 from parbuck.linalg.multigrid import Multigrid
 from parbuck.linalg.system import LinearSystem
@@ -22,7 +24,10 @@ from parbuck.timers import Timers
 
 
 class Loading(NamedTuple):
-    """A load case, by its index, in one of its directions."""
+    """A load case, by its index, in one of its directions.
+
+    `sign` is the factor on the loads that are not constant. So 0 leaves the constant ones alone.
+    """
 
     case: int
     sign: float = 1.0
@@ -38,6 +43,13 @@ def loadings(problem: Problem, case: str | None = None) -> list[Loading]:
     ]
 
 
+class Displacements(NamedTuple):
+    """Blocks with a column for each case, in the model's units."""
+
+    multiplied: Block  # under the loads that a factor multiplies
+    constant: Block | None  # None if the problem has no constant load
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """A design in equilibrium, with the linear system that it solves."""
@@ -47,8 +59,9 @@ class State:
     penalty: float
     moduli: Moduli
     system: LinearSystem
-    u: Block  # a column for each case, in the model's units
-    compliances: Numbers  # f'u for each case, in the user's units
+    displacements: Displacements
+    compliances: Numbers  # f'u for each case, in the user's units, under its loading in `softest`
+    softest: tuple[Loading, ...]  # reversed where that adds to the work of the constant loads
     volume_fraction: float
     # Where a run has got to, for a caller's own code.
     step: int = 0
@@ -59,25 +72,49 @@ class State:
     def compliance(self) -> float:
         return float(self.compliances.sum())
 
-    def displacement(self, loading: Loading) -> Block:
-        """A single column, in the model's units."""
-        return self.u[..., loading.case, None] * loading.sign
+    @cached_property
+    def u(self) -> Block:
+        """A column for each case under all its loads as given, in the model's units."""
+        multiplied, constant = self.displacements
+        return multiplied if constant is None else multiplied + constant
 
-    def adjoint_gradients(self, loading: Loading, z: Block, count: int) -> Field:
+    def multiplied_displacement(self, loading: Loading) -> Block:
+        """A single column under the loads that a factor multiplies, in the model's units."""
+        return self.displacements.multiplied[..., loading.case, None] * loading.sign
+
+    def displacement(self, loading: Loading) -> Block:
+        """The same with the constant loads as well."""
+        column, constant = self.multiplied_displacement(loading), self.displacements.constant
+        return column if constant is None else column + constant[..., loading.case, None]
+
+    def adjoint_gradients(self, loading: Loading, z: Block, count: int, multiplied: bool = False) -> Field:
         """d(b'u)/d(density) = z'(f' - K'u), for fixed vectors b = K z. Collective.
 
         Args:
             z: the adjoints, as the first `count` columns.
+            multiplied: u is `multiplied_displacement(loading)`, and not `displacement(loading)`.
 
         Returns:
             (count, *cells), in the model's units.
         """
         model = self.model
-        gradients = model.energy(z, count, self.displacement(loading))
+        u = self.multiplied_displacement(loading) if multiplied else self.displacement(loading)
+        gradients = model.energy(z, count, u)
         gradients *= -self.moduli.stiffness_slope
-        if model.has_weight(loading.case):
-            gradients += loading.sign * model.weight_work(loading.case, z, count)
+        if (weight := model.corner_weight(loading.case, loading.sign, not multiplied)).any():
+            gradients += model.weight_work(weight, z, count)
         return gradients
+
+    def prestressed(self, case: int) -> LinearSystem:
+        """K + G0, with the stresses of a case's constant loads; K itself if it has none. Collective.
+
+        The sum is indefinite if those loads buckle the design. It is made anew in each call.
+        """
+        model = self.model
+        if not model.problem.loads_of(model.problem.cases[case], constant=True):
+            return self.system
+        u = self.displacement(Loading(case, 0.0))
+        return self.system.plus(model.geometric(u, model.mu_unit * self.moduli.stress))
 
 
 class Statics:
@@ -95,7 +132,7 @@ class Statics:
             grid = Grid(comm.Dup(), problem.mesh.cells, self.plan.split)
             self.model = Model(problem, grid, self.plan.levels)
         self._multigrid = Multigrid(self.model.space, {self.plan.bottom}, problem.solver, self.timers)
-        self._last: Block | None = None
+        self._last: Displacements | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -122,7 +159,7 @@ class Statics:
             faint: the density below which cells cannot buckle; see `fading`.
         """
         state = self._solve(self.model, density, penalty, tolerance, self._last)
-        self._last = state.u
+        self._last = state.displacements
         return replace(state, moduli=fading(state.moduli, density, faint))
 
     def solve_part(self, cells: Mask, tolerance: float | None = None) -> State:
@@ -146,23 +183,43 @@ class Statics:
         density: Field,
         penalty: float,
         tolerance: float | None,
-        start: Block | None,
+        start: Displacements | None,
         direct: bool = False,
     ) -> State:
-        problem = model.problem
+        problem, cases = model.problem, len(model.problem.cases)
+        tolerance, signs = min(tolerance or 1.0, problem.solver.tolerance), np.ones(cases)
         with self.timers("displacement"):
             moduli = interpolate(density, penalty, model.void_ratio, model.setup)
             system = LinearSystem(model.stiffness(moduli.stiffness), self._multigrid, direct)
-            loads = model.loads(density)
-            u = model.space.zeros(loads.shape[-1])
-            if start is not None:
-                system.project(start, loads, u)
-            outcome = system.solve(loads, u, min(tolerance or 1.0, problem.solver.tolerance))
+            loads, u0 = model.loads(density), None
+            u, outcome = _equilibrium(system, loads, start.multiplied if start else None, tolerance)
+            work = outcome.energies[:cases]
+            if model.has_constant_loads:
+                constant = model.loads(density, constant=True)
+                u0, own = _equilibrium(system, constant, start.constant if start else None, tolerance)
+                # The work of each on the other's displacement, to second order in the errors.
+                residual = system.operator.apply(u, loads, -1.0, loads)
+                mutual = (model.space.dots(constant, u) + model.space.dots(residual, u0))[:cases]
+                reversible = np.array([problem.reversible(case) for case in problem.cases])
+                signs = np.where(reversible & (mutual < 0), -1.0, 1.0)
+                work = work + own.energies[:cases] + 2.0 * signs * mutual
         self.timers.counts["displacement_cycles"] = outcome.iterations
-        compliances = outcome.energies[: len(problem.cases)] * model.compliance_unit
+        compliances, softest = work * model.compliance_unit, tuple(map(Loading, range(cases), signs.tolist()))
         volume = float(model.grid.total(density.sum()) / model.setup.whole_cells)
-        return State(model, density, penalty, moduli, system, u, compliances, volume)
+        return State(
+            model, density, penalty, moduli, system, Displacements(u, u0), compliances, softest, volume
+        )
 
     def solve_solid(self) -> State:
         """The design that has material wherever it may."""
         return self.solve(1.0 * self.model.bounds.room, 1.0)
+
+
+def _equilibrium(
+    system: LinearSystem, loads: Block, start: Block | None, tolerance: float
+) -> tuple[Block, Outcome]:
+    """Solves K u = loads, from the best combination of earlier solutions. Collective."""
+    u = system.space.zeros(loads.shape[-1])
+    if start is not None:
+        system.project(start, loads, u)
+    return u, system.solve(loads, u, tolerance)

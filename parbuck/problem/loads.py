@@ -22,6 +22,8 @@ from parbuck.problem.values import (
     show,
 )
 
+AXIAL_TRACE = 0.005  # of a bearing's force: what rounding may leave along a slanted axis
+
 
 def _direction(value: Any) -> str | tuple[float, ...]:
     if is_list(value):
@@ -33,31 +35,97 @@ def _direction(value: Any) -> str | tuple[float, ...]:
     return value.strip().lower()
 
 
+def _moment(value: Any) -> float | tuple[float, ...]:
+    return per_axis(number())(value) if is_list(value) else number()(value)
+
+
+def axis_of(region: Region) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """A point on the axis of a cylinder or of a disc, and the axis as a unit vector in space."""
+    if region.cylinder:
+        start, end = region.cylinder.start, region.cylinder.end
+        return start, tuple((b - a) / math.dist(start, end) for a, b in zip(start, end, strict=True))
+    assert region.sphere
+    return region.sphere.center, (0.0, 0.0, 1.0)
+
+
+def require_round(region: Region, key: str, dim: int) -> None:
+    """Raises TableError unless a region has an axis, as pins and bearings need."""
+    if region.invert or not (region.sphere if dim == 2 else region.cylinder):
+        shape = "sphere = { center, radius }" if dim == 2 else "cylinder = { start, end, radius }"
+        raise TableError(f"{key} = true needs a round region in {dim}D; give {shape}, without invert")
+
+
 class Support(Region):
-    fix: Letters
+    """Holds a region along the letters of `fix`, rigidly or by springs. A `pin` holds it radially."""
+
+    fix: Letters = ""
+    pin: Flag = False
+    stiffness: Positive | None = None
 
     @model_validator(mode="after")
     def _holds_something(self) -> Self:
-        if not self.fix:
-            raise TableError("fix is empty; name the directions to hold, such as 'xy'")
+        if not self.fix and self.stiffness:
+            raise TableError("stiffness needs fix, which names the directions of the springs, such as 'y'")
+        if not (self.fix or self.pin):
+            fault = "empty" if "fix" in self.model_fields_set else "missing"
+            raise TableError(f"fix is {fault}; name the directions to hold, such as 'xy', or give pin = true")
         return self
+
+    @property
+    def axis(self) -> tuple[float, ...]:
+        return axis_of(self)[1]
+
+    def directions(self, dim: int) -> list[tuple[float, ...]]:
+        """The unit vectors that `fix` stands for. On a pin, which must turn, that is at most its axis."""
+        axes = [AXES.index(letter) for letter in self.fix]
+        if self.pin:
+            return [self.axis] if any(self.axis[axis] for axis in axes) else []
+        return [tuple(float(axis == other) for other in range(dim)) for axis in axes]
+
+    @property
+    def fixed_axes(self) -> list[int]:
+        """The components that are zero at its nodes."""
+        along = [[axis for axis, part in enumerate(vector) if part] for vector in self.directions(3)]
+        return [] if self.stiffness else [axes[0] for axes in along if len(axes) == 1]
+
+    def require_fit(self, dim: int) -> None:
+        """Raises TableError for what cannot work in so many dimensions."""
+        if not self.pin:
+            return
+        require_round(self, "pin", dim)
+        if self.stiffness and not all(self.axis[AXES.index(letter)] for letter in self.fix):
+            raise TableError(
+                "a pin is rigid across its axis, so stiffness can act only along that; leave out pin or "
+                "stiffness, or give the springs a [[support]] of their own"
+            )
 
 
 class Load(Region):
-    """A total `force` spread over a region, or the weight of the whole body under `gravity`."""
+    """A total `force` and `moment` on a region, a `pressure` on its surfaces, or weight by `gravity`."""
 
     force: Vector | None = None
+    moment: Annotated[float | tuple[float, ...], BeforeValidator(_moment)] | None = None
+    pressure: Annotated[float, BeforeValidator(number())] | None = None
     gravity: Vector | None = None
+    bearing: Flag = False
+    constant: Flag = False
     case: Text = "default"
     reversible: Flag = False
 
     @model_validator(mode="after")
-    def _force_or_gravity(self) -> Self:
-        if (self.force is None) == (self.gravity is None):
-            raise TableError("give either force or gravity")
-        for key, vector in (("force", self.force), ("gravity", self.gravity)):
-            if vector is not None and not any(vector):
-                raise TableError(f"{key} = {show(vector)} is a zero load")
+    def _one_kind(self) -> Self:
+        keys = ("force", "moment", "pressure", "gravity")
+        given = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        if len(given) != 1 and set(given) != {"force", "moment"}:
+            raise TableError(
+                "give either force or gravity or pressure or moment, each in a table of its own; only force "
+                "and moment go together"
+            )
+        zero = [key for key, value in given.items() if not any(value if is_list(value) else [value])]
+        if len(zero) == len(given):
+            raise TableError(f"{zero[0]} = {show(given[zero[0]])} is a zero load")
+        if self.bearing and not any(self.force or ()):
+            raise TableError("bearing = true needs a force")
         if self.gravity and (self.shape or self.invert or any(span is not None for span in self.spans)):
             raise TableError("gravity acts on the whole body, so it takes no region")
         if not self.case.strip():
@@ -70,6 +138,25 @@ class Load(Region):
             yield "force", self.force
         if self.gravity:
             yield "gravity", self.gravity
+
+    def require_fit(self, dim: int) -> None:
+        """Raises TableError for what cannot work in so many dimensions."""
+        if (
+            self.moment is not None
+            and (len(self.moment) if isinstance(self.moment, tuple) else 1) != 2 * dim - 3
+        ):
+            wanted = (
+                "one number in 2D, positive if anticlockwise" if dim == 2 else "a list of 3 numbers in 3D"
+            )
+            raise TableError(f"moment = {show(self.moment)} must be {wanted}")
+        if self.bearing and self.force:
+            require_round(self, "bearing", dim)
+            axial = sum(part * unit for part, unit in zip(self.force, axis_of(self)[1], strict=False))
+            if abs(axial) > AXIAL_TRACE * math.hypot(*self.force):
+                raise TableError(
+                    f"a bearing is radial, but force = {show(self.force)} has {axial:.4g} along the "
+                    "cylinder's axis; give that part a [[load]] of its own, without bearing"
+                )
 
 
 class Mass(Region):

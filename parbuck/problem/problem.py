@@ -155,14 +155,18 @@ class Problem(Table):
         limit = self.stated.min_buckling
         return limit.get(case, 0.0) if isinstance(limit, dict) else limit
 
-    def gravity(self, case: str) -> tuple[float, ...] | None:
-        """The summed acceleration of a case, or None if it has no self-weight."""
-        vectors = [load.gravity for load in self.load if load.case == case and load.gravity]
+    def loads_of(self, case: str, constant: bool | None = None) -> list[Load]:
+        """A case's loads: all of them, or only those that are constant, or only those that are not."""
+        return [load for load in self.load if load.case == case and constant in (None, load.constant)]
+
+    def gravity(self, case: str, constant: bool | None = None) -> tuple[float, ...] | None:
+        """The summed acceleration of those loads, or None if they have no self-weight."""
+        vectors = [load.gravity for load in self.loads_of(case, constant) if load.gravity]
         return tuple(map(sum, zip(*vectors, strict=True))) if vectors else None
 
     def reversible(self, case: str) -> bool:
-        """Whether the loads of a case may act in either direction."""
-        return any(load.reversible for load in self.load if load.case == case)
+        """Whether the loads of a case that are not constant may act in either direction."""
+        return any(load.reversible for load in self.loads_of(case, constant=False))
 
     def regions(self, *kinds: str) -> Iterator[tuple[str, Any]]:
         """The tables of some kinds ("load", ...), or of all, each with its name for messages."""
@@ -190,6 +194,11 @@ class Problem(Table):
             for key, vector in region.vectors():
                 if len(vector) != dim:
                     raise TableError(f"{name}: {key} = {show(vector)} must have {dim} numbers in {dim}D")
+        for name, table in self.regions("support", "load"):
+            try:
+                table.require_fit(dim)
+            except TableError as error:
+                raise TableError(f"{name}: {error}") from None
         directions = [(f"{name}: fix", support.fix) for name, support in self.regions("support")]
         directions += [
             (f"{name}: direction", table.direction)
@@ -211,13 +220,13 @@ class Problem(Table):
         for name, load in self.regions("load"):
             if load.gravity and self.material.density is None:
                 raise TableError(f"{name}: gravity needs material.density")
-            if reversible.setdefault(load.case, load.reversible) != load.reversible:
+            if not load.constant and reversible.setdefault(load.case, load.reversible) != load.reversible:
                 raise TableError(f"{name}: reversible must be the same for all loads of {show(load.case)}")
         limits = self.stated.min_buckling
         named = [("optimize.min_buckling", case) for case in (limits if isinstance(limits, dict) else ())]
         named += [(name, table.case) for name, table in self.regions("deflection") if table.case is not None]
         for key, case in named:
-            if case not in reversible:
+            if case not in self.cases:
                 remedy = suggest(case, self.cases) if self.cases else "add a [[load]]"
                 raise TableError(f"{key}: no load has the case {show(case)}; {remedy}")
         return self

@@ -1,10 +1,11 @@
-"""A picture of a problem's supports, loads, solids and voids. For one rank; nothing here is collective."""
+"""A picture of a problem's supports, loads, masses, solids and voids. Nothing here is collective."""
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
 import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +18,31 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from parbuck.geometry.boxes import Extent
-from parbuck.geometry.imposed import select, solids_and_voids
-from parbuck.geometry.selection import Selection
+from parbuck.geometry.imposed import solids_and_voids
+from parbuck.geometry.placed import Placed
 from parbuck.geometry.surface import iso_surface, simplified, unit
 from parbuck.geometry.window import Window
-from parbuck.problem import Problem, Region
+from parbuck.problem import Load, Problem
 from parbuck.report.figures import figure_bytes, label
 from parbuck.report.picture import thinned
 from parbuck.report.render import AZIMUTH, ELEVATION
+from parbuck.report.setup_marks import arrows_of, load_kind, points_of, support_kind
 from parbuck.storage import atomic
 
 MOST_CELLS = 300_000
 MOST_FACES = 5000
 MOST_CASES = 12
-DESIGN, SOLID, VOID, LOAD = "#d5dde8", "#3c4654", "#fbf0d2", "#d12f2f"
+DESIGN, SOLID, VOID = "#d5dde8", "#3c4654", "#fbf0d2"
+LOADS = {
+    "load": "#d12f2f",
+    "moment": "#c51fa8",
+    "pressure": "#0097b2",
+    "bearing load": "#e56b00",
+    "gravity": "black",
+}
+CONSTANT = "#6f7d1c"
+MASS = {"linestyle": "", "marker": "D", "markersize": 6, "color": "#f2c200", "mec": "black", "mew": 0.6}
+GAUGE = {"linestyle": "", "marker": "x", "markersize": 6, "color": "#1b9e3e", "mew": 1.4}
 SUPPORTS = ("#1565c0", "#00897b", "#7b1fa2", "#ef6c00", "#558b2f", "#5d4037", "#c2185b")
 
 
@@ -41,7 +53,7 @@ def draw_setup(path: Path | str, problem: Problem) -> None:
 
 def setup_png(problem: Problem) -> bytes:
     """A panel for each load case. A large mesh is drawn on fewer cells."""
-    sketch, cases = _Sketch(problem), problem.cases[:MOST_CASES]
+    sketch, cases = _Sketch(problem), problem.cases[:MOST_CASES] or ("",)
     size = sketch.size
     height = 4.6 if sketch.dim == 3 else float(np.clip(5.5 * size[1] / size[0] + 1.2, 2.4, 6))
     columns = min(len(cases), 2)
@@ -53,7 +65,7 @@ def setup_png(problem: Problem) -> bytes:
             sketch.draw_body(axes)
         else:
             sketch.draw_plane(axes)
-        sketch.draw_supports(axes)
+        sketch.draw_marks(axes)
         sketch.draw_loads(axes, case)
         axes.set_title(_title(problem, case), fontsize=10)
     if len(cases) < len(problem.cases):
@@ -67,13 +79,23 @@ def _title(problem: Problem, case: str) -> str:
         return f"[{', '.join(f'{value:.4g}' for value in values)}]"
 
     parts = []
-    if forces := [load.force for load in problem.load if load.case == case and load.force]:
+    if not (loads := problem.loads_of(case)):
+        return "no load"
+    if forces := [load.force for load in loads if load.force]:
         parts.append(f"total force {vector(np.sum(forces, axis=0))}")
+    if moments := [np.atleast_1d(load.moment) for load in loads if load.moment]:
+        parts.append(f"moment {vector(np.sum(moments, axis=0))}")
+    if pressures := [f"{load.pressure:.4g}" for load in loads if load.pressure]:
+        parts.append(f"pressure {' and '.join(pressures)}")
     if gravity := problem.gravity(case):
         parts.append(f"gravity {vector(gravity)}")
     if problem.reversible(case):
         parts.append("either direction")
-    return ("" if problem.cases == ("default",) else f"{label(case)}\n") + ", ".join(parts)
+    return ("" if problem.cases == ("default",) else f"{label(case)}\n") + textwrap.fill(", ".join(parts), 75)
+
+
+def _colour(load: Load) -> str:
+    return CONSTANT if load.constant else LOADS[load_kind(load)]
 
 
 class _Sketch:
@@ -81,6 +103,7 @@ class _Sketch:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.dim, self.size = problem, problem.mesh.dim, np.array(problem.mesh.size)
+        self.origin = np.array(problem.mesh.origin)
         _, self.spacing = thinned(problem.mesh.design_cells, problem.mesh.spacing, MOST_CELLS)
         cells = tuple(np.rint(self.size / self.spacing).astype(int).tolist())
         mesh = dataclasses.replace(
@@ -90,44 +113,51 @@ class _Sketch:
         solid, void = solids_and_voids(problem, window)
         inner = (slice(1, -1),) * self.dim
         self.solid, self.void = solid[inner], void[inner]
-        self.material = Extent.whole(mesh).contains(window.centres) & ~void
+        material = Extent.whole(mesh).contains(window.centres) & ~void
 
-        self.supports: dict[str, list[np.ndarray]] = {}
-        for support, selection in zip(problem.support, select(problem, "support", window), strict=True):
-            points = self._points(support, selection, selection.nodes(self.material), 45)
-            self.supports.setdefault(support.fix, []).append(points)
-        self.loads = [
-            (load, self._points(load, selection, selection.load_weights(self.material) > 0, 16))
-            for load, selection in zip(problem.load, select(problem, "load", window), strict=True)
-            if load.force
-        ]
+        def placed(kind: str) -> list[tuple[Any, Placed]]:
+            tables = problem.regions(kind)
+            return [
+                (table, Placed.of(name, table, window, material, lambda sums: sums)) for name, table in tables
+            ]
 
-    def _points(self, region: Region, selection: Selection, nodes: np.ndarray, marks: int) -> np.ndarray:
-        """Places for marks (count, dim), about ``marks`` of them along the domain's longest side."""
-        points = np.argwhere(nodes) * self.spacing
-        if len(points):
-            # The nodes nearest to an even lattice that reaches both ends of the region.
-            extent = np.ptp(points, axis=0)
-            gaps = np.ceil(extent * marks / self.size.max())
-            places = (points - points.min(axis=0)) * gaps / np.where(extent > 0, extent, 1)
-            order = np.argsort(np.abs(places - np.rint(places)).sum(axis=1))
-            return points[order[np.unique(np.rint(places[order]), axis=0, return_index=True)[1]]]
-        # The region slips between the nodes of the smaller mesh.
-        if region.sphere:
-            return np.array([region.sphere.center])
-        if region.cylinder:
-            return np.linspace(region.cylinder.start, region.cylinder.end, 5).clip(0, self.size)
-        return np.mean([selection.box.intervals], axis=2) * self.spacing
+        self.marks: dict[str, tuple[dict[str, Any], list[np.ndarray]]] = {}  # a style and places, by name
+        for support, place in placed("support"):
+            name, marker = support_kind(support)
+            colour = SUPPORTS[len(self.marks) % len(SUPPORTS)]
+            style = {
+                "linestyle": "",
+                "marker": marker,
+                "markersize": 8,
+                "color": colour,
+                "mec": "w",
+                "mew": 0.4,
+            }
+            selection = place.selection
+            nodes = selection.load_weights(material) > 0 if support.stiffness else selection.nodes(material)
+            self.marks.setdefault(name, (style, []))[1].append(points_of(place, nodes, 45))
+        for kind, name, style in (("mass", "point mass", MASS), ("deflection", "deflection limit", GAUGE)):
+            for _, place in placed(kind):
+                points = points_of(place, place.selection.load_weights(material) > 0, 25)
+                self.marks.setdefault(name, (dict(style), []))[1].append(points)
+        for options, places in self.marks.values():
+            if sum(map(len, places)) >= 100:
+                options["markersize"] = 4
+        self.loads = [arrows_of(load, place) for load, place in placed("load") if not load.gravity]
 
     def draw_plane(self, axes: Any) -> None:
-        width, height = self.size
+        (left, bottom), (right, top) = self.origin, self.origin + self.size
         kinds = (self.solid + 2 * self.void).T
         colours = ListedColormap([DESIGN, SOLID, VOID])
-        extent = (0, width, 0, height)
+        extent = (left, right, bottom, top)
         axes.imshow(kinds, colours, vmin=0, vmax=2, origin="lower", extent=extent, interpolation="nearest")
-        axes.plot([0, width, width, 0, 0], [0, 0, height, height, 0], color="#777", linewidth=0.8)
+        axes.plot(
+            [left, right, right, left, left], [bottom, bottom, top, top, bottom], color="#777", linewidth=0.8
+        )
         margin = 0.16 * self.size.max()
-        axes.set(xlim=(-margin, width + margin), ylim=(-margin, height + margin), xlabel="x", ylabel="y")
+        axes.set(
+            xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin), xlabel="x", ylabel="y"
+        )
         axes.spines[["top", "right"]].set_visible(False)
 
     def draw_body(self, axes: Any) -> None:
@@ -135,7 +165,7 @@ class _Sketch:
         corners = np.array(list(itertools.product((0, 1), repeat=3)))
         for a, b in itertools.combinations(corners, 2):
             if np.abs(a - b).sum() == 1:
-                axes.plot(*(np.array([a, b]) * self.size).T, color="#777", linewidth=0.8)
+                axes.plot(*(np.array([a, b]) * self.size + self.origin).T, color="#777", linewidth=0.8)
         # Where most of the box is void, the design space is the shape to see.
         bodies = [(~self.void, "#8fa3bf", 0.16), (self.solid, SOLID, 0.8)]
         if self.void.mean() < 0.5:
@@ -146,48 +176,50 @@ class _Sketch:
                 light = 0.7 + 0.3 * unit(surface.face_normals()) @ unit(np.array([0.3, -0.5, 0.8]))
                 shades = np.outer(light, to_rgba(colour))
                 shades[:, 3] = opacity
-                triangles = surface.vertices[surface.faces]
+                triangles = surface.vertices[surface.faces] + self.origin
                 body = Poly3DCollection(triangles, facecolors=shades, linewidths=0)
                 body.set_in_layout(False)  # Measuring every face takes longer than drawing it.
                 axes.add_collection3d(body)
         margin = 0.08 * self.size.max()
-        for name, length in zip("xyz", self.size, strict=True):
+        for name, start, length in zip("xyz", self.origin, self.size, strict=True):
             ticks = MaxNLocator(max(1, round(5 * length / self.size.max())), steps=[1, 2, 5, 10]).tick_values(
-                0, length
+                start, start + length
             )
-            ticks = ticks[ticks <= length * 1.001] if length > margin else [0]
+            ticks = (
+                ticks[np.abs(ticks - start - length / 2) <= 0.501 * length] if length > margin else [start]
+            )
             axes.set(**{f"{name}ticks": ticks, f"{name}label": name})
-            axes.set(**{f"{name}lim": (-margin, length + margin)})
+            axes.set(**{f"{name}lim": (start - margin, start + length + margin)})
         axes.set_box_aspect(self.size + 2 * margin, zoom=0.88)
         axes.view_init(np.degrees(ELEVATION), np.degrees(AZIMUTH))
         axes.set_proj_type("ortho")
         axes.grid(False)
 
-    def draw_supports(self, axes: Any) -> None:
-        for index, points in enumerate(self.supports.values()):
-            axes.plot(*np.vstack(points).T, **self._support_style(index), zorder=5)
-
-    def _support_style(self, index: int) -> dict[str, Any]:
-        colour = SUPPORTS[index % len(SUPPORTS)]
-        size = 8 if sum(map(len, list(self.supports.values())[index])) < 100 else 4
-        return {"linestyle": "", "marker": "^", "markersize": size, "color": colour, "mec": "w", "mew": 0.4}
+    def draw_marks(self, axes: Any) -> None:
+        for style, places in self.marks.values():
+            axes.plot(*np.vstack(places).T, **style, zorder=5)
 
     def draw_loads(self, axes: Any, case: str) -> None:
-        arrows = [(np.array(load.force), points) for load, points in self.loads if load.case == case]
-        largest = max((float(np.linalg.norm(force)) for force, _ in arrows), default=1.0)
-        for force, points in arrows:
-            length = 0.14 * self.size.max() * max(0.45, float(np.linalg.norm(force)) / largest)
-            self._arrows(axes, points, length * unit(force), LOAD, self.problem.reversible(case))
-        if any(gravity := self.problem.gravity(case) or ()):
-            arrow = 0.14 * self.size.max() * unit(np.array(gravity))
-            self._arrows(axes, self.size[None] / 2, arrow, "black", self.problem.reversible(case))
+        shown, longest = [own for own in self.loads if own.load.case == case], 0.14 * self.size.max()
+        largest = max((own.size for own in shown), default=0.0) or 1.0
+        for load, points, vectors, size in shown:
+            self._arrows(axes, points, vectors * longest * max(0.45, size / largest), load)
+        for load in self.problem.loads_of(case):
+            if load.gravity:
+                arrow = longest * unit(np.array(load.gravity))
+                self._arrows(axes, (self.origin + self.size / 2)[None], arrow[None], load)
 
-    def _arrows(self, axes: Any, points: np.ndarray, arrow: np.ndarray, colour: str, both: bool) -> None:
+    def _arrows(self, axes: Any, points: np.ndarray, arrows: np.ndarray, load: Load) -> None:
         # An arrow lies outside the body: it ends on a face that is pushed, and starts on one that is pulled.
-        pushes = (points.mean(axis=0) - self.size / 2) @ arrow < -1e-9 * (arrow @ arrow)
-        starts = points - arrow if pushes else points
-        for start, direction in [(starts, arrow), (starts + arrow, -arrow)][: 1 + both]:
-            components = np.broadcast_to(direction, start.shape).T
+        outwards = points.mean(axis=0) - self.origin - self.size / 2
+        pushes = arrows @ outwards < -1e-9 * (arrows**2).sum(axis=1)
+        if load.pressure or load.bearing:  # a hole has no room for them
+            arrows = arrows / 2
+            pushes[:] = (load.pressure or 0.0) > 0 and not load.shape
+        starts, colour = points - arrows * pushes[:, None], _colour(load)
+        both = load.reversible and not load.constant
+        for start, direction in [(starts, arrows), (starts + arrows, -arrows)][: 1 + both]:
+            components = direction.T
             if self.dim == 3:
                 axes.quiver(*start.T, *components, color=colour, linewidth=1.2, zorder=6)
             else:
@@ -200,10 +232,6 @@ class _Sketch:
         handles: list[Any] = [
             Patch(fc=colour, ec="#777", label=name) for name, colour, shown in areas if shown
         ]
-        for index, fix in enumerate(self.supports):
-            handles.append(Line2D([], [], label=f"held in {', '.join(fix)}", **self._support_style(index)))
-        if self.loads:
-            handles.append(Line2D([], [], color=LOAD, label="load"))
-        if any(load.gravity for load in self.problem.load):
-            handles.append(Line2D([], [], color="black", label="gravity"))
-        return handles
+        handles += [Line2D([], [], label=name, **style) for name, (style, _) in self.marks.items()]
+        colours = {load_kind(load): _colour(load) for load in self.problem.load}
+        return handles + [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]

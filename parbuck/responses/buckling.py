@@ -17,6 +17,9 @@ from parbuck.responses.aggregates import AGGREGATES
 from parbuck.responses.response import Values
 
 NEAR_TARGET = 0.15  # a lowest factor within this share of the target is worth more accuracy
+# A factor of 0 has no reciprocal. Where constant loads alone buckle a design, its values are their overloads,
+# scaled as if it missed its limit so many times over. Their gradients lead back to a design that stands.
+OVERLOAD_MISS = 4.0
 
 
 @dataclass(frozen=True)
@@ -79,26 +82,38 @@ class LoadFactors:
 
     def _values(self, modes: Modes) -> Numbers:
         """An aggregate overestimates mu_1, which would waste material. So it is scaled to equal mu_1."""
-        mu = 1 / modes.factors[: self._count]
+        mu = self._mu(modes)
         return self._gaps(len(mu)) * mu if self._settings.aggregate == "bound" else mu[:1]
+
+    def _mu(self, modes: Modes) -> Numbers:
+        if modes.overloaded:
+            return modes.overloads[: self._count] * self._overload_scale(modes)
+        return 1 / modes.factors[: self._count]
+
+    def _overload_scale(self, modes: Modes) -> float:
+        return OVERLOAD_MISS / (modes.state.model.problem.buckling_limit(self.case) or 1.0)
 
     def _gaps(self, count: int) -> Numbers:
         return np.power(self._settings.gap, -np.arange(count))
 
     def _differentiate(self, modes: Modes, out: Field) -> None:
         """Writes the gradients of `_values`. The scale of an aggregate is held fixed."""
-        settings = self._settings
-        mu = 1 / modes.factors[: self._count]
+        settings, mu = self._settings, self._mu(modes)
         if settings.aggregate == "bound":
             scales, gradients = self._gaps(len(mu)), self.mu_gradients(modes, len(mu))
         else:
             value, weights = AGGREGATES[settings.aggregate](mu / mu[0], settings.sharpness)
             scales, gradients = np.array([1 / value]), self.mu_gradients(modes, len(mu), weights)
+        if modes.overloaded:
+            scales = scales * self._overload_scale(modes)
         for scale, gradient, row in zip(scales, gradients, out, strict=False):
             np.multiply(gradient, scale, out=row)
 
     def mu_gradients(self, modes: Modes, count: int, weights: Numbers | None = None) -> Field:
         """Equation (5): d(mu)/d(density) = -(mu phi'K'phi + phi'G'phi + z'(f' - K'u)).
+
+        Constant loads add mu (phi'G0'phi + z'(f0' - K'u0)). G0 is the same linear function of u0 as G is of
+        u, so one adjoint z serves both.
 
         Args:
             count: how many of the modes are differentiated.
@@ -108,18 +123,29 @@ class LoadFactors:
             (count, *cells) or (1, *cells), in the user's units.
         """
         state, model, moduli = modes.state, modes.state.model, modes.state.moduli
+        constant = Loading(modes.loading.case, 0.0)
+        prestressed = not modes.overloaded and bool(model.problem.loads_of(self.case, constant=True))
+        if prestressed and weights is not None:  # each mode weighs the constant loads by its own mu
+            return np.tensordot(weights, self.mu_gradients(modes, count), 1)[None]
         with state.system.timers("adjoint"):
             mu, block, _ = modes.pairs.first(count, model.space)
             z = self._solve_adjoints(modes, block, count, weights)
         gradients = model.energy(block, count)
-        geometric = model.geometric_energy(state.displacement(modes.loading), block, count)
+        geometric = model.geometric_energy(modes.displacement(), block, count)
         for gradient, value, form in zip(gradients, mu, geometric, strict=True):
             gradient *= value * moduli.stiffness_slope
             gradient += moduli.stress_slope * form
         del geometric, form
         if weights is not None:
             gradients = np.tensordot(weights, gradients, 1)[None]
-        gradients += state.adjoint_gradients(modes.loading, z, len(gradients))
+        if modes.overloaded:
+            gradients += state.adjoint_gradients(constant, z, len(gradients))
+        else:
+            gradients += state.adjoint_gradients(modes.loading, z, len(gradients), multiplied=True)
+        if prestressed:
+            more = moduli.stress_slope * model.geometric_energy(state.displacement(constant), block, count)
+            more += state.adjoint_gradients(constant, z, count)
+            gradients += more * np.expand_dims(mu * model.mu_unit, tuple(range(1, more.ndim)))
         gradients *= -model.mu_unit
         return gradients
 

@@ -3,7 +3,6 @@
 Nothing here depends on how the grid is split. Every function is collective.
 """
 
-from itertools import combinations
 from math import prod
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from parbuck.arrays import Field, Mask
+from parbuck.geometry.rigid import Restraints
 from parbuck.geometry.window import touching
 from parbuck.grid.grid import Grid
 
@@ -63,18 +63,10 @@ def corner_counts(grid: Grid, nodes: Mask) -> NDArray[np.int8]:
     return np.sum([shifted(ghosted, corner) for corner in np.ndindex((2,) * grid.dim)], axis=0, dtype=np.int8)
 
 
-def missing_supports(grid: Grid, body: Mask, fixed: Mask) -> Mask | None:
-    """None if the supports on a body stop all its rigid motions; otherwise the nodes that would stop one.
-
-    Args:
-        fixed: (dim, *nodes).
-    """
-    position = np.meshgrid(*(np.arange(s.start, s.stop) for s in grid.box), indexing="ij", sparse=True)
-    axes, *where = np.nonzero(fixed)
-    at = [np.broadcast_to(along, grid.shape)[*where] / max(grid.cells) for along in position]
-    # A row for each translation and rotation: what it does to each fixed unknown.
-    turns = [(axes == a) * at[b] - (axes == b) * at[a] for a, b in combinations(range(grid.dim), 2)]
-    motions = np.array([*(1.0 * (axes == axis) for axis in range(grid.dim)), *turns])
+def missing_supports(grid: Grid, body: Mask, restraints: Restraints) -> Mask | None:
+    """None if the supports on a body stop all its rigid motions; otherwise the nodes that would stop one."""
+    where = tuple(restraints.nodes.T)
+    motions = restraints.motions((restraints.nodes + [s.start for s in grid.box]) / max(grid.cells))
     held = motions[:, nodes_of(grid, body)[*where]]
     resistances, directions = np.linalg.eigh(grid.total(held @ held.T))
     free = grid.comm.bcast(directions[:, resistances <= 1e-12 * max(1.0, resistances[-1])])

@@ -26,14 +26,15 @@ class OutOfPlane:
 def out_of_plane(part: State) -> OutOfPlane:
     """Solved directly on rank 0, for the part's own cells, unless the problem braces it. Collective."""
     model, problem, grid = part.model, part.model.problem, part.model.grid
-    if problem.plate_thickness is None:
+    if problem.plate_thickness is None or not problem.cases:
         return OutOfPlane()
     if grid.total(part.density.sum()) > MOST_CELLS:
         return OutOfPlane(reservations=(_unchecked(f"it has over {MOST_CELLS:,} cells"),))
-    fields = [
-        part.displacement(own)[grid.owned][..., 0] * model.displacement_unit for own in loadings(problem)
-    ]
-    stacked = np.concatenate([[part.moduli.stress * problem.material.young], model.setup.fixed, *fields])
+    columns = [part.multiplied_displacement(own) for own in loadings(problem)]
+    if model.has_constant_loads:
+        columns += [part.displacement(own._replace(sign=0.0)) for own in loadings(problem)]
+    fields = [column[grid.owned][..., 0] * model.displacement_unit for column in columns]
+    stacked = np.concatenate([[part.moduli.stress * problem.material.young], model.setup.held, *fields])
     with part.system.timers("out of plane"):
         whole = grid.gather(stacked, problem.mesh.node_box)
         try:
@@ -52,19 +53,22 @@ def _unchecked(cause: str) -> str:
 
 
 def _solve(part: State, whole: Field) -> OutOfPlane:
-    """`whole` holds the moduli, the fixed unknowns and each loading's displacement, on all nodes."""
+    """`whole` holds the moduli, the held unknowns and each loading's displacements, on all nodes."""
     problem, mesh = part.model.problem, part.model.problem.mesh
-    spacing, displacements = (
-        (mesh.spacing[0], mesh.spacing[1]),
-        list(whole[3:].reshape(-1, 2, *whole.shape[1:])),
-    )
+    spacing, count = (mesh.spacing[0], mesh.spacing[1]), len(loadings(problem))
+    fields = list(whole[3:].reshape(-1, 2, *whole.shape[1:]))
+    displacements, constants = fields[:count], fields[count:]
     sheet = plate.Plate(whole[0, :-1, :-1], spacing, mesh.thickness, problem.material.poisson, whole[1:3] > 0)
-    if (mode := plate.lowest_mode(sheet, displacements)) is None:
+    if (mode := plate.lowest_mode(sheet, displacements, constants)) is None:
         return OutOfPlane()
     wanted = [max(1.0, problem.buckling_limit(problem.cases[own.case])) for own in loadings(problem)]
     reservations: tuple[str, ...] = ()
     if mode.factor < (1 - SLACK) * max(wanted):
-        thickness = plate.thickness_for(sheet, displacements, wanted)
+        factors = wanted
+        if constants:  # it must stand under those alone, and with the others at their wanted factors
+            totals = [u0 + factor * u for u0, factor, u in zip(constants, wanted, displacements, strict=True)]
+            displacements, factors = constants + totals, [1.0] * 2 * count
+        thickness = plate.thickness_for(sheet, displacements, factors)
         if thickness > mesh.thickness:
             reservations = (
                 f"As a plate {mesh.thickness:g} thick, the part buckles out of its plane at a load factor of "

@@ -6,6 +6,7 @@ import numpy as np
 
 from parbuck.arrays import Field, Mask
 from parbuck.design.mirror import mirrors
+from parbuck.geometry.rigid import Restraints
 from parbuck.physics.model import Model
 from parbuck.verify.bodies import (
     body_of,
@@ -28,7 +29,8 @@ class PartMaker:
     """
 
     def __init__(self, model: Model):
-        self._grid, self._bounds, self._fixed = model.grid, model.bounds, model.setup.fixed
+        self._grid, self._bounds = model.grid, model.bounds
+        self._restraints = Restraints.of(model.setup.fixed, model.setup.holds, model.problem.mesh.spacing)
         self._mirrors = mirrors(model.grid, model.problem.mesh, model.problem.design.mirror)
         self._loaded = model.setup.attached
         self.under_loads = self._carriers(self._loaded & ~nodes_of(self._grid, self._bounds.solid))
@@ -67,7 +69,7 @@ class PartMaker:
         while True:
             cells = self._without_hinges(cells, field)
             body = body_of(grid, cells, seed)
-            supports = missing_supports(grid, body, self._fixed)
+            supports = missing_supports(grid, body, self._restraints)
             targets = anchors if supports is None else anchors | room & (corner_counts(grid, supports) > 0)
             if not grid.total((targets & ~body).sum()):
                 return body, supports is None

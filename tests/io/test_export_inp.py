@@ -91,7 +91,7 @@ def test_cases_weight_reversal_padding_and_names(tmp_path):
     overrides = ["material.density=7800", r'title="a\r\n*NODE"', "domain.padding.y=[2, 1]"]
     deck, _ = write_deck(tmp_path, problem_from("column-2d", *overrides, more=more))
     assert (
-        len(re.findall(r"(?m)^\*STEP", deck)) == 4 and len(re.findall(r"(?m)^\*NODE,?( NSET.*)?$", deck)) == 1
+        len(re.findall(r"(?m)^\*STEP", deck)) == 9 and len(re.findall(r"(?m)^\*NODE,?( NSET.*)?$", deck)) == 1
     )
     pushed, weight, pulled, reversed_pull = calculix(tmp_path)
     greenhill = 7.8373 * 2e11 * 0.25**2 / 12 / (7800 * 100 * 10**3)
