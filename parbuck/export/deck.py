@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from parbuck.errors import InputError
-from parbuck.export.deck_model import DeckModel, comment
+from parbuck.export.cards import comment
+from parbuck.export.deck_model import DeckModel
 from parbuck.export.deck_steps import DeckLoading, buckling_numbers, steps
 from parbuck.export.held_cells import cells_at_nodes, held_cells
 from parbuck.geometry.raster import Setup, rasterize

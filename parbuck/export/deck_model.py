@@ -2,30 +2,18 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count
-from typing import TypeVar
 
 import numpy as np
 
+from parbuck.export.cards import BRICK, card, comment
+from parbuck.export.deck_links import Links
 from parbuck.export.held_cells import cells_at_nodes
 from parbuck.geometry.raster import Setup
 from parbuck.problem import Problem
 
-BRICK = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)])
-NEGLIGIBLE = 1e-9  # of a unit vector's components
-Key = TypeVar("Key")
-Member = TypeVar("Member")
-
-
-def card(*values: float) -> str:
-    """Twelve digits, with sign and exponent, fit CalculiX's fields of 20 characters."""
-    return ", ".join(f"{value:.12g}" for value in values)
-
-
-def comment(text: str) -> list[str]:
-    return textwrap.wrap(text, 120, initial_indent="** ", subsequent_indent="** ")
+PIN_STIFFNESS = 100.0  # of each link, over that of the stiffest cell
 
 
 class DeckModel:
@@ -50,6 +38,7 @@ class DeckModel:
         self.numbers = np.zeros(setup.masses.shape, int)
         nodes = tuple(slice(part.start, part.stop + 1) for part in mesh.design_box)
         self.numbers[nodes] = self._lattice if mesh.dim == 3 else self._lattice[..., 0]
+        self.has_links = bool(len(setup.holds.nodes))
         sets = {f"SUPPORT{k}": self.numbers[*seat.nodes.T] for k, seat in enumerate(setup.seats, 1)}
         sets |= {f"GAUGE{k}": self.numbers[gauge.any(axis=0)] for k, gauge in enumerate(setup.gauges, 1)}
         self.sets = {name: self._with_backs(own[own > 0]) for name, own in sets.items() if own.any()}
@@ -66,11 +55,11 @@ class DeckModel:
         elements = count(1)
         yield from self._bricks(elements)
         yield from self._masses(elements)
-        yield from self._springs(elements)
         for name, nodes in self.sets.items():
             yield f"*NSET, NSET={name}"
             yield from (card(*nodes[first : first + 10]) for first in range(0, len(nodes), 10))
         yield from self._supports()
+        yield from self._links().cards(int(self._lattice.max()) + 1, elements)
 
     def nodal(self, field: np.ndarray) -> Iterator[tuple[int, int, float]]:
         """Node, direction from 1, and value, wherever a field (dim, *nodes) is not zero in the deck."""
@@ -112,28 +101,22 @@ class DeckModel:
         yield from (card(young, young, young, poisson, across, across, shear, stiff), card(stiff, 0))
 
     def _masses(self, elements: Iterator[int]) -> Iterator[str]:
-        rows = ((node, f"{mass:.11e}") for node, _, mass in self.nodal(self._setup.masses[None]))
-        for index, (mass, nodes) in enumerate(_grouped(rows), 1):
+        groups: dict[str, list[int]] = {}
+        for node, _, mass in self.nodal(self._setup.masses[None]):
+            groups.setdefault(f"{mass:.11e}", []).append(node)
+        for index, (text, nodes) in enumerate(groups.items(), 1):
             yield f"*ELEMENT, TYPE=MASS, ELSET=MASS{index}"
             yield from (card(next(elements), node) for node in nodes)
-            yield from (f"*MASS, ELSET=MASS{index}", mass)
+            yield from (f"*MASS, ELSET=MASS{index}", text)
 
-    def _springs(self, elements: Iterator[int]) -> Iterator[str]:
-        """A spring along a slanted axis acts along the first axis of an orientation of its own."""
-        springs, rows = self._setup.holds.elastic, []
-        for node, direction, constant in zip(
-            self.numbers[*springs.nodes.T].tolist(), springs.directions.tolist(), springs.springs, strict=True
-        ):
-            rows += [(node, (tuple(direction), f"{constant:.11e}"))] if node else []
-        for index, ((direction, constant), nodes) in enumerate(_grouped(rows), 1):
-            yield f"*ELEMENT, TYPE=SPRING1, ELSET=SPRING{index}"
-            yield from (card(next(elements), node) for node in nodes)
-            axes, orientation = np.flatnonzero(direction), ""
-            if len(axes) > 1:
-                axes, orientation = axes * 0, f", ORIENTATION=ALONG{index}"
-                across = np.linalg.svd([direction])[2][1]
-                yield from (f"*ORIENTATION, NAME=ALONG{index}", card(*direction, *across))
-            yield from (f"*SPRING, ELSET=SPRING{index}{orientation}", card(axes[0] + 1), constant)
+    def _links(self) -> Links:
+        mesh, material, holds = self._problem.mesh, self._problem.material, self._setup.holds
+        holds, edge = holds.where(self.numbers[*holds.nodes.T] > 0), min(mesh.spacing)
+        points = np.pad((holds.nodes - mesh.offset) * mesh.spacing + mesh.origin, ((0, 0), (0, 3 - mesh.dim)))
+        cell = material.young * self._stiffness[self._cells].max() * mesh.cell_volume / edge**2
+        return Links(
+            holds, self.numbers[*holds.nodes.T], points, edge, PIN_STIFFNESS * cell, material.density
+        )
 
     def _supports(self) -> Iterator[str]:
         if self._dim == 2:
@@ -142,42 +125,6 @@ class DeckModel:
             for front in self.numbers[self.numbers > 0].tolist():
                 for direction in (1, 2):
                     yield from ("2", f"{front + 1}, {direction}, 1., {front}, {direction}, -1.")
-        fixed, equations = self._setup.fixed.copy(), []
-        pins = self._setup.holds.pins
-        for node, directions in _grouped(zip(pins.directions, map(tuple, pins.nodes), strict=True)):
-            for row in _eliminated(np.array(directions) * ~fixed[:, *node]) if self.numbers[node] else ():
-                if len(row) == 1:
-                    fixed[row[0][0], *node] = True
-                else:
-                    terms = (card(self.numbers[node], axis + 1, weight) for axis, weight in row)
-                    equations += [str(len(row)), ", ".join(terms)]
-        if equations:
-            yield from comment("A pin holds each of its nodes along that node's own radius.")
-            yield from ("*EQUATION", *equations)
-        boundary = ["NALL, 3, 3"] * (self._dim == 2) + [card(n, k, k) for n, k, _ in self.nodal(fixed)]
+        boundary = ["NALL, 3, 3"] * (self._dim == 2)
+        boundary += [card(node, direction, direction) for node, direction, _ in self.nodal(self._setup.fixed)]
         yield from ["*BOUNDARY", *boundary] if boundary else ()
-
-
-def _grouped(rows: Iterable[tuple[Member, Key]]) -> Iterable[tuple[Key, list[Member]]]:
-    """Each key with its members, in the order of first appearance."""
-    groups: dict[Key, list[Member]] = {}
-    for member, key in rows:
-        groups.setdefault(key, []).append(member)
-    return groups.items()
-
-
-def _eliminated(rows: np.ndarray) -> list[list[tuple[int, float]]]:
-    """Gauss-Jordan on the equations `rows` u = 0 of one node.
-
-    Returns the independent ones as (axis, weight). Each starts with an axis that no other has.
-    """
-    pivots: dict[int, int] = {}
-    for index, row in enumerate(rows):
-        if abs(row[axis := int(np.abs(row).argmax())]) > NEGLIGIBLE:
-            unit = row / row[axis]
-            rows -= np.outer(rows[:, axis], unit)
-            rows[index], pivots[index] = unit, axis
-    return [
-        [(axis, 1.0), *((k, w) for k, w in enumerate(rows[index]) if k != axis and abs(w) > NEGLIGIBLE)]
-        for index, axis in pivots.items()
-    ]

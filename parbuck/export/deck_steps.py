@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parbuck.export.deck_model import DeckModel, card, comment
+from parbuck.export.cards import card, comment
+from parbuck.export.deck_model import DeckModel
 
 MODES = 6
 
@@ -45,7 +46,7 @@ def buckling_numbers(loadings: list[DeckLoading]) -> list[int]:
 def steps(model: DeckModel, loadings: list[DeckLoading], cells: int, has_mass: bool) -> Iterator[str]:
     # The Lanczos vectors must be fewer than the unknowns.
     vectors = min(5 * MODES, 2 * cells)
-    modes = max(1, vectors // 5)
+    modes, shown = max(1, vectors // 5), ", NSET=NALL" if model.has_links else ""
     for loading in (own for own in loadings if own.buckles):
         if loading.constant is not None:
             yield from comment(f"{loading.title}: its constant loads, which the next step starts from")
@@ -56,18 +57,26 @@ def steps(model: DeckModel, loadings: list[DeckLoading], cells: int, has_mass: b
         # buckle the structure.
         yield from ("*BUCKLE", card(modes, 1e-5, vectors, 100))
         yield from _loads(model, loading.sign * loading.scale * loading.multiplied)
-        yield from ("*NODE FILE", "U", "*END STEP")
+        yield from (f"*NODE FILE{shown}", "U", "*END STEP")
     for loading in loadings:
         forces = loading.sign * loading.multiplied + (0.0 if loading.constant is None else loading.constant)
         yield from comment(f"{loading.title}: statics, under all its loads at their real size")
-        yield from ("*STEP", "*STATIC", *_loads(model, forces), "*NODE FILE", "U, RF", "*EL FILE", "S")
+        yield from (
+            "*STEP",
+            "*STATIC",
+            *_loads(model, forces),
+            f"*NODE FILE{shown}",
+            "U, RF",
+            f"*EL FILE{shown}",
+            "S",
+        )
         for name in model.sets:
             gauge = name.startswith("GAUGE")
             yield from (f"*NODE PRINT, NSET={name}{'' if gauge else ', TOTALS=ONLY'}", "U" if gauge else "RF")
         yield "*END STEP"
     if has_mass:
         yield from comment("The frequencies of the unloaded part")
-        yield from ("*STEP", "*FREQUENCY", card(modes), "*NODE FILE", "U", "*END STEP")
+        yield from ("*STEP", "*FREQUENCY", card(modes), f"*NODE FILE{shown}", "U", "*END STEP")
 
 
 def _loads(model: DeckModel, forces: np.ndarray) -> Iterator[str]:

@@ -202,7 +202,7 @@ class Statics:
                 mutual = (model.space.dots(constant, u) + model.space.dots(residual, u0))[:cases]
                 reversible = np.array([problem.reversible(case) for case in problem.cases])
                 signs = np.where(reversible & (mutual < 0), -1.0, 1.0)
-                work = work + own.energies[:cases] + 2.0 * signs * mutual
+                work += own.energies[:cases] + 2 * signs * mutual
         self.timers.counts["displacement_cycles"] = outcome.iterations
         compliances, softest = work * model.compliance_unit, tuple(map(Loading, range(cases), signs.tolist()))
         volume = float(model.grid.total(density.sum()) / model.setup.whole_cells)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -91,7 +90,8 @@ def _title(problem: Problem, case: str) -> str:
         parts.append(f"gravity {vector(gravity)}")
     if problem.reversible(case):
         parts.append("either direction")
-    return ("" if problem.cases == ("default",) else f"{label(case)}\n") + textwrap.fill(", ".join(parts), 75)
+    text = ",\n".join(", ".join(parts[first : first + 3]) for first in range(0, len(parts), 3))
+    return ("" if problem.cases == ("default",) else f"{label(case)}\n") + text
 
 
 def _colour(load: Load) -> str:
