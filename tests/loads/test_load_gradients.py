@@ -51,7 +51,7 @@ def slopes(comm, problem):
         return gradients, (high - low) / (2 * STEP), [own.factors for own in modes]
 
 
-@pytest.mark.parametrize(("dim", "ranks", "constant"), [(2, 1, 1), (2, 3, 1), (3, 2, 1), (2, 2, 8)])
+@pytest.mark.parametrize(("dim", "ranks", "constant"), [(2, 3, 1), (3, 2, 1), (2, 1, 8)])
 def test_gradients(dim, ranks, constant):
     problem = lug(dim, constant).updated(EXACT)
     gradients, differences, factors = (

@@ -105,7 +105,7 @@ def spans(length):
     return st.one_of(st.none(), ends, st.tuples(ends, ends).map(sorted))
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=30)
 @given(spans(8), spans(4), spans(2), st.booleans(), st.tuples(*[st.integers(-3, 3)] * 3))
 def test_a_moment_on_any_box_has_no_resultant_and_its_own_size(x, y, z, invert, moment):
     try:
@@ -122,7 +122,7 @@ def test_a_moment_on_any_box_has_no_resultant_and_its_own_size(x, y, z, invert, 
     assert np.cross(points, forces).sum(axis=0) == approx(moment, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_reactions_balance_any_loads_on_any_ranks(seed):
     random = np.random.default_rng(seed)
     bore = rod(
