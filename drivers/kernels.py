@@ -18,6 +18,7 @@ from parbuck import load_problem
 from parbuck.jobs.designs import read_density
 from parbuck.kernels import algebra
 from parbuck.kernels.library import instruction_set
+from parbuck.linalg.operators import KernelOperator
 from parbuck.physics.buckling import BucklingPencil
 from parbuck.physics.statics import Loading, Statics
 from parbuck.threads import one_thread
@@ -39,6 +40,7 @@ def seconds(comm: MPI.Comm, action: Callable[[], Any]) -> float:
 def kernels(statics: Statics, columns: int) -> Iterator[Kernel]:
     state = statics.solve(*read_density(statics.model, None))
     K, G = state.system.operator, BucklingPencil.of(state, Loading(0)).A
+    assert isinstance(G, KernelOperator)
     cholesky = state.system.cholesky(statics.plan.coarse)
     space, single = K.space, np.dtype(np.float32)
     x, y, b = (space.zeros(columns, single) for _ in range(3))

@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 from parbuck.errors import InputError
 from parbuck.problem import Problem
 from parbuck.problem.choices import with_choices, with_radius
-from parbuck.problem.goals import require_means
 from parbuck.problem.settings import MAX_MODES, REPORTED_FREQUENCIES
 from parbuck.threads import one_thread
 
@@ -121,9 +120,7 @@ def optimize(
     another step would outlast `max_time` seconds. `stop` and `max_time` end the verification too.
     """
     deadline = perf_counter() + (math.inf if max_time is None else max_time)
-    require_means(
-        problem.require_optimizable(bool(constraints or problem.deflection)), problem.material, problem.cases
-    )
+    problem.require_optimizable(bool(constraints))
     comm = _started(comm)
     from parbuck.jobs.optimize import Caller, optimize
     from parbuck.jobs.record import Destination

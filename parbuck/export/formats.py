@@ -83,9 +83,7 @@ def _skin(cells: np.ndarray, problem: Problem | None) -> Surface:
     with contextlib.suppress(InputError):  # a shape's file is gone, which the export has warned of
         if problem:
             setup, box = rasterize(problem), problem.mesh.design_box
-            nodes = (setup.forces.any(axis=(0, 1)) | setup.fixed.any(axis=0))[
-                *(slice(s.start, s.stop + 1) for s in box)
-            ]
+            nodes = (setup.attached | setup.held.any(axis=0))[*(slice(s.start, s.stop + 1) for s in box)]
             exact, room = setup.solid[box] | touching(nodes), ~setup.void[box]
     return skin(cells, exact, room)
 

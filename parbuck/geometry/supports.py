@@ -24,6 +24,11 @@ class Seat(NamedTuple):
     everywhere: int  # how many there are over all ranks
     in_hole: bool  # its shape takes in cells of a void
 
+    def mask(self, shape: tuple[int, ...]) -> Mask:
+        marked = np.zeros(shape, bool)
+        marked[*self.nodes.T] = True
+        return marked
+
 
 def lay_out_supports(
     problem: Problem, window: Window, material: Mask, total: Total

@@ -62,7 +62,9 @@ def analyze(
     messages = shortfalls(load_paths(state)) + about_modes(findings, "The design", level == 1)
     case, comparison = None, None
     if levels:
-        critical = max(found, key=lambda modes: modes.pairs.mu.max(initial=0))
+        critical = min(found, key=lambda modes: modes.factors.min(initial=np.inf))
+        if critical.overloaded:
+            raise InputError("the constant loads alone buckle the design, so there are no levels to compare")
         case, comparison = problem.cases[critical.loading.case], _compare(finder, critical, levels, picture)
     verdict = AnalysisVerdict(
         fine_figures(findings).kinds,

@@ -40,9 +40,13 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
     dim, cases = mesh.dim, len(problem.cases)
     nodes = prod(n + 1 + 2 * p for n, p in zip(mesh.cells, chosen.split, strict=True))
     limited = [
-        case for case in problem.cases if not stated or stated.maximize or problem.buckling_limit(case)
+        case
+        for case in problem.cases
+        if not stated or stated.maximize == "buckling" or problem.buckling_limit(case)
     ]
     loadings = sum(1 + problem.reversible(case) for case in limited)
+    if stated and stated.about_frequencies:
+        loadings += 1
     verifying = job in (Job.PART, Job.REINFORCE) or bool(stated and (stated.verify or stated.reinforce))
 
     factored = {chosen.coarse} if loadings or verifying else set()
@@ -61,6 +65,11 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
     for_part = 8 * (stencil * 1.15 + 2 * dim * 2**dim * nodes) if automatic or job == Job.PART else 0
     if for_part and (entries := cholesky_entries(mesh.cells)) <= CHEAP_ENTRIES:
         lasting += 11 * entries + 24 * stencil
+
+    if stated and stated.about_frequencies:  # M is assembled
+        lasting += 14 * stencil / dim
+    if any(load.constant for load in problem.load):  # K + G0 has levels and a factorization of its own
+        lasting *= 1.5
 
     column = 8 * dim * nodes
     precision = 0.5 if problem.solver.precision == "mixed" and chosen.level > 1 else 1.0

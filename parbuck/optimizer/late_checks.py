@@ -118,8 +118,7 @@ class LateChecks:
 
     def _short(self, findings: Findings) -> bool:
         return any(
-            (findings.lowest_structural(case) or np.inf) < (1 - SHORT) * limit
-            for case, limit in self._limits.items()
+            findings.structural_factor(case) < (1 - SHORT) * limit for case, limit in self._limits.items()
         )
 
     def _adopt(self, findings: Findings) -> None:

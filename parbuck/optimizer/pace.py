@@ -23,6 +23,7 @@ CROWDED = 1.12  # the last constrained factor over the first: below this, the ne
 WATCHED, NEARING = 8, 0.8  # an aim is being neared if its miss falls to this share within so many steps
 HOPELESS, HURRY = 5.0, 3.0  # one that is missed so many times over, and is not neared, speeds the pace so
 BEHIND, WAIT = 1.5, 0.25  # and one that is missed by this much slows it so, if more material can mend that
+SLIPPING = 1.15  # as does a miss that has grown so much: braces are fading faster than they turn solid
 
 
 class Stage(NamedTuple):
@@ -71,7 +72,11 @@ class Pace(NamedTuple):
             may_grow: whether the design is free to take more material.
         """
         stuck = len(misses) > WATCHED and min(misses) > HOPELESS and misses[-1] > NEARING * misses[0]
-        speed = (WAIT if misses[-1] > BEHIND else 1.0) if may_grow else (HURRY if stuck else 1.0)
+        slipping = progress > self.soft and SLIPPING * max(1.0, min(misses)) < misses[-1]
+        if stuck and not may_grow:
+            speed = HURRY
+        else:
+            speed = WAIT if slipping or (may_grow and misses[-1] > BEHIND) else 1.0
         return min(1.0, progress + max(speed / self.steps, (1 - progress) / max(1.0, 0.75 * steps_left)))
 
     def stretched(self, steps: int) -> int:

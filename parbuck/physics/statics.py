@@ -52,7 +52,11 @@ class Displacements(NamedTuple):
 
 def distinct_loadings(problem: Problem, case: str | None = None) -> list[Loading]:
     """Without those whose displacement is only the negative of another's."""
-    return [own for own in loadings(problem, case) if own.sign > 0]
+    return [
+        own
+        for own in loadings(problem, case)
+        if own.sign > 0 or problem.loads_of(problem.cases[own.case], constant=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, ValidationError, model_validator
 
 from parbuck.errors import InputError
 from parbuck.problem.domain import Domain, Material
-from parbuck.problem.goals import require_goal
+from parbuck.problem.goals import require_goal, require_means
 from parbuck.problem.loads import Deflection, Load, Mass, Support
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.messages import REGION_TABLES, describe, table_name
@@ -179,7 +179,9 @@ class Problem(Table):
 
         `own_limits` tells that the caller adds constraints to those of the problem.
         """
-        return require_goal(self.optimize, own_limits)
+        stated = require_goal(self.optimize, own_limits or bool(self.deflection))
+        require_means(stated, self.material, self.cases)
+        return stated
 
     @model_validator(mode="after")
     def _regions_fit_the_dimension(self) -> Self:

@@ -84,7 +84,7 @@ def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -
     Collective, since a limit may be relative to the full solid.
     """
     problem = statics.model.problem
-    stated = problem.require_optimizable(bool(own or problem.deflection))
+    stated = problem.require_optimizable(bool(own))
     volume, compliance, buckling = Volume(), Compliance(), buckling_limits(problem, finder)
     frequency = Frequency(VibrationFinder(statics.model, statics.plan))
     if stated.maximize or stated.limited("min_buckling", "min_frequency"):

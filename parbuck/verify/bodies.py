@@ -28,20 +28,37 @@ def faces(dim: int) -> list[tuple[int, ...]]:
     return [tuple(side * (k == axis) for k in range(dim)) for axis in range(dim) for side in (-1, 1)]
 
 
-def body_of(grid: Grid, cells: Mask, seeds: Mask) -> Mask:
-    """The cells that are joined to any of `seeds` through faces."""
+def labelled(grid: Grid, cells: Mask) -> tuple[NDArray[np.int32], int]:
+    """Numbers the bodies, which are cells joined through faces, from 1; and counts them. Others get 0."""
     labels, count = ndimage.label(cells)
     counts = grid.comm.allgather(count)
     labels = np.where(cells, labels + sum(counts[: grid.comm.rank]), 0)
-    ghosted, links = grid.with_ghosts(labels[None])[0], [np.outer([0, 1], np.unique(labels[seeds & cells]))]
+    ghosted, links = grid.with_ghosts(labels[None])[0], []
     for offset in faces(grid.dim)[1::2]:
         beside = shifted(ghosted, offset)
         apart = cells & (beside > 0) & (beside != labels)
         links.append(np.stack([labels[apart], beside[apart]]))
     first, second = np.hstack(grid.comm.allgather(np.hstack(links)))
     graph = sparse.coo_matrix((np.ones(len(first)), (first, second)), (sum(counts) + 1,) * 2)
-    _, joined = sparse.csgraph.connected_components(graph, directed=False)
-    return cells & (joined[labels] == joined[0])  # the seeds are linked to the label 0
+    count, joined = sparse.csgraph.connected_components(graph, directed=False)
+    return joined[labels], count - 1
+
+
+def body_of(grid: Grid, cells: Mask, seeds: Mask) -> Mask:
+    """The cells that are joined to any of `seeds` through faces."""
+    labels, count = labelled(grid, cells)
+    return (grid.total(np.bincount(labels[seeds & cells], minlength=count + 1)) > 0)[labels]
+
+
+def cavities(grid: Grid, cells: Mask) -> int:
+    """How many gaps the cells enclose. A 2D part's holes are open on both sides."""
+    if grid.dim == 2:
+        return 0
+    indices = np.meshgrid(*(np.arange(s.start, s.stop) for s in grid.box), indexing="ij", sparse=True)
+    rim = np.any(
+        np.broadcast_arrays(*((i == 0) | (i == n) for i, n in zip(indices, grid.cells, strict=True))), axis=0
+    )
+    return labelled(grid, ~cells & ~body_of(grid, ~cells, rim))[1]
 
 
 def first_of(grid: Grid, cells: Mask) -> Mask:
@@ -83,10 +100,8 @@ def cheapest_path(grid: Grid, start: Mask, targets: Mask, costs: Field) -> Mask 
     Args:
         costs: of entering each cell: whole numbers from 1, or infinite where no path may go.
     """
-    closeness, offsets = (
-        np.where(start, float(FAR), 0.0),
-        faces(grid.dim),
-    )  # FAR less the cost of getting there
+    offsets = faces(grid.dim)
+    closeness = np.where(start, float(FAR), 0.0)  # FAR, less the cost of getting there
     while True:
         ghosted = grid.with_ghosts(closeness[None])[0]
         offered = np.max([shifted(ghosted, offset) for offset in offsets], axis=0) - costs

@@ -16,7 +16,7 @@ class ModeFigures:
     variation: float | None  # relative to the first mode's
     void_share: float
     residual: float
-    delta: float  # the paper's equation (12): lambda_i / lambda_1 - gap^-(i-1)
+    delta: float | None  # the paper's equation (12): lambda_i / lambda_1 - gap^-(i-1)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def mode_figures(findings: Findings) -> list[ModeFigures]:
     for index, mode in enumerate(findings.modes[: settings.modes]):
         first, character = findings.modes[0], mode.character
         variation = character.variation / first.character.variation if first.character.variation else None
-        delta = mode.factor / first.factor - settings.gap**-index
+        delta = mode.factor / first.factor - settings.gap**-index if first.factor else None
         origin = mode.case, mode.modes.loading.sign < 0
         figures.append(
             ModeFigures(

@@ -46,20 +46,25 @@ class Findings:
         structural = (mode for mode in self.modes if mode.character.structural)
         return next((mode.factor for mode in structural if case in (None, mode.case)), None)
 
+    def structural_factor(self, case: str) -> float:
+        """The same, but infinite if there is none."""
+        lowest = self.lowest_structural(case)
+        return np.inf if lowest is None else lowest
+
     def proven_factor(self, case: str) -> float:
         """A factor that the structure is shown to reach; infinite if the load cannot buckle it."""
-        return min(self.lowest_structural(case) or np.inf, self.complete_up_to.get(case, np.inf))
+        return min(self.structural_factor(case), self.complete_up_to.get(case, np.inf))
 
     def hidden(self, case: str) -> bool:
         """Whether the lowest structural mode may lie beyond the computed ones, behind artefacts."""
-        return self.proven_factor(case) < (self.lowest_structural(case) or np.inf)
+        return self.proven_factor(case) < self.structural_factor(case)
 
     def modes_needed(self, count: int, limits: Mapping[str, float]) -> int:
         """`count`, raised by `more_modes` until it gets past the artefacts below each case's limit."""
         in_front = Counter(
             mode.modes.loading
             for mode in self.modes
-            if mode.factor < min(limits.get(mode.case, 0.0), self.lowest_structural(mode.case) or np.inf)
+            if mode.factor < min(limits.get(mode.case, 0.0), self.structural_factor(mode.case))
         )
         while count <= max(in_front.values(), default=0) and count < more_modes(count):
             count = more_modes(count)
@@ -89,7 +94,7 @@ def examine(state: State, found: Sequence[Modes], count: int) -> Findings:
     with state.system.timers("kinds"):
         for own in (whole.first(count) for whole in found if len(whole)):
             case = state.model.problem.cases[own.loading.case]
-            if len(own) == count:
+            if len(own) == count or own.overloaded:
                 complete[case] = min(complete.get(case, np.inf), float(own.factors[-1]))
             details = zip(own.factors, characterize(own), residuals(own.pencil(), own.pairs), strict=True)
             modes += [

@@ -26,6 +26,7 @@ class PartMaker:
 
     Attributes:
         under_loads: the cells that carry loads, point masses and gauges. With them, none is shed.
+        spans_supports: nothing is attached and nothing is solid, so only the supports say where the part goes.
     """
 
     def __init__(self, model: Model):
@@ -34,6 +35,12 @@ class PartMaker:
         self._mirrors = mirrors(model.grid, model.problem.mesh, model.problem.design.mirror)
         self._loaded = model.setup.attached
         self.under_loads = self._carriers(self._loaded & ~nodes_of(self._grid, self._bounds.solid))
+        self.spans_supports = not self._grid.total(self._loaded.sum() + self._bounds.solid.sum())
+        self._seats = [
+            (corner_counts(self._grid, seat.mask(self._grid.shape)) > 0) & self._bounds.room
+            for seat in model.setup.seats
+            if self.spans_supports
+        ]
 
     def cut(self, field: Field, level: float = 0.5) -> Mask:
         """The part of the cells whose value is `level` or more.
@@ -41,18 +48,26 @@ class PartMaker:
         Contacts along an edge or at a corner are filled, a solid or a load that has come loose is joined by
         the path through the highest values, and all else that is loose is dropped.
         """
+        return self._cut(field, level)[0]
+
+    def links(self, field: Field, level: float) -> Mask:
+        """The cells of the paths that `cut` adds."""
+        return self._cut(field, level)[1]
+
+    def _cut(self, field: Field, level: float) -> tuple[Mask, Mask]:
         grid, solid = self._grid, self._bounds.solid
-        cells = (field >= min(level, grid.largest(field))) & self._bounds.room | solid
+        cells = (field >= level) & self._bounds.room | solid
         cells |= self._carriers(self._loaded & ~nodes_of(grid, cells))
         anchors = solid | self._carriers(self._loaded, cells)
-        part = np.zeros(grid.shape, bool)
-        if not grid.total(anchors.sum()):  # weight alone loads it
-            anchors = first_of(grid, cells & (field == grid.largest(field[cells])))
+        for seat in self._seats:
+            anchors |= first_of(grid, seat & (field == grid.largest(field[seat])))
+        cells |= anchors
+        part, links = np.zeros(grid.shape, bool), np.zeros(grid.shape, bool)
         while grid.total(anchors.sum()):  # once, unless the voids cut the domain apart
-            body, held = self._grown(cells, first_of(grid, anchors), anchors, field)
+            body, held = self._grown(cells, first_of(grid, anchors), anchors, field, links)
             part |= body & held
             anchors = anchors & ~body
-        return part
+        return part, links & part
 
     def _carriers(self, nodes: Mask, among: Mask | None = None) -> Mask:
         """For each marked node, those of its cells that have the most loaded corners."""
@@ -63,8 +78,11 @@ class PartMaker:
         wanted = grid.with_ghosts(most[None])[0]
         return np.any([shifted(wanted, corner) == counts for corner in corners], axis=0) & (counts > 0)
 
-    def _grown(self, cells: Mask, seed: Mask, anchors: Mask, field: Field) -> tuple[Mask, bool]:
-        """The body of a seed with every anchor that it can reach, and whether the supports hold it."""
+    def _grown(self, cells: Mask, seed: Mask, anchors: Mask, field: Field, links: Mask) -> tuple[Mask, bool]:
+        """The body of a seed with every anchor that it can reach, and whether the supports hold it.
+
+        The paths that it adds are marked in `links`.
+        """
         grid, room = self._grid, self._bounds.room
         while True:
             cells = self._without_hinges(cells, field)
@@ -78,7 +96,9 @@ class PartMaker:
             )
             if (path := cheapest_path(grid, body, targets & ~body, costs)) is None:
                 return body, supports is None
-            cells = cells | self._mirrored(path)
+            added = self._mirrored(path) & ~cells
+            links |= added
+            cells = cells | added
 
     def _mirrored(self, cells: Mask) -> Mask:
         return (self._mirrors.forward(1.0 * cells)[0] > 0) & self._bounds.room

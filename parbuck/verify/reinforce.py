@@ -94,10 +94,11 @@ class Reinforcer:
 
     def _notes(self, findings: Findings, record: Reinforcement, weak: bool, cap: float) -> Iterator[str]:
         if record.added_volume:
+            after = record.after.lowest_structural
             yield (
                 f"Thickening added {100 * record.added_volume:.2f} % of volume, and took the lowest "
                 f"structural factor from {record.before.lowest_structural:.4g} "
-                f"to {record.after.lowest_structural or np.inf:.4g}."
+                f"to {np.inf if after is None else after:.4g}."
             )
         if record.met or not findings.converged:
             return
@@ -139,7 +140,7 @@ class Reinforcer:
 
         Bending strains a strut most where it turns least, so both energies together cover it evenly.
         """
-        if mode.factor >= self._limits[mode.case] or not mode.character.structural:
+        if not 0 < mode.factor < self._limits[mode.case] or not mode.character.structural:
             return None
         grid = self._model.grid
         energy, work = mode.modes.energies(mode.column)

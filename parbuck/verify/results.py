@@ -7,12 +7,13 @@ import numpy as np
 from parbuck.arrays import Mask
 from parbuck.physics import stress
 from parbuck.physics.plan import Plan
+from parbuck.physics.reactions import reactions
 from parbuck.physics.statics import State, distinct_loadings
 from parbuck.physics.vibration import VibrationFinder, frequencies
 from parbuck.responses.deflection import Deflection
 from parbuck.responses.response import Sense
 from parbuck.responses.volume import Mass
-from parbuck.verify.bodies import nodes_of
+from parbuck.verify.bodies import cavities, labelled, nodes_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Results:
     deflections: list[float]
     frequencies: list[float] | None
     reactions: dict[str, list[list[float]]]
+    bodies: int
+    cavities: int
 
 
 def material_cells(state: State) -> Mask:
@@ -50,6 +53,7 @@ def results_of(state: State, found: list[float] | None) -> Results:
         value = max((grid.largest(field[where]) for field in fields), default=-np.inf)
         return value if value >= 0 else None
 
+    cells = material_cells(state)
     stresses = [stress.von_mises(state, case) for case in problem.cases]
     motions = [
         np.linalg.norm(state.displacement(own)[grid.owned][..., 0], axis=0) * model.displacement_unit
@@ -59,8 +63,10 @@ def results_of(state: State, found: list[float] | None) -> Results:
         Mass().evaluate(state).worst(Sense.MAX) if problem.material.density else None,
         largest(stresses, model.bounds.room & ~model.setup.solid),
         largest(stresses, model.setup.solid),
-        largest(motions, nodes_of(grid, material_cells(state))),
+        largest(motions, nodes_of(grid, cells)),
         [Deflection(table).evaluate(state).worst(Sense.MAX) for table in range(len(problem.deflection))],
         found,
-        {},
+        reactions(state),
+        labelled(grid, cells)[1],
+        cavities(grid, cells),
     )

@@ -98,6 +98,8 @@ def about_modes(findings: Findings, subject: str, verified: bool) -> list[str]:
     if not findings.modes:
         return [f"{subject} does not buckle under this load."]
     first, structural = findings.modes[0], findings.lowest_structural()
+    if first.modes.overloaded:
+        return [f"{subject} buckles under the constant loads of {first.case!r} alone, so its factor is 0."]
     source = "on the fine grid" if verified else "by the multilevel estimate, an upper bound"
     if len(findings.state.compliances) > 1:
         source = f"under {first.case!r} {source}"

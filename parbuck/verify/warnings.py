@@ -39,10 +39,10 @@ def about_yielding(findings: Findings) -> list[str]:
     if mode is None:
         return []
     state = findings.state
-    strains = (
-        state.model.von_mises(state.displacement(mode.modes.loading)) / state.model.problem.material.young
-    )
-    strain = mode.factor * state.model.grid.largest(strains[state.density >= 0.5])
+    loading = mode.modes.loading
+    u = state.displacement(loading._replace(sign=loading.sign * mode.factor))
+    strain = state.model.grid.largest(state.model.von_mises(u)[state.density >= 0.5])
+    strain /= state.model.problem.material.young
     if strain < YIELDING:
         return []
     return [

@@ -40,7 +40,7 @@ def test_an_l_bracket_rounds_its_corner_to_meet_a_limit_that_the_solid_misses():
     result = parbuck.optimize(bracket(max_stress=limit))
     assert result.status == "feasible" and result.volume_fraction < 0.7 * solid.volume_fraction
     assert largest_stress(bracket(), result.density) == pytest.approx(result.summary["max_stress"], rel=1e-5)
-    assert result.summary["max_stress"] <= limit and not result.density[15:17, 15:17].sum() == 3
+    assert result.summary["max_stress"] <= limit and result.density[15:17, 15:17].sum() < 3
 
 
 def _summary(comm, problem):
@@ -49,7 +49,9 @@ def _summary(comm, problem):
 
 def test_all_limits_together_on_two_ranks():
     limits = {"max_stress": 2.5, "min_buckling": 10, "min_frequency": 0.018, "max_mass": 300, "max_steps": 60}
-    problem = bracket(**limits).updated(["deflection=[{x=40, y=16, direction='y', max=0.25}]", "domain.cells=[30,30]"])
+    problem = bracket(**limits).updated(
+        ["deflection=[{x=40, y=16, direction='y', max=0.25}]", "domain.cells=[30,30]"]
+    )
     found = on_team(2, _summary, problem)
     values = {limit["name"]: limit["value"] for limit in found["limits"]}
     assert found["status"] == "feasible" and max(limit["excess"] for limit in found["limits"]) > -0.15
@@ -85,7 +87,10 @@ def test_a_limit_that_is_not_asked_for_costs_nothing(monkeypatch):
     ("keys", "phrases"),
     [
         (["optimize.min_frequency=1", "material.density=none"], ["min_frequency", "material.density"]),
-        (["optimize.max_mass=1", "optimize.max_stress=9", "material.density=none"], ["max_mass", "material.density"]),
+        (
+            ["optimize.max_mass=1", "optimize.max_stress=9", "material.density=none"],
+            ["max_mass", "material.density"],
+        ),
         (["optimize.max_stress={wind=1}"], ["max_stress", "wind"]),
         (["optimize.max_stress=1", "load=[]"], ["[[load]] is missing", "max_stress"]),
         (["optimize.max_stress=0.2", "solid=[]"], ["max_stress", "under the load", "[[solid]] pad"]),

@@ -16,7 +16,9 @@ STEEL = {"young": 2e11, "poisson": 0.0, "density": 7800}
 
 def cantilever(dim, **tables):
     """2 long, 0.1 high and 0.05 wide."""
-    domain = {"size": [2, 0.1, 0.05][:dim], "cells": [80, 8, 2][:dim]} | ({"thickness": 0.05} if dim == 2 else {})
+    domain = {"size": [2, 0.1, 0.05][:dim], "cells": [80, 8, 2][:dim]} | (
+        {"thickness": 0.05} if dim == 2 else {}
+    )
     support = {"x": 0, "fix": "xyz"[:dim]}
     return Problem.from_dict({"domain": domain, "material": STEEL, "support": support, **tables})
 
@@ -69,26 +71,37 @@ def test_no_mode_of_the_void_counts(haze):
     bar, material = np.full((40, 16), float(haze)), {"young": 1, "poisson": 0.3, "density": 1}
     bar[:, :4] = 1
     within, alone = (
-        constructed.problem(cells, {"x": 0, "fix": "xy"}, [], material=material) for cells in ((40, 16), (40, 4))
+        constructed.problem(cells, {"x": 0, "fix": "xy"}, [], material=material)
+        for cells in ((40, 16), (40, 4))
     )
     wanted = parbuck.analyze(alone, frequencies=3).summary["frequencies"]
-    assert parbuck.analyze(within, bar, frequencies=3).summary["frequencies"] == pytest.approx(wanted, rel=0.03)
+    assert parbuck.analyze(within, bar, frequencies=3).summary["frequencies"] == pytest.approx(
+        wanted, rel=0.03
+    )
 
 
 @pytest.mark.parametrize("plane", ["stress", "strain"])
 def test_the_stress_in_the_design_file_is_the_reference_solvers(tmp_path, plane):
     goal = {"minimize": "compliance", "max_volume": 1, "steps": 1, "verify": False}
     loads = [{"x": 12, "force": [0.3, -1]}, {"y": 7, "force": [0, 1], "case": "lift", "reversible": True}]
-    problem = constructed.problem((12, 7), {"x": 0, "fix": "xy"}, loads, optimize=goal, solid={"x": [3, 5], "young": 9})
+    problem = constructed.problem(
+        (12, 7), {"x": 0, "fix": "xy"}, loads, optimize=goal, solid={"x": [3, 5], "young": 9}
+    )
     problem = problem.updated([f"domain.plane={plane}", "domain.size=[12, 7]", "material.young=3"])
     (tmp_path / "p.toml").write_text(problem.to_toml())
     done = ended(command("run", "p.toml", "--out", "out", cwd=tmp_path, ranks=2, pictures=True), 0)
-    exact, moduli, fields = reference.Structure(problem), np.where(np.isin(range(12), [3, 4]), 9, 3)[:, None], []
+    exact, moduli, fields = (
+        reference.Structure(problem),
+        np.where(np.isin(range(12), [3, 4]), 9, 3)[:, None],
+        [],
+    )
     for u, name in zip(exact.u.T, ("von_mises", "von_mises_2"), strict=True):
         tensors = np.pad(exact.mesh.stress(u), [(0, 0), (0, 1), (0, 1)])
         tensors[:, 2, 2] = (plane == "strain") * 0.3 * np.trace(tensors, axis1=1, axis2=2)
         principal = np.array([scipy.linalg.eigvalsh(tensor) for tensor in tensors])
-        fields.append(np.sqrt(((principal - np.roll(principal, 1, 1)) ** 2).sum(1) / 2).reshape(12, 7) * moduli)
+        fields.append(
+            np.sqrt(((principal - np.roll(principal, 1, 1)) ** 2).sum(1) / 2).reshape(12, 7) * moduli
+        )
         np.testing.assert_allclose(field(tmp_path / "out", f"CellData/{name}"), fields[-1], rtol=1e-4)
     largest = np.delete(fields, [3, 4], axis=1).max()
     assert summary(tmp_path / "out")["max_stress"] == pytest.approx(largest, rel=1e-4)
