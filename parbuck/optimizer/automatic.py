@@ -36,7 +36,6 @@ GAIN = 0.002  # a part that is better by less is no sign that the run should go 
 # them, and if that misses them by less than NEARLY.
 PATIENCE, PATIENCE_NEARLY, NEARLY = 18, 45, 0.25
 LEEWAY = {True: 0.02, False: 0.1}  # the overshoot that narrows the move limit, in a crisp design and before
-LINKING = 0.7  # of the mean: a member that is fainter is taken to be breaking
 LEAST_TRUST = 0.25  # narrower moves than this share would freeze a crisp design
 
 
@@ -58,8 +57,10 @@ class Automatic:
     def __init__(self, goal: Goal, verifier: Verifier, initial: Field):
         self._goal, self._verifier, self._statics = goal, verifier, verifier.statics
         self._model, self._problem = model, problem = verifier.statics.model, verifier.statics.model.problem
-        self._pace = pace.LATTICE if problem.stated.maximize == "buckling" else pace.USUAL
         self._aims, self._trials = Aims(goal.limits), Trials(goal, verifier)
+        self._pace = pace.SPAN if self._trials.maker.spans_supports else pace.USUAL
+        if problem.stated.maximize == "buckling":
+            self._pace = pace.LATTICE
         cheap = self._statics.factorizes_parts or not (goal.needs_modes and problem.stated.verify)
         self._spacing = self._pace.stretched(CHECK_EVERY[cheap])
         self._bounds = Bounds(model.bounds.solid | self._trials.maker.under_loads, model.bounds.room)
@@ -104,7 +105,6 @@ class Automatic:
         stage = self._pace.stage(course.progress)
         with timers("filter"):
             filtered, pull_back = self._smoothing.forward(self.mma.x)
-            self._keep_joined(filtered)
             weak, from_weak = self._project(filtered, stage.beta, 0.5 + stage.erosion, stage.faint)
             heavy, from_heavy = self._project(filtered, stage.beta, 0.5 - stage.erosion)
         evaluation = self._evaluate(weak, stage, number)
@@ -130,15 +130,6 @@ class Automatic:
         )
         more = {} if part is None else {"part_objective": part.objective, "part_excess": part.excess}
         return Step(replace(evaluation, state=state), stage.beta, change, more)
-
-    def _keep_joined(self, filtered: Field) -> None:
-        """With nothing to carry, a design would shrink to stubs at its supports. Its last links stay solid."""
-        if self._trials.maker.spans_supports:
-            room, total = self._bounds.room, self._model.grid.total
-            links = self._trials.maker.links(
-                filtered, LINKING * float(total(filtered[room].sum()) / total(room.sum()))
-            )
-            self._bounds = Bounds(self._bounds.solid | links, room)
 
     def _project(
         self, filtered: Field, beta: float, eta: float, faint: float = 0.0
@@ -222,15 +213,12 @@ class Automatic:
         stage = self._pace.stage(self._course.progress)
         shown = self._project(self._smoothing.forward(self.mma.x)[0], stage.beta, 0.5)[0]
         taught = {} if self._taught is None else {"taught": 1.0 * self._taught}
-        return Saved(
-            numbers, {"density": shown, "solid": 1.0 * self._bounds.solid, **fields, **more_fields, **taught}
-        )
+        return Saved(numbers, {"density": shown, **fields, **more_fields, **taught})
 
     def restore(self, saved: Saved, steps: int) -> None:
         numbers, fields = saved
         self.mma.restore(numbers, fields)
         self._trials.restore(numbers, fields)
-        self._bounds = Bounds(fields["solid"] > 0, self._bounds.room)
         self.steps, self._course, self._aims.gaps = steps, Course(**numbers["course"]), numbers["gaps"]
         if "taught" in fields:
             self._taught, self._known = fields["taught"] > 0, None

@@ -10,6 +10,7 @@ from parbuck.eigen.multilevel import Eigensolver, Lifting
 from parbuck.eigen.pencil import Eigenpairs
 from parbuck.errors import InputError, SolverError
 from parbuck.kernels import stencils
+from parbuck.linalg.dissection import cholesky_entries
 from parbuck.linalg.operators import Operator, StencilOperator, by_node
 from parbuck.linalg.system import LinearSystem
 from parbuck.physics.model import Model
@@ -19,6 +20,8 @@ from parbuck.physics.statics import State
 # Below this density the mass falls faster than any stiffness, so no low mode lives in the void. The curve is
 # that of Du and Olhoff (2007), which joins the linear mass smoothly.
 LIGHT = 0.1
+# A coarse level passes over the flutter of thin members. So a grid this small is factorized whole.
+FINE_ENTRIES = 5 * 10**6
 
 
 def cell_masses(density: Field) -> tuple[Field, Field]:
@@ -89,9 +92,11 @@ class VibrationFinder:
     """The lowest modes, by the eigensolver that finds the buckling modes. Every method is collective."""
 
     def __init__(self, model: Model, plan: Plan):
-        settings = model.problem.solver
-        self._solver = Eigensolver(1 if settings.method == "direct" else plan.coarse, Lifting(), settings)
-        self._level, self._correction = plan.level, Correction()
+        problem, self._correction = model.problem, Correction()
+        small = problem.buckling.level is None and cholesky_entries(problem.mesh.cells) <= FINE_ENTRIES
+        self._level = 1 if small else plan.level
+        coarse = 1 if small or problem.solver.method == "direct" else plan.coarse
+        self._solver = Eigensolver(coarse, Lifting(refinements=2), problem.solver)
 
     def estimate(self, state: State, count: int) -> Eigenpairs:
         """Lifted from the problem's level, so the frequencies are upper bounds."""

@@ -26,7 +26,7 @@ class PartMaker:
 
     Attributes:
         under_loads: the cells that carry loads, point masses and gauges. With them, none is shed.
-        spans_supports: nothing is attached and nothing is solid, so only the supports say where the part goes.
+        spans_supports: nothing is attached or solid, so the part is what joins all the supports.
     """
 
     def __init__(self, model: Model):
@@ -48,13 +48,6 @@ class PartMaker:
         Contacts along an edge or at a corner are filled, a solid or a load that has come loose is joined by
         the path through the highest values, and all else that is loose is dropped.
         """
-        return self._cut(field, level)[0]
-
-    def links(self, field: Field, level: float) -> Mask:
-        """The cells of the paths that `cut` adds."""
-        return self._cut(field, level)[1]
-
-    def _cut(self, field: Field, level: float) -> tuple[Mask, Mask]:
         grid, solid = self._grid, self._bounds.solid
         cells = (field >= level) & self._bounds.room | solid
         cells |= self._carriers(self._loaded & ~nodes_of(grid, cells))
@@ -62,12 +55,12 @@ class PartMaker:
         for seat in self._seats:
             anchors |= first_of(grid, seat & (field == grid.largest(field[seat])))
         cells |= anchors
-        part, links = np.zeros(grid.shape, bool), np.zeros(grid.shape, bool)
+        part = np.zeros(grid.shape, bool)
         while grid.total(anchors.sum()):  # once, unless the voids cut the domain apart
-            body, held = self._grown(cells, first_of(grid, anchors), anchors, field, links)
+            body, held = self._grown(cells, first_of(grid, anchors), anchors, field)
             part |= body & held
             anchors = anchors & ~body
-        return part, links & part
+        return part
 
     def _carriers(self, nodes: Mask, among: Mask | None = None) -> Mask:
         """For each marked node, those of its cells that have the most loaded corners."""
@@ -78,11 +71,8 @@ class PartMaker:
         wanted = grid.with_ghosts(most[None])[0]
         return np.any([shifted(wanted, corner) == counts for corner in corners], axis=0) & (counts > 0)
 
-    def _grown(self, cells: Mask, seed: Mask, anchors: Mask, field: Field, links: Mask) -> tuple[Mask, bool]:
-        """The body of a seed with every anchor that it can reach, and whether the supports hold it.
-
-        The paths that it adds are marked in `links`.
-        """
+    def _grown(self, cells: Mask, seed: Mask, anchors: Mask, field: Field) -> tuple[Mask, bool]:
+        """The body of a seed with every anchor that it can reach, and whether the supports hold it."""
         grid, room = self._grid, self._bounds.room
         while True:
             cells = self._without_hinges(cells, field)
@@ -96,9 +86,7 @@ class PartMaker:
             )
             if (path := cheapest_path(grid, body, targets & ~body, costs)) is None:
                 return body, supports is None
-            added = self._mirrored(path) & ~cells
-            links |= added
-            cells = cells | added
+            cells = cells | self._mirrored(path)
 
     def _mirrored(self, cells: Mask) -> Mask:
         return (self._mirrors.forward(1.0 * cells)[0] > 0) & self._bounds.room
