@@ -77,10 +77,12 @@ def parser() -> argparse.ArgumentParser:
     add("--below", type=_positive, metavar="FACTOR", help="the factor to reach (default: min_buckling)")
     add("--overwrite", action="store_true", help="replace the run in DIR")
 
-    add = command("export", "write a design as .npy, .png, .stl or .inp").add_argument
+    add = command("export", "write a design as a surface, an outline, a deck or a picture").add_argument
     add("design", type=Path, help="a design.vtkhdf or .npy")
-    add("out", type=Path, help="the file to write; its ending selects the format")
+    add("out", type=Path, help="the file: .stl, .3mf, .obj, .dxf, .svg, .inp, .png or .npy")
     add("--problem", type=Path, help="its problem file (default: the one stored in the design)")
+    add("--mesh", choices=("bricks", "tets"), help="for .inp: the cells (default), or the smooth shape")
+    add("--unit", choices=("mm", "cm", "m", "in"), help="for .3mf, .dxf, .svg: the problem's (default: mm)")
 
     add = command("report", "draw report.html again, for a finished or a running job", False).add_argument
     add("folder", type=Path, metavar="DIR", help="the job's folder")
@@ -91,6 +93,6 @@ def parser() -> argparse.ArgumentParser:
     add("--picture", type=Path, metavar="FILE", help="the set-up's PNG (default: PROBLEM-setup.png)")
 
     add = command("init", "write a commented problem file to start from", False).add_argument
-    add("example", help="two-bar, cantilever, column or bracket")
+    add("example", help="two-bar, cantilever, column, bracket or hanger")
     add("file", nargs="?", type=Path, help="the file to write (default: EXAMPLE.toml)")
     return top

@@ -138,9 +138,11 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
     from parbuck.export import formats
     from parbuck.storage.design_file import DesignFile
 
+    options = {"mesh": arguments.mesh, "unit": arguments.unit}
+
     def prepare() -> tuple[str, Problem | None, bool]:
         design = DesignFile(arguments.design)
-        ending = formats.check_target(arguments.out, design)
+        ending = formats.check_target(arguments.out, design, **options)
         problem = load_problem(arguments.problem, arguments.set) if arguments.problem else None
         if problem is None and (arguments.set or ending == ".inp"):
             if (problem := formats.problem_of(design)) is None:
@@ -157,7 +159,9 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
             "cases"
         ]
         factors = {case: next(iter(figures["load_factors"]), None) for case, figures in cases.items()}
-    warnings = _on_first(comm, lambda: formats.export(arguments.design, arguments.out, problem, factors))
+    warnings = _on_first(
+        comm, lambda: formats.export(arguments.design, arguments.out, problem, factors, **options)
+    )
     _say(comm, *warnings, warning=True)
     _say(comm, f"Wrote {arguments.out}")
     return 0

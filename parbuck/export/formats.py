@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from parbuck.errors import InputError
+from parbuck.export.frame import Frame
 from parbuck.geometry.imposed import imposed
-from parbuck.geometry.raster import rasterize
-from parbuck.geometry.surface import Surface
-from parbuck.geometry.window import touching
 from parbuck.problem import Problem, parse_problem
 from parbuck.report.picture import MOST_CELLS, draw_design, thinned
 from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
 
-FORMATS = (".npy", ".png", ".stl", ".inp")
+SURFACES, OUTLINES = (".stl", ".3mf", ".obj"), (".dxf", ".svg")
+FORMATS = (".npy", ".png", *SURFACES, *OUTLINES, ".inp")
+WITH_UNITS = (".3mf", *OUTLINES)
 
 
 def export(
@@ -26,14 +25,22 @@ def export(
     out_path: Path | str,
     problem: Problem | None = None,
     factors: Mapping[str, float | None] | None = None,
+    *,
+    mesh: str | None = None,
+    unit: str | None = None,
 ) -> list[str]:
     """Write the design in the format of ``out_path``'s ending, and return warnings for the user.
 
-    Without ``problem``, the one stored in the design is used. ``factors`` is for ``.inp``: the lowest
-    load factor of each case, for the design at threshold 0.5. Only ``.png`` works in bounded memory.
+    Only ``.png`` works in bounded memory.
+
+    Args:
+        problem: Without it, the one stored in the design is used.
+        factors: For ``.inp``: the lowest load factor of each case, for the design at threshold 0.5.
+        mesh: For ``.inp``: "bricks", the default, or "tets".
+        unit: For the formats that state one: the problem's unit of length, by default "mm".
     """
     out, design = Path(out_path), DesignFile(design_path)
-    ending = check_target(out, design)
+    ending = check_target(out, design, mesh, unit)
     design.check()
     dim, warnings = len(design.shape), list(design.warnings)
     box = (slice(None),) * dim
@@ -41,15 +48,21 @@ def export(
         box, _ = thinned(design.shape, None, MOST_CELLS[dim])
     density = design.read(box)
 
-    # A design.vtkhdf has its own spacing, but not a thickness or supports.
-    needs_problem = ending == ".inp" or (ending == ".stl" and (dim == 2 or design.spacing is None))
-    given = problem is not None
+    # A design.vtkhdf has its own spacing and origin, but not a thickness or supports.
+    is_shape = ending in SURFACES + OUTLINES
+    needs_problem = (
+        ending == ".inp" or (is_shape and design.spacing is None) or (ending in SURFACES and dim == 2)
+    )
+    given, usable = problem is not None, True
     try:
-        if (problem := problem_of(design, problem)) and not design.is_part:
-            density = imposed(problem, density, box)
+        problem = problem_of(design, problem)
+        if problem and (is_shape or not design.is_part):  # For a part, this only tries the regions' files.
+            with_regions = imposed(problem, density, box)
+            density = density if design.is_part else with_regions
     except InputError as error:
-        if given or (needs_problem and not (problem and ending == ".stl")):
+        if given or (needs_problem and not (problem and is_shape)):
             raise
+        usable = False
         warnings.append(f"The design is exported as it is stored, since its problem is unusable: {error}")
     if needs_problem and problem is None:
         raise InputError(f"{design.path} does not hold its problem, so {ending} needs --problem")
@@ -60,11 +73,19 @@ def export(
             np.save(file, density)
     elif ending == ".png":
         draw_design(out, density, thinned(design.shape, spacing, MOST_CELLS[dim])[1], design.is_part)
-    elif ending == ".stl":
-        from parbuck.export.stl import matching_surface, write_stl
+    elif is_shape:
+        from parbuck.export.smooth import smooth_shape, write_shape
 
-        surface = _skin(density > 0.5, problem) if design.is_part else matching_surface(density)
-        warnings += write_stl(out, surface, (*spacing, problem.mesh.thickness if problem else 1.0)[:3])
+        shape, notes = smooth_shape(density, design.is_part, problem if usable else None)
+        frame = Frame.of(design.origin, spacing)
+        if problem:
+            frame = Frame.of(problem.mesh.origin, spacing, problem.mesh.thickness)
+        warnings += notes + write_shape(out, shape, frame, problem.title if problem else "", unit or "mm")
+    elif mesh == "tets":
+        from parbuck.export.tet_deck import write_tet_deck
+
+        assert problem is not None
+        warnings += write_tet_deck(out, density, design.is_part, problem, factors)
     else:
         from parbuck.export.deck import write_inp
 
@@ -75,32 +96,27 @@ def export(
     return warnings
 
 
-def _skin(cells: np.ndarray, problem: Problem | None) -> Surface:
-    """A part's smooth surface, which leaves its solids, and its cells at loads and supports, as they are."""
-    from parbuck.geometry.skin import skin
-
-    exact, room = np.zeros_like(cells), np.ones_like(cells)
-    with contextlib.suppress(InputError):  # a shape's file is gone, which the export has warned of
-        if problem:
-            setup, box = rasterize(problem), problem.mesh.design_box
-            nodes = (setup.forces.any(axis=(0, 1)) | setup.fixed.any(axis=0))[
-                *(slice(s.start, s.stop + 1) for s in box)
-            ]
-            exact, room = setup.solid[box] | touching(nodes), ~setup.void[box]
-    return skin(cells, exact, room)
-
-
-def check_target(out: Path, design: DesignFile) -> str:
+def check_target(out: Path, design: DesignFile, mesh: str | None = None, unit: str | None = None) -> str:
     """The ending of ``out`` in lower case, or an InputError if ``design`` cannot be exported there."""
-    if out.suffix.lower() not in FORMATS:
+    ending = out.suffix.lower()
+    if ending not in FORMATS:
         raise InputError(f"cannot export to {out}: the name must end in one of {', '.join(FORMATS)}")
+    if ending in OUTLINES and len(design.shape) == 3:
+        raise InputError(
+            f"cannot export to {out}: {ending} holds the outline of a 2D design, and this one is 3D; "
+            f"choose one of {', '.join(SURFACES)}"
+        )
+    if mesh and ending != ".inp":
+        raise InputError(f"--mesh is for .inp, not for {ending}")
+    if unit and ending not in WITH_UNITS:
+        raise InputError(f"--unit is for {', '.join(WITH_UNITS)}; {ending} states no unit")
     if not out.parent.is_dir():
         raise InputError(f"cannot export to {out}: the folder {out.parent} does not exist")
     if out.is_dir():
         raise InputError(f"cannot export to {out}: it is a folder")
     if out.exists() and out.samefile(design.path):
         raise InputError(f"cannot export to {out}: it is the design itself")
-    return out.suffix.lower()
+    return ending
 
 
 def problem_of(design: DesignFile, problem: Problem | None = None) -> Problem | None:

@@ -38,7 +38,7 @@ CLOSING_STEPS = 6  # Newton steps on the volume, which is linear in the offset u
 TINY = 1e-9
 
 
-def skin(cells: Mask, exact: Mask, room: Mask) -> Surface:
+def skin(cells: Mask, exact: Mask, room: Mask, gain: float = 0.0) -> Surface:
     """The closed, outward surface of a part, in units of cells. It does not cut itself.
 
     Its volume is that of the cells, or up to ``SURPLUS`` more. Members without stairs are never thinned.
@@ -49,6 +49,7 @@ def skin(cells: Mask, exact: Mask, room: Mask) -> Surface:
         cells: The part, [x, y(, z)]. A 2D part is extruded from z = 0 to 1.
         exact: Like ``cells``: those of them that must stay wholly inside the surface.
         room: Like ``cells``: where material may be. The part's own cells always count as such.
+        gain: Volume to add to the thick members, or to take from them, as far as their bounds allow.
     """
     if not cells.any():
         raise InputError("the part is empty, so it has no surface")
@@ -70,7 +71,7 @@ def skin(cells: Mask, exact: Mask, room: Mask) -> Surface:
         smooth = sheet.smoothed(start[sheet.vertices], sheet.on_vertices(ramps))
         thickness = ndimage.uniform_filter(solid.astype(float), 3, mode="constant")[tuple(facets.cells.T)]
         weight, surplus = sheet.on_vertices(thickness**2), SURPLUS * float(solid.sum())
-        points[sheet.vertices] = sheet.closed(start[sheet.vertices], smooth, weight, surplus)
+        points[sheet.vertices] = sheet.closed(start[sheet.vertices], smooth, weight, gain, surplus)
     return facets.surface(_upright(points, facets.points, start) if cells.ndim == 2 else points)
 
 
@@ -188,8 +189,8 @@ class _Sheet:
             points = moved
         return points
 
-    def closed(self, start: Floats, points: Floats, weight: Floats, surplus: float) -> Floats:
-        """``points`` (n, 3), offset so that they enclose from 0 to ``surplus`` more volume than ``start``.
+    def closed(self, start: Floats, points: Floats, weight: Floats, least: float, surplus: float) -> Floats:
+        """``points`` (n, 3), offset to enclose ``least`` more volume than ``start``, plus up to ``surplus``.
 
         The offset is in proportion to the local mean of ``weight`` (n).
         """
@@ -199,7 +200,7 @@ class _Sheet:
             gradient = self._gradient(points)
             # Simpson's rule is exact, since the volume is cubic in the points.
             gain = np.vdot(points - start, first + 4 * self._gradient((start + points) / 2) + gradient) / 6
-            missing = np.clip(gain, 0, surplus) - gain
+            missing = np.clip(gain, least, least + surplus) - gain
             if abs(missing) < surplus / 100:
                 break
             trial = np.sign(missing) * weight[:, None] * unit(gradient) / 100

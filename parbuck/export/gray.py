@@ -1,73 +1,63 @@
-"""A design as a smooth, watertight STL surface of the design's own volume."""
+"""A gray design as a smooth shape of the design's own volume."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage, optimize, sparse
 
+from parbuck.arrays import Field
 from parbuck.errors import InputError
-from parbuck.geometry.surface import Surface, distinct_rows, iso_surface, unit
-from parbuck.storage import atomic
+from parbuck.export import shapes
+from parbuck.export.shapes import Shape
+from parbuck.export.walls import Walls
+from parbuck.geometry.surface import Surface, distinct_rows, iso_surface
 
 VOLUME_AIM, VOLUME_LIMIT = 0.002, 0.02
 SMOOTHING_STEPS = 16
 SMOOTHING_RATE = 0.6  # The mesh's squared Laplacian reaches 2.25, so rates below 0.88 are stable.
 MARGIN = 0.02  # In cells: smoothing brings no vertex closer than this to a cell's centre.
 
-RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
+def gray_shape(density: Field, walls: Walls) -> Shape:
+    """The inside of the smoothed iso-surface that, fitted to the walls, holds the sum of the densities.
 
-def write_stl(path: Path, in_cells: Surface, spacing: Sequence[float]) -> list[str]:
-    """Write a surface in units of cells as a binary STL, and return warnings."""
-    surface = Surface(in_cells.vertices * spacing, in_cells.faces)
-    records = np.zeros(len(surface.faces), RECORD)
-    records["normal"] = unit(surface.face_normals())
-    records["corners"] = surface.vertices[surface.faces]
-    with atomic.replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(b"parbuck design, in the units of its problem".ljust(80))
-        file.write(len(records).to_bytes(4, "little"))
-        file.write(records.data)
-    bodies = _count_bodies(in_cells)
-    return [f"The surface encloses {bodies} separate bodies."] if bodies > 1 else []
-
-
-def matching_surface(density: np.ndarray) -> Surface:
-    """The smoothed iso-surface, in units of cells, that encloses the sum of the densities."""
+    Where the walls alone keep it from that volume, it comes as close as it can.
+    """
     if density.max() < 1e-6:
         raise InputError("the design is empty, so it has no surface")
-    target = float(density.sum())
-    surface, error = _closest_surface(density, target)
+    target, (field, _) = float(density.sum()), walls.continued(density)
+    shape, error = _closest_shape(field, walls, target)
     if error > VOLUME_LIMIT:
         # Many cells of one gray make the volume jump with the level. Blurring tells them apart.
-        surface, error = _closest_surface(ndimage.gaussian_filter(density, 0.6), target)
-    if error > VOLUME_LIMIT:
-        raise InputError(
-            "the design is too evenly gray to have a shape: the closest surface misses its volume by "
-            f"{100 * error:.0f} %; optimize it further"
-        )
-    return surface
+        blurred = _closest_shape(ndimage.gaussian_filter(field, 0.6), walls, target)
+        if blurred[1] <= VOLUME_LIMIT:
+            return blurred[0]
+        if abs(np.count_nonzero(density > 0.5) / target - 1) > VOLUME_LIMIT:
+            raise InputError(
+                "the design is too evenly gray to have a shape: the closest surface misses its volume by "
+                f"{100 * blurred[1]:.0f} %; optimize it further"
+            )
+    return shape
 
 
-def _closest_surface(density: np.ndarray, target: float) -> tuple[Surface, float]:
-    """The surface whose volume comes closest to ``target``, over all levels, and its relative error."""
+def _closest_shape(field: Field, walls: Walls, target: float) -> tuple[Shape, float]:
+    """The shape whose volume comes closest to ``target``, over all levels, and its relative error."""
     errors: dict[float, float] = {}
-    closest: list[Surface] = []
+    closest: list[Shape] = []
 
     def error_at(level: float) -> float:
         if level not in errors:
-            surface = _smoothed(iso_surface(density, (1, 1, 1), level), density.shape)
-            errors[level] = surface.volume() / target - 1
+            shape = walls.fitted(_smoothed(iso_surface(field, (1, 1, 1), level), field.shape))
+            errors[level] = shapes.size(shape) / target - 1
             if abs(errors[level]) <= min(map(abs, errors.values())):
-                closest[:] = [surface]
+                closest[:] = [shape]
         return 0.0 if abs(errors[level]) < VOLUME_AIM else errors[level]
 
-    highest = float(density.max())
+    highest = float(field.max())
     if error := error_at(highest / 2):
         end = highest if error > 0 else -1e-3
-        optimize.brentq(error_at, highest / 2, end, xtol=1e-5, maxiter=30, disp=False)
+        if error * error_at(end) < 0:
+            optimize.brentq(error_at, highest / 2, end, xtol=1e-5, maxiter=30, disp=False)
     return closest[0], min(map(abs, errors.values()))
 
 
@@ -107,11 +97,3 @@ def _links(faces: np.ndarray, count: int) -> sparse.csr_matrix:
     start, end = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     links = sparse.csr_matrix((start != end, (start, end)), shape=(count, count))
     return ((links + links.T) > 0).astype(float)
-
-
-def _count_bodies(surface: Surface) -> int:
-    """Shells that enclose material; the wall of a cavity has a negative volume."""
-    _, shell = sparse.csgraph.connected_components(_links(surface.faces, len(surface.vertices)))
-    first = surface.faces[:, 0]
-    volumes = np.bincount(shell[first], np.sum(surface.vertices[first] * surface.face_normals(), axis=1))
-    return int(np.count_nonzero(volumes > 0))
