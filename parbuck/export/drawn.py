@@ -14,25 +14,24 @@ from parbuck.export import shapes
 from parbuck.export.shapes import Shape
 from parbuck.geometry.boxes import Extent
 from parbuck.geometry.png import read_picture
+from parbuck.geometry.solids import closed_shells
 from parbuck.geometry.surface import Surface, unit
 from parbuck.problem import Cylinder, Mesh, Png, Region, Sphere, Stl
+from parbuck.problem.regions import Body
 
 # In cells: how far a polygon may stray from its circle, and a polyhedron from its sphere.
 CIRCLE_SAG, SPHERE_SAG = 0.005, 0.02
 CIRCLE_SIDES, SPHERE_SIDES = (48, 4096), (24, 400)  # The fewest and the most.
 SNAP = 1e-4  # In cells. A face this near to a plane of nodes is meant to lie in it; else it leaves a film.
+SINGLE = 2.0**-23  # The relative precision of the numbers in an STL
 FINE_PIXEL = 0.5  # In cells. Smaller pixels sample a smooth outline; larger ones are the drawing itself.
-
-
-def whole(mesh: Mesh) -> Shape:
-    return shapes.box(Extent.whole(mesh).intervals)
 
 
 def drawn(region: Region, mesh: Mesh) -> Shape:
     """The region, within the domain. Its round walls become polygons that lie just outside it."""
     extent, shape = shapes.box(Extent.from_spans(mesh, region.spans).intervals), region.shape
     if shape is None:
-        return whole(mesh) - extent if region.invert else extent
+        return shapes.box(Extent.whole(mesh).intervals) - extent if region.invert else extent
     if isinstance(shape, Sphere | Cylinder):
         inside = _round(shape, shape.radius, not region.invert, mesh)
         if shape.inner_radius:
@@ -42,17 +41,15 @@ def drawn(region: Region, mesh: Mesh) -> Shape:
     return extent - inside if region.invert else extent ^ inside
 
 
-def from_file(file: Stl, mesh: Mesh) -> Shape:
+def from_file(file: Stl | Body, mesh: Mesh) -> Shape:
     """The inside of the shells in a mesh or STEP file."""
-    from parbuck.geometry.solids import closed_shells
-
-    shells = []
-    for vertices, faces, is_cavity in closed_shells(file):
-        shell = shapes.enclosed(Surface(_in_cells(vertices, mesh, np.finfo(np.float32).eps), faces))
-        shells.append((shell, is_cavity))
     inside = shapes.union([], 3)
-    for shell, is_cavity in sorted(shells, key=lambda pair: -shapes.size(pair[0])):  # from the outside in
-        inside = inside - shell if is_cavity else inside + shell
+    for vertices, faces, is_cavity in closed_shells(file):
+        shell = shapes.enclosed(Surface(_in_cells(vertices, mesh, SINGLE), faces))
+        if file.overlap == "outside":
+            inside = (inside - shell) + (shell - inside)
+        else:
+            inside = inside - shell if is_cavity else inside + shell
     return inside
 
 

@@ -77,9 +77,7 @@ def export(
         from parbuck.export.smooth import smooth_shape, write_shape
 
         shape, notes = smooth_shape(density, design.is_part, problem if usable else None)
-        frame = Frame.of(design.origin, spacing)
-        if problem:
-            frame = Frame.of(problem.mesh.origin, spacing, problem.mesh.thickness)
+        frame = Frame.of_mesh(problem.mesh) if problem else Frame.of(design.origin, spacing)
         warnings += notes + write_shape(out, shape, frame, problem.title if problem else "", unit or "mm")
     elif mesh == "tets":
         from parbuck.export.tet_deck import write_tet_deck
@@ -108,6 +106,10 @@ def check_target(out: Path, design: DesignFile, mesh: str | None = None, unit: s
         )
     if mesh and ending != ".inp":
         raise InputError(f"--mesh is for .inp, not for {ending}")
+    if mesh == "tets":
+        from parbuck.export.mesher import require_gmsh
+
+        require_gmsh()
     if unit and ending not in WITH_UNITS:
         raise InputError(f"--unit is for {', '.join(WITH_UNITS)}; {ending} states no unit")
     if not out.parent.is_dir():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parbuck.arrays import Field
+from parbuck.problem import Mesh
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Frame:
     @classmethod
     def of(cls, origin: tuple[float, ...], spacing: tuple[float, ...], thickness: float = 1.0) -> Frame:
         return cls(np.array((*origin[: len(spacing)], 0.0)[:3]), np.array((*spacing, thickness)[:3]))
+
+    @classmethod
+    def of_mesh(cls, mesh: Mesh) -> Frame:
+        return cls.of(mesh.origin, mesh.spacing, mesh.thickness)
 
     def placed(self, points: Field) -> Field:
         """``points`` (n, 2 or 3), given in cells."""

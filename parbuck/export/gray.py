@@ -47,7 +47,7 @@ def _closest_shape(field: Field, walls: Walls, target: float) -> tuple[Shape, fl
 
     def error_at(level: float) -> float:
         if level not in errors:
-            shape = walls.fitted(_smoothed(iso_surface(field, (1, 1, 1), level), field.shape))
+            shape = walls.fitted(_smoothed(iso_surface(field, (1, 1, 1), level), field.shape), field > level)
             errors[level] = shapes.size(shape) / target - 1
             if abs(errors[level]) <= min(map(abs, errors.values())):
                 closest[:] = [shape]

@@ -23,11 +23,11 @@ def part_shape(cells: Mask, exact: Mask, walls: Walls) -> Shape:
         raise InputError("the part is empty, so it has no surface")
     field, room = walls.continued(1.0 * cells)
     if not field.any():  # It is all solids.
-        return walls.fitted(Surface(np.zeros((0, 3)), np.zeros((0, 3), int)))
+        return walls.fitted(Surface(np.zeros((0, 3)), np.zeros((0, 3), int)), field > 0)
     kept = walls.continued(1.0 * (exact & cells))[0] > 0
-    shape = walls.fitted(skin(field > 0, kept, room))
+    shape = walls.fitted(skin(field > 0, kept, room), field > 0)
     error = shapes.size(shape) / cells.sum() - 1
     if excess := error - np.clip(error, -VOLUME_SLACK, VOLUME_SLACK):
         gain = -np.clip(excess, -MOST_MADE_UP, MOST_MADE_UP) * cells.sum()
-        shape = walls.fitted(skin(field > 0, kept, room, gain))
+        shape = walls.fitted(skin(field > 0, kept, room, gain), field > 0)
     return shape

@@ -46,6 +46,18 @@ def union(shapes: Sequence[Shape], dim: int) -> Shape:
     return kind.batch_boolean(list(shapes), OpType.Add) if shapes else kind()
 
 
+def simplified(shape: Shape, tolerance: float, cells: Sequence[int]) -> Shape:
+    """With fewer triangles. That moves vertices, so those at the faces of the domain are put back on them."""
+    ends = np.array(cells)
+
+    def put_back(points: Field) -> Field:
+        return np.where(points < tolerance, 0.0, np.where(points > ends - tolerance, ends, points))
+
+    if not isinstance(shape, CrossSection):
+        shape = shape.as_original()  # or the seams between the shapes that it came from would stay
+    return shape.simplify(tolerance).warp_batch(put_back)
+
+
 def size(shape: Shape) -> float:
     """The volume; in 2D the area."""
     return float(shape.area() if isinstance(shape, CrossSection) else shape.volume())
@@ -56,9 +68,12 @@ def contains(shape: Shape, points: Field) -> np.ndarray:
     return np.array(shape.winding_number(np.array(points, float, order="C")), bool)
 
 
-def bounds(shape: Shape) -> Field:
-    """The lowest corner and the highest: (2, dim)."""
-    return np.reshape(shape.bounds() if isinstance(shape, CrossSection) else shape.bounding_box(), (2, -1))
+def cells_in(shape: Shape) -> np.ndarray:
+    """The indices (n, dim) of the cells whose centres are inside."""
+    bounds = shape.bounds() if isinstance(shape, CrossSection) else shape.bounding_box()
+    low, high = np.round(np.reshape(bounds, (2, -1))).astype(int)
+    cells = np.argwhere(np.ones(high - low, bool)) + low
+    return cells[contains(shape, cells + 0.5)] if len(cells) else cells
 
 
 def outlines(shape: Shape) -> list[Field]:

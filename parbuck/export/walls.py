@@ -6,6 +6,7 @@ before it is smoothed, and the result is then cut by the voids and united with t
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import ndimage
 
 from parbuck.arrays import Field, Mask
 from parbuck.export import shapes
-from parbuck.export.drawn import drawn, whole
+from parbuck.export.drawn import drawn, from_file
 from parbuck.export.shapes import Shape
 from parbuck.geometry.imposed import select, solids_and_voids
 from parbuck.geometry.surface import Surface
@@ -21,6 +22,7 @@ from parbuck.geometry.window import Window
 from parbuck.problem import Problem
 
 DEPTH = 3  # Layers of cells by which a design is continued: enough to fill a body's corner from any side.
+SUNK = 0.04  # The share that is left of the way from a thin solid's centre to its far face
 SMOOTH_TOLERANCE = 0.01  # In cells: how far the smooth surface may move, to shed triangles.
 CUT_TOLERANCE = 1e-3  # Likewise for the user's faces, to shed the slivers that a cut leaves.
 
@@ -36,12 +38,11 @@ class Walls:
     solid: Mask
     """The cells that give way to the drawing of their solid."""
     void: Mask
-    room: Shape | None = None
-    """Where material may be."""
+    body: Shape | None = None
+    voids: Shape | None = None
     solids: Shape | None = None
-    """Where it must be, as far as there is room."""
     intruders: Shape | None = None
-    """The solids that take cells from a void or from the body's outside, and so win over it."""
+    """The solids that take cells from a void, and so win over it. The others are cut by the voids."""
     warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -55,21 +56,22 @@ class Walls:
         corners = tuple(np.arange(n) for n in mesh.design_cells)
         window = Window(mesh, corners, tuple(along + 0.5 for along in corners))
         solid, void = solids_and_voids(problem, window)
-        _, drawn_void = solids_and_voids(problem.model_copy(update={"solid": ()}), window)
-        room = whole(mesh) - shapes.union([drawn(region, mesh) for region in problem.void], mesh.dim)
+        in_voids = np.any([selection.cells() for selection in select(problem, "void", window)], axis=0)
+        body = from_file(problem.domain.body, mesh) if problem.domain.body else None
         groups: tuple[list[Shape], list[Shape]] = [], []
         warnings = []
         selections = select(problem, "solid", window)
         for (name, region), selection in zip(problem.regions("solid"), selections, strict=True):
-            cells, shape = selection.cells(), drawn(region, mesh)
-            groups[bool((cells & drawn_void).any())].append(shape)
-            surplus = cells.sum() - shapes.size(shape)
+            cells, shape = selection.cells() & ~void, drawn(region, mesh)
+            groups[bool((cells & in_voids).any())].append(shape)
+            surplus = cells.sum() - shapes.size(shape if body is None else shape ^ body)
             if is_needed := surplus > NEEDED_SURPLUS * volume:
                 solid &= ~cells
             if surplus > NOTABLE_SURPLUS * volume:
-                warnings.append(_thinner_than_its_cells(name, shapes.size(shape) / cells.sum(), is_needed))
-        solids, intruders = (shapes.union(group, mesh.dim) if group else None for group in groups)
-        return cls(solid, void, room if problem.void else None, solids, intruders, tuple(warnings))
+                warnings.append(_thinner_than_its_cells(name, 1 - surplus / cells.sum(), is_needed))
+        parts = ([drawn(region, mesh) for region in problem.void], *groups)
+        voids, solids, intruders = (shapes.union(group, mesh.dim) if group else None for group in parts)
+        return cls(solid, void, body, voids, solids, intruders, tuple(warnings))
 
     def continued(self, field: Field) -> tuple[Field, Mask]:
         """A ``field`` on the cells, carried on from the designed ones into voids and solids.
@@ -88,39 +90,46 @@ class Walls:
             known = known | layer
         return values, known
 
-    def fitted(self, smooth: Surface) -> Shape:
-        """The inside of the ``smooth`` surface of a continued design, cut and joined to the walls."""
-        shape = self._simplified(shapes.enclosed(smooth, self.solid.ndim), SMOOTH_TOLERANCE)
+    def fitted(self, smooth: Surface, cells: Mask) -> Shape:
+        """The inside of the ``smooth`` surface of a continued design's ``cells``, fitted to the walls."""
+        shape = shapes.enclosed(self._sunk(smooth, cells), cells.ndim)
+        shape = shapes.simplified(shape, SMOOTH_TOLERANCE, cells.shape)
         if self.solids is not None:
             shape += self.solids
-        if self.room is not None:
-            shape ^= self.room
+        if self.voids is not None:
+            shape -= self.voids
         if self.intruders is not None:
             shape += self.intruders
-        return self._simplified(self._without_crumbs(shape), CUT_TOLERANCE)
+        if self.body is not None:
+            shape ^= self.body
+        return shapes.simplified(self._without_crumbs(shape), CUT_TOLERANCE, self.solid.shape)
 
-    def _simplified(self, shape: Shape, tolerance: float) -> Shape:
-        """With fewer triangles. That moves vertices, so those at the domain's faces are put back on them."""
-        ends = np.array(self.solid.shape)
-
-        def put_back(points: Field) -> Field:
-            return np.where(points < tolerance, 0.0, np.where(points > ends - tolerance, ends, points))
-
-        return shape.simplify(tolerance).warp_batch(put_back)
+    def _sunk(self, smooth: Surface, cells: Mask) -> Surface:
+        """Where a solid is one cell thick, keeps the continued member from showing through its far face."""
+        if not self.solid.any() or not len(smooth.faces):
+            return smooth
+        dim, points = cells.ndim, smooth.vertices.copy()
+        free = ~(self.solid | self.void)
+        designed, empty, continued = (np.pad(m, 1) for m in (cells & free, ~cells & free, cells & self.solid))
+        below = np.floor(points[:, :dim] + 0.5).astype(int)  # of the padded cells whose centres surround it
+        offsets = np.array(list(np.ndindex((2,) * dim)))
+        on_member = np.any([designed[*(below + offset).T] for offset in offsets], axis=0)
+        for axis, sign in itertools.product(range(dim), (1, -1)):
+            pierced = continued & np.roll(designed, sign, axis) & np.roll(empty, -sign, axis)
+            behind = offsets[offsets[:, axis] == (sign < 0)]
+            sinks = np.any([pierced[*(below + offset).T] for offset in behind], axis=0) & ~on_member
+            centre = below[sinks, axis] - sign / 2
+            points[sinks, axis] = centre + SUNK * (points[sinks, axis] - centre)
+        return Surface(points, smooth.faces)
 
     def _without_crumbs(self, shape: Shape) -> Shape:
         """Drops what the continuation has left beyond a thin wall: pieces that hold no cell of material."""
-        pieces = shape.decompose()
-        kept = [piece for piece in pieces if self._holds_a_cell(piece)] if len(pieces) > 1 else pieces
-        return shapes.union(kept, self.solid.ndim) if 0 < len(kept) < len(pieces) else shape
+        pieces = sorted(shape.decompose(), key=shapes.size, reverse=True)
+        kept = pieces[:1] + [piece for piece in pieces[1:] if self._holds_a_cell(piece)]
+        return shapes.union(kept, self.solid.ndim) if len(kept) < len(pieces) else shape
 
     def _holds_a_cell(self, piece: Shape) -> bool:
-        low, high = np.round(shapes.bounds(piece)).astype(int)
-        centres = np.argwhere(~self.void[tuple(map(slice, low, high))]) + low + 0.5
-        return any(
-            shapes.contains(piece, centres[first : first + 1000]).any()
-            for first in range(0, len(centres), 1000)
-        )
+        return not self.void[*shapes.cells_in(piece).T].all()
 
 
 def _thinner_than_its_cells(name: str, share: float, is_kept: bool) -> str:
