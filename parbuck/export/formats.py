@@ -78,7 +78,8 @@ def export(
 
         shape, notes = smooth_shape(density, design.is_part, problem if usable else None)
         frame = Frame.of_mesh(problem.mesh) if problem else Frame.of(design.origin, spacing)
-        warnings += notes + write_shape(out, shape, frame, problem.title if problem else "", unit or "mm")
+        title = problem.title if problem else None
+        warnings += notes + write_shape(out, shape, frame, title or "", unit or "mm")
     elif mesh == "tets":
         from parbuck.export.tet_deck import write_tet_deck
 

@@ -28,7 +28,7 @@ from parbuck.geometry.facets import Indices
 SIZE = {2: 1.0, 3: 1.75}  # The longest edge. A quadratic element of that size bends as well as the cells do.
 # How far the boundary may move, to shed small triangles. That can make it cut itself where it is thin, so
 # the next is tried if gmsh fails.
-TOLERANCES = (0.03, 0.01, 0.003, 0.0)
+TOLERANCES = (0.03, 0.02, 0.01, 0.003, 0.0)
 FLAT = 1e-10  # An element with less volume has its corners in one plane, and CalculiX would refuse it.
 
 
@@ -37,19 +37,19 @@ def require_gmsh() -> None:
         raise InputError('--mesh tets needs gmsh: run pip install ".[cad]" in your clone of parbuck')
 
 
-def filled(bodies: Sequence[Shape], cells: tuple[int, ...]) -> Simplices:
-    """One mesh of some connected shapes in a domain of ``cells``."""
-    points, corners = zip(*(_filled(body, cells) for body in bodies), strict=True)
+def filled(bodies: Sequence[Shape], dim: int) -> Simplices:
+    """One mesh of some shapes, each of which is connected."""
+    points, corners = zip(*(_filled(body, dim) for body in bodies), strict=True)
     starts = np.cumsum([0, *map(len, points[:-1])])
     shifted = [own + start for own, start in zip(corners, starts, strict=True)]
     return Simplices.on(np.vstack(points), np.vstack(shifted))
 
 
-def _filled(body: Shape, cells: tuple[int, ...]) -> tuple[Field, Indices]:
+def _filled(body: Shape, dim: int) -> tuple[Field, Indices]:
     for tolerance in TOLERANCES:
-        plain = shapes.simplified(body, tolerance, cells) if tolerance else body
+        plain = body.simplify(tolerance) if tolerance else body
         try:
-            points, corners = _gmsh(*(_outlines(plain) if len(cells) == 2 else _shells(plain, tolerance)))
+            points, corners = _gmsh(*(_outlines(plain) if dim == 2 else _shells(plain, tolerance)))
         except InputError as error:
             cause = str(error)
             continue

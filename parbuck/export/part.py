@@ -14,7 +14,7 @@ from parbuck.geometry.surface import Surface
 
 # True walls hold more or less than their cells. Beyond the first share of the part's volume, its thick
 # members make up for that, by no more than the second: they would no longer be those that were checked.
-VOLUME_SLACK, MOST_MADE_UP = 0.01, 0.02
+VOLUME_SLACK, MOST_MADE_UP = 0.006, 0.02
 
 
 def part_shape(cells: Mask, exact: Mask, walls: Walls) -> Shape:

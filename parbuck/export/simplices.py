@@ -57,7 +57,7 @@ class Simplices:
         return self._shared(np.repeat(INTEGRALS[self.dim], [self.dim + 1, len(EDGES[self.dim])]))
 
     def _shared(self, shares: Field) -> Field:
-        return np.bincount(
+        return 1.0 * np.bincount(
             self.elements.ravel(), np.outer(volumes(self.points, self.corners), shares).ravel()
         )
 

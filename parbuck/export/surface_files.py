@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parbuck.export.labels import Unit, one_line
+from parbuck.export.triangles import without_slivers
 from parbuck.geometry.surface import Surface, distinct_rows, unit
 
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -29,10 +30,12 @@ RELATIONSHIPS = (
 
 def stl(surface: Surface) -> bytes:
     """A binary STL."""
-    vertices = single_precision(surface)
+    rounded = single_precision(surface)
+    step = float(np.spacing(np.abs(rounded).max()))
+    surface = without_slivers(Surface(rounded.astype(float), surface.faces), step)  # Rounding makes new ones.
     records = np.zeros(len(surface.faces), RECORD)
-    records["normal"] = unit(Surface(vertices.astype(float), surface.faces).face_normals())
-    records["corners"] = vertices[surface.faces]
+    records["normal"] = unit(surface.face_normals())
+    records["corners"] = surface.vertices[surface.faces]
     header = b"parbuck design, in the units of its problem".ljust(80)
     return header + len(records).to_bytes(4, "little") + records.tobytes()
 

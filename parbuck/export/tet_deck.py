@@ -11,8 +11,8 @@ import numpy as np
 from parbuck.arrays import Field, Mask
 from parbuck.errors import InputError
 from parbuck.export import shapes
+from parbuck.export.cards import comment
 from parbuck.export.deck import _lost, _scale_warnings, load_scale
-from parbuck.export.deck_model import comment
 from parbuck.export.deck_steps import DeckLoading, steps
 from parbuck.export.drawn import drawn
 from parbuck.export.held_cells import held_cells
@@ -36,7 +36,7 @@ def write_tet_deck(
     bodies, cells = _held(pieces, problem, setup)
     if loose := len(pieces) - len(bodies):
         warnings.append(f"The deck leaves out {loose} of them, which the supports do not hold.")
-    mesh = filled(bodies, density.shape)
+    mesh = filled(bodies, density.ndim)
     model = TetModel(problem, setup, cells, mesh, _stiffness(mesh, problem))
 
     loadings = []

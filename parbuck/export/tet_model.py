@@ -3,10 +3,10 @@
 The problem is laid out on the grid, as it was for the check, and carried over from there. So whatever the
 grid's set-up holds reaches the tetrahedra in one of three ways:
 
-- Forces are spread over the nodes nearby, with their resultant and their moment.
+- Forces are spread over the nodes nearby, with their resultant and their moment. So are point masses.
 - Held faces and cells hold the nodes on and in them.
-- Any other node of the grid that has a support, a mass or a gauge gets a *twin* in the deck, which follows
-  the material around it. Pins, and points and lines that are held, are stiff springs on their twins.
+- Any other node of the grid that has a support or a gauge gets a *twin* in the deck, which follows
+  the material around it. Springs and pins act on twins through links, and so do held points and lines.
 """
 
 from __future__ import annotations
@@ -18,16 +18,16 @@ from itertools import count
 import numpy as np
 
 from parbuck.arrays import Field, Mask
-from parbuck.export.deck_model import DeckModel, card, comment
+from parbuck.export.cards import card, comment, equation
+from parbuck.export.deck_links import Links
+from parbuck.export.deck_model import PIN_STIFFNESS, DeckModel
 from parbuck.export.frame import Frame
 from parbuck.export.held_cells import cells_at_nodes
 from parbuck.export.simplices import Simplices
-from parbuck.export.transfer import held_nodes, interpolation
+from parbuck.export.transfer import held_nodes, interpolation, shares
 from parbuck.geometry.holds import Holds
 from parbuck.geometry.raster import Setup
 from parbuck.problem import Problem
-
-RIGID = 1e4  # A spring so many times as stiff as a cell stands for a rigid hold. More would only cost digits.
 
 
 class TetModel(DeckModel):
@@ -56,8 +56,10 @@ class TetModel(DeckModel):
         self.reached = np.zeros(setup.masses.shape, bool)
         self.reached[self._nodes] = cells_at_nodes(cells) > 0
 
-        fixed, holds, self.sets = self._carried_supports(setup, cells)
-        twinned = (setup.masses > 0) | setup.gauges.any(axis=(0, 1))
+        edge = min(grid.spacing)
+        rigid = PIN_STIFFNESS * problem.material.young * stiffness.max() * grid.cell_volume / edge**2
+        fixed, holds, self.sets = self._carried_supports(setup, cells, rigid)
+        twinned = setup.gauges.any(axis=(0, 1))
         twinned[*holds.nodes.T] = True
         twinned &= self.reached
         self._twins = np.argwhere(twinned) - grid.offset
@@ -68,15 +70,23 @@ class TetModel(DeckModel):
         for index, gauge in enumerate(setup.gauges, 1):
             if (nodes := gauge.any(axis=0) & twinned).any():
                 self.sets[f"GAUGE{index}"] = self.numbers[place[nodes]].tolist()
+        weighted = (setup.masses > 0) & self.reached
+        masses = shares(mesh, np.argwhere(weighted) - grid.offset).T @ setup.masses[weighted]
         self._setup = dataclasses.replace(
             setup,
             fixed=np.pad(fixed, [(0, 0), (0, len(twins))]),
-            masses=np.r_[np.zeros(len(own)), setup.masses[twinned]],
-            holds=holds._replace(nodes=place[*holds.nodes.T][:, None]),
+            masses=np.pad(masses, (0, len(twins))),
         )
+        linked = self._frame.placed(np.pad(holds.nodes - grid.offset, [(0, 0), (0, 3 - grid.dim)]))
+        self._twin_links = Links(
+            holds, self.numbers[place[*holds.nodes.T]], linked, edge, rigid, problem.material.density
+        )
+        self.has_links = bool(len(holds.nodes))
 
-    def _carried_supports(self, setup: Setup, cells: Mask) -> tuple[Mask, Holds, dict[str, list[int]]]:
-        """The mesh's fixed unknowns (dim, n), the springs on the grid, and the supports without a spring."""
+    def _carried_supports(
+        self, setup: Setup, cells: Mask, rigid: float
+    ) -> tuple[Mask, Holds, dict[str, list[int]]]:
+        """The mesh's fixed unknowns (dim, n), what needs links, and the sets of supports that need none."""
         grid, count = self._problem.mesh, len(self._mesh.points)
         fixed, parts, sets = np.zeros((grid.dim, count), bool), [setup.holds], {}
         for index, (support, seat) in enumerate(zip(self._problem.support, setup.seats, strict=True)):
@@ -87,21 +97,13 @@ class TetModel(DeckModel):
             held, left = held_nodes(self._mesh, cells, nodes[self._nodes])
             fixed[support.fixed_axes] |= held
             parts += [
-                Holds.of(index, np.argwhere(left) + grid.offset, np.eye(grid.dim)[k])
+                Holds.of(index, np.argwhere(left) + grid.offset, np.eye(grid.dim)[k], rigid)
                 for k in support.fixed_axes
             ]
             if held.any() and not left.any() and index not in setup.holds.support:
                 layers = np.arange(len(self._solid.points) // count)[:, None] * count
                 sets[f"SUPPORT{index + 1}"] = (1 + layers + np.flatnonzero(held)).ravel().tolist()
         holds = Holds.joined(parts, grid.dim)
-        rigid = (
-            RIGID
-            * self._problem.material.young
-            * self._stiffness.max()
-            * grid.cell_volume
-            / min(grid.spacing) ** 2
-        )
-        holds = holds._replace(springs=np.minimum(holds.springs, rigid))
         return fixed, holds.where(self.reached[*holds.nodes.T]), sets
 
     def forces(self, on_grid: Field, gravity: tuple[float, ...] | None) -> Field:
@@ -122,7 +124,6 @@ class TetModel(DeckModel):
         elements = count(1)
         yield from self._tetrahedra(elements)
         yield from self._masses(elements)
-        yield from self._springs(elements)
         for name, nodes in self.sets.items():
             yield f"*NSET, NSET={name}"
             yield from (card(*nodes[first : first + 10]) for first in range(0, len(nodes), 10))
@@ -131,6 +132,7 @@ class TetModel(DeckModel):
             card(n, k, k) for n, k, _ in self.nodal(self._setup.fixed)
         ]
         yield from ["*BOUNDARY", *boundary] if boundary else ()
+        yield from self._twin_links.cards(len(points) + 1, elements)
 
     def _tetrahedra(self, elements: Iterator[int]) -> Iterator[str]:
         material = self._problem.material
@@ -159,15 +161,13 @@ class TetModel(DeckModel):
                 for k in directions:
                     yield from ("2", f"{node + 1}, {k}, 1., {node % front + 1}, {k}, -1.")
         if len(self._twins):
-            yield from comment(
-                "Each node that bears a spring, a mass or a gauge follows the material around it."
-            )
+            yield from comment("Each node that bears a link or a gauge follows the material around it.")
             yield "*EQUATION"
         for twin, row in zip(
             self.numbers[front:].tolist(), interpolation(self._mesh, self._twins), strict=True
         ):
             nodes, weights = [twin, *(row.indices + 1).tolist()], [-1.0, *row.data.tolist()]
             for k in directions:
-                terms = [card(node, k, weight) for node, weight in zip(nodes, weights, strict=True) if weight]
-                yield str(len(terms))
-                yield from (", ".join(terms[first : first + 3]) for first in range(0, len(terms), 3))
+                yield from equation(
+                    [(node, k, weight) for node, weight in zip(nodes, weights, strict=True) if weight]
+                )

@@ -22,6 +22,25 @@ def interpolation(mesh: Simplices, nodes: Indices) -> sparse.csr_matrix:
     So T' f has the resultant and the moment of the forces f, and a rigid motion of the mesh is one of the
     nodes: a hinge or a pin stays free to turn.
     """
+    near = _nearby(mesh, nodes)
+    if not len(nodes):
+        return near
+    rows = np.repeat(np.arange(len(nodes)), np.diff(near.indptr))
+    basis = np.c_[np.ones(len(rows)), mesh.points[near.indices] - nodes[rows]]
+    moments = np.add.reduceat(near.data[:, None, None] * basis[:, :, None] * basis[:, None], near.indptr[:-1])
+    near.data *= np.sum(basis * np.linalg.pinv(moments, hermitian=True)[rows, 0], axis=1)
+    return near
+
+
+def shares(mesh: Simplices, nodes: Indices) -> sparse.csr_matrix:
+    """Like the interpolation, but never negative, as masses need. That moves them a little into the mesh."""
+    positive = interpolation(mesh, nodes).maximum(0)
+    positive.data /= np.repeat(positive @ np.ones(len(mesh.points)), np.diff(positive.indptr))
+    return positive
+
+
+def _nearby(mesh: Simplices, nodes: Indices) -> sparse.csr_matrix:
+    """A (k, n), whose positive rows take the mean over the material near the grid's ``nodes`` (k, dim)."""
     if not len(nodes):
         return sparse.csr_matrix((0, len(mesh.points)))
     tree = spatial.cKDTree(mesh.points)
@@ -30,13 +49,10 @@ def interpolation(mesh: Simplices, nodes: Indices) -> sparse.csr_matrix:
     near = tree.query_ball_point(nodes, radii)
     counts, columns = np.array([len(row) for row in near]), np.concatenate(near)
     rows, starts = np.repeat(np.arange(len(nodes)), counts), np.r_[0, np.cumsum(counts)]
-    offsets = mesh.points[columns] - nodes[rows]
-    weights = mesh.lumped_volumes()[columns] * (1 - np.linalg.norm(offsets, axis=1) / radii[rows]) ** 2
-    basis = np.c_[np.ones(len(rows)), offsets]
-    moments = np.add.reduceat(weights[:, None, None] * basis[:, :, None] * basis[:, None], starts[:-1])
-    fit = np.linalg.pinv(moments, hermitian=True)[:, 0]
-    values = weights * np.sum(basis * fit[rows], axis=1)
-    return sparse.csr_matrix((values, columns, starts), shape=(len(nodes), len(mesh.points)))
+    distances = np.linalg.norm(mesh.points[columns] - nodes[rows], axis=1)
+    weights = mesh.lumped_volumes()[columns] * (1 - distances / radii[rows]) ** 2
+    weights /= np.bincount(rows, weights)[rows]
+    return sparse.csr_matrix((weights, columns, starts), shape=(len(nodes), len(mesh.points)))
 
 
 def held_nodes(mesh: Simplices, cells: Mask, fixed: Mask) -> tuple[Mask, Mask]:

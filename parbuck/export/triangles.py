@@ -10,9 +10,10 @@ import numpy as np
 
 from parbuck.arrays import Field
 from parbuck.geometry.facets import Indices
-from parbuck.geometry.surface import Surface
+from parbuck.geometry.surface import Surface, unit
 
 MOST_ROUNDS = 60  # A fan takes a round for each of its triangles. What is left after these is harmless.
+FOLDED = -1 + 1e-8  # The cosine between two faces that lie on each other, as simplifying can leave them
 SLIVER = np.radians(179)  # A triangle with a wider angle has no normal to speak of once it is rounded.
 
 
@@ -41,14 +42,16 @@ def refined(surface: Surface, longest: float, tolerance: float) -> Surface:
 
 
 def _flipped(surface: Surface, tolerance: float, least_angle: float) -> Surface:
-    """Flips edges whose opposite angles sum to more than π, one of them being over ``least_angle``."""
+    """Flips edges whose opposite angles sum to more than π, one being over ``least_angle``; and folds."""
     points, count = surface.vertices, len(surface.vertices)
     for _ in range(MOST_ROUNDS):
         sides, (a, b, c, d) = _edges(surface)
         existing = np.minimum(a, b) * count + np.maximum(a, b)
         angles = np.array([_angle(points[a] - points[tip], points[b] - points[tip]) for tip in (c, d)])
         excess = angles.sum(axis=0) - np.pi
-        wanted = (excess > 1e-6) & (angles.max(axis=0) > least_angle) & (c != d)
+        normals = unit(surface.face_normals())[sides // 3]
+        excess[_dot(normals[:, 0], normals[:, 1]) < FOLDED] = np.inf
+        wanted = (np.isinf(excess) | (excess > 1e-6) & (angles.max(axis=0) > least_angle)) & (c != d)
         sides, a, b, c, d, excess = (values[wanted] for values in (sides, a, b, c, d, excess))
 
         across = np.cross(points[b] - points[a], points[c] - points[d])  # The pair's normal, times its area
@@ -57,7 +60,7 @@ def _flipped(surface: Surface, tolerance: float, least_angle: float) -> Surface:
         for corners in (np.c_[a, d, c], np.c_[b, c, d]):
             allowed &= _dot(Surface(points, corners).face_normals(), across) > 0
         new = np.minimum(c, d) * count + np.maximum(c, d)
-        chosen = _independent(sides // 3, excess * (allowed & ~np.isin(new, existing)))
+        chosen = _independent(sides // 3, np.where(allowed & ~np.isin(new, existing), excess, 0))
         chosen = chosen[np.unique(new[chosen], return_index=True)[1]]
         if not len(chosen):
             break

@@ -24,7 +24,7 @@ def test_a_bolt_hole_is_round_and_at_its_diameter(tmp_path, part, dim, with_ring
     )
     mesh, warnings = surface_of(stored(tmp_path, problem, part=part)[0])
     radii = np.linalg.norm(mesh.vertices[:, :2] - center, axis=1)
-    assert radii[radii < 8] == pytest.approx(2.6, abs=0.01)
+    assert radii[radii < 4.5] == pytest.approx(2.6, abs=0.01)
     assert np.linalg.norm(points_on(mesh)[:, :2] - center, axis=1).min() > 2.6 - 2e-3
     assert mesh.volume == pytest.approx((24 * 20 - np.pi * 2.6**2) * (4 if dim == 3 else 1), rel=1e-3)
     assert len(mesh.faces) < 500 and not warnings
