@@ -13,7 +13,7 @@ from parbuck.geometry.facets import Indices
 from parbuck.geometry.surface import Surface, unit
 
 MOST_ROUNDS = 60  # A fan takes a round for each of its triangles. What is left after these is harmless.
-FOLDED = -1 + 1e-8  # The cosine between two faces that lie on each other, as simplifying can leave them
+LEVEL = np.cos(np.radians(12))  # Faces tilted more from their mean meet at a crease. A flip could fold it.
 SLIVER = np.radians(179)  # A triangle with a wider angle has no normal to speak of once it is rounded.
 
 
@@ -42,30 +42,30 @@ def refined(surface: Surface, longest: float, tolerance: float) -> Surface:
 
 
 def _flipped(surface: Surface, tolerance: float, least_angle: float) -> Surface:
-    """Flips edges whose opposite angles sum to more than π, one being over ``least_angle``; and folds."""
+    """Flips edges whose opposite angles sum to more than π, one of them being over ``least_angle``."""
     points, count = surface.vertices, len(surface.vertices)
     for _ in range(MOST_ROUNDS):
         sides, (a, b, c, d) = _edges(surface)
         existing = np.minimum(a, b) * count + np.maximum(a, b)
         angles = np.array([_angle(points[a] - points[tip], points[b] - points[tip]) for tip in (c, d)])
         excess = angles.sum(axis=0) - np.pi
-        normals = unit(surface.face_normals())[sides // 3]
-        excess[_dot(normals[:, 0], normals[:, 1]) < FOLDED] = np.inf
-        wanted = (np.isinf(excess) | (excess > 1e-6) & (angles.max(axis=0) > least_angle)) & (c != d)
+        wanted = (excess > 1e-6) & (angles.max(axis=0) > least_angle) & (c != d)
         sides, a, b, c, d, excess = (values[wanted] for values in (sides, a, b, c, d, excess))
+        is_sliver = angles[:, wanted] > SLIVER
 
         across = np.cross(points[b] - points[a], points[c] - points[d])  # The pair's normal, times its area
         gap = np.abs(_dot(points[c] - points[a], across))
         allowed = gap <= tolerance * np.linalg.norm(across, axis=1)
-        for corners in (np.c_[a, d, c], np.c_[b, c, d]):
-            allowed &= _dot(Surface(points, corners).face_normals(), across) > 0
+        old, fresh = np.stack([np.c_[a, b, c], np.c_[b, a, d]]), np.stack([np.c_[a, d, c], np.c_[b, c, d]])
+        for corners, exempt in zip([*old, *fresh], [*is_sliver, False, False], strict=True):
+            allowed &= exempt | (_dot(unit(Surface(points, corners).face_normals()), unit(across)) > LEVEL)
         new = np.minimum(c, d) * count + np.maximum(c, d)
-        chosen = _independent(sides // 3, np.where(allowed & ~np.isin(new, existing), excess, 0))
+        chosen = _independent(sides // 3, excess * (allowed & ~np.isin(new, existing)))
         chosen = chosen[np.unique(new[chosen], return_index=True)[1]]
         if not len(chosen):
             break
         faces = surface.faces.copy()
-        faces[sides[chosen] // 3] = np.stack([np.c_[a, d, c], np.c_[b, c, d]], axis=1)[chosen]
+        faces[sides[chosen].T // 3] = fresh[:, chosen]
         surface = Surface(points, faces)
     return surface
 
