@@ -82,7 +82,7 @@ def parser() -> argparse.ArgumentParser:
     add("out", type=Path, help="the file: .stl, .3mf, .obj, .dxf, .svg, .inp, .png or .npy")
     add("--problem", type=Path, help="its problem file (default: the one stored in the design)")
     add("--mesh", choices=("bricks", "tets"), help="for .inp: the cells (default), or the smooth shape")
-    add("--unit", choices=("mm", "cm", "m", "in"), help="for .3mf, .dxf, .svg: the problem's (default: mm)")
+    add("--unit", choices=("mm", "cm", "m", "in"), help="the problem's unit, for .3mf, .dxf and .svg")
 
     add = command("report", "draw report.html again, for a finished or a running job", False).add_argument
     add("folder", type=Path, metavar="DIR", help="the job's folder")

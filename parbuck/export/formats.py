@@ -9,6 +9,7 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.export.frame import Frame
+from parbuck.export.labels import unit_of
 from parbuck.geometry.imposed import imposed
 from parbuck.problem import Problem, parse_problem
 from parbuck.report.picture import MOST_CELLS, draw_design, thinned
@@ -37,7 +38,7 @@ def export(
         problem: Without it, the one stored in the design is used.
         factors: For ``.inp``: the lowest load factor of each case, for the design at threshold 0.5.
         mesh: For ``.inp``: "bricks", the default, or "tets".
-        unit: For the formats that state one: the problem's unit of length, by default "mm".
+        unit: For the formats that state one: the problem's unit of length, by default its body's, or "mm".
     """
     out, design = Path(out_path), DesignFile(design_path)
     ending = check_target(out, design, mesh, unit)
@@ -53,16 +54,16 @@ def export(
     needs_problem = (
         ending == ".inp" or (is_shape and design.spacing is None) or (ending in SURFACES and dim == 2)
     )
-    given, usable = problem is not None, True
+    given, usable = problem is not None, None
     try:
         problem = problem_of(design, problem)
         if problem and (is_shape or not design.is_part):  # For a part, this only tries the regions' files.
             with_regions = imposed(problem, density, box)
             density = density if design.is_part else with_regions
+        usable = problem
     except InputError as error:
         if given or (needs_problem and not (problem and is_shape)):
             raise
-        usable = False
         warnings.append(f"The design is exported as it is stored, since its problem is unusable: {error}")
     if needs_problem and problem is None:
         raise InputError(f"{design.path} does not hold its problem, so {ending} needs --problem")
@@ -76,10 +77,10 @@ def export(
     elif is_shape:
         from parbuck.export.smooth import smooth_shape, write_shape
 
-        shape, notes = smooth_shape(density, design.is_part, problem if usable else None)
+        shape, notes = smooth_shape(density, design.is_part, usable)
         frame = Frame.of_mesh(problem.mesh) if problem else Frame.of(design.origin, spacing)
         title = problem.title if problem else None
-        warnings += notes + write_shape(out, shape, frame, title or "", unit or "mm")
+        warnings += notes + write_shape(out, shape, frame, title or "", unit or unit_of(usable))
     elif mesh == "tets":
         from parbuck.export.tet_deck import write_tet_deck
 

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
+
+from parbuck.cad.step import MILLIMETRES
+from parbuck.geometry.solids import solid_of
+from parbuck.problem import Problem
 
 
 class Unit(NamedTuple):
@@ -19,6 +24,18 @@ UNITS = {
     "m": Unit(1000.0, "meter", 6),
     "in": Unit(25.4, "inch", 1),
 }
+
+
+def unit_of(problem: Problem | None) -> str:
+    """The problem's unit where the file of its body states one, and otherwise "mm"."""
+    body = problem.domain.body if problem else None
+    if body and (stated := solid_of(body).units):
+        name = stated.replace("meter", "metre").replace("micron", "micrometre")
+        length = MILLIMETRES.get(name, 1.0) / body.scale
+        return next(
+            (key for key, unit in UNITS.items() if math.isclose(unit.millimetres, length, rel_tol=1e-3)), "mm"
+        )
+    return "mm"
 
 
 def one_line(title: str) -> str:

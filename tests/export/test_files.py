@@ -68,6 +68,15 @@ def test_lib3mf_reads_the_3mf_strictly(plate, unit, name):
     assert model.GetMetaDataGroup().GetMetaData(0).GetValue() == SHOWN
 
 
+@pytest.mark.parametrize(("scale", "unit"), [(1, "inch"), (25.4, "millimeter")])
+def test_the_unit_follows_that_of_the_body(plate, scale, unit):
+    folder = written(plate, ".3mf", unit="in").parent
+    domain = {"body": {"file": "design.3mf", "scale": scale}, "cells": [30, 10, 2]}
+    design, _ = stored(folder, problem_with(domain, folder, support=[{"x": 1000 * scale, "fix": "xyz"}]))
+    export(design, folder / "again.3mf")
+    assert trimesh.load(folder / "again.3mf").geometry.popitem()[1].units == unit
+
+
 def test_ezdxf_reads_closed_outlines_with_the_hole_first(plate):
     drawing = ezdxf.readfile(written(plate, ".dxf", unit="cm"))
     assert not drawing.audit().has_errors and drawing.units == ezdxf.units.CM
