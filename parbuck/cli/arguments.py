@@ -65,6 +65,7 @@ def parser() -> argparse.ArgumentParser:
     add("--threshold", type=float, metavar="T", help="make the design black and white at this density")
     add("--level", type=_count, metavar="L", help="where the modes come from; 1 gives the true factors")
     add("--modes", type=_count, metavar="Q", help="how many factors to find")
+    add("--frequencies", type=_count, metavar="N", help="also find this many natural frequencies")
     add("--compare", type=_counts, default=[], metavar="L,L,...", help="set these levels side by side")
     add("--picture", type=Path, metavar="FILE", help="the comparison's PNG (default: PROBLEM-compare.png)")
     add("--part", action="store_true", help="check the design's part, as an automatic run does at its end")
@@ -77,10 +78,12 @@ def parser() -> argparse.ArgumentParser:
     add("--below", type=_positive, metavar="FACTOR", help="the factor to reach (default: min_buckling)")
     add("--overwrite", action="store_true", help="replace the run in DIR")
 
-    add = command("export", "write a design as .npy, .png, .stl or .inp").add_argument
+    add = command("export", "write a design as a surface, an outline, a deck or a picture").add_argument
     add("design", type=Path, help="a design.vtkhdf or .npy")
-    add("out", type=Path, help="the file to write; its ending selects the format")
+    add("out", type=Path, help="the file: .stl, .3mf, .obj, .dxf, .svg, .inp, .png or .npy")
     add("--problem", type=Path, help="its problem file (default: the one stored in the design)")
+    add("--mesh", choices=("bricks", "tets"), help="for .inp: the cells (default), or the smooth shape")
+    add("--unit", choices=("mm", "cm", "m", "in"), help="the problem's unit, for .3mf, .dxf and .svg")
 
     add = command("report", "draw report.html again, for a finished or a running job", False).add_argument
     add("folder", type=Path, metavar="DIR", help="the job's folder")
@@ -91,6 +94,6 @@ def parser() -> argparse.ArgumentParser:
     add("--picture", type=Path, metavar="FILE", help="the set-up's PNG (default: PROBLEM-setup.png)")
 
     add = command("init", "write a commented problem file to start from", False).add_argument
-    add("example", help="two-bar, cantilever, column or bracket")
+    add("example", help="two-bar, cantilever, column, bracket, hanger or mount")
     add("file", nargs="?", type=Path, help="the file to write (default: EXAMPLE.toml)")
     return top

@@ -15,7 +15,7 @@ from mpi4py import MPI
 
 from parbuck import api
 from parbuck.cli.progress import Progress
-from parbuck.cli.tables import analysis_text
+from parbuck.cli.tables import analysis_text, results_lines
 from parbuck.collective import together
 from parbuck.errors import InputError, SolverError
 from parbuck.grid.runtime import start
@@ -67,6 +67,7 @@ def _verdict(result: Result, comm: MPI.Comm, told: Container[str] = ()) -> int:
     unverified = verification and not verification["design"]["converged"]
     lines = [
         f"Compliance {result.compliance:.5g}, volume fraction {result.volume_fraction:.4f}",
+        *results_lines(summary),
         *summary["messages"],
     ]
     if result.status == "stopped":
@@ -115,9 +116,8 @@ def analyze(arguments: Namespace, comm: MPI.Comm) -> int:
     with _reserved_stdout() if arguments.json else contextlib.nullcontext(sys.stdout) as stream:
         problem = _problem(arguments, comm)
         picture = _picture(arguments, "compare") if arguments.compare else None
-        options = {
-            name: getattr(arguments, name) for name in ("threshold", "level", "modes", "compare", "part")
-        }
+        names = ("threshold", "level", "modes", "compare", "part", "frequencies")
+        options = {name: getattr(arguments, name) for name in names}
         summary = api.analyze(problem, arguments.design, picture=picture, comm=comm, **options).summary
         if comm.rank == 0:
             print(to_json(summary) if arguments.json else analysis_text(summary), file=stream)
@@ -138,9 +138,11 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
     from parbuck.export import formats
     from parbuck.storage.design_file import DesignFile
 
+    options = {"mesh": arguments.mesh, "unit": arguments.unit}
+
     def prepare() -> tuple[str, Problem | None, bool]:
         design = DesignFile(arguments.design)
-        ending = formats.check_target(arguments.out, design)
+        ending = formats.check_target(arguments.out, design, **options)
         problem = load_problem(arguments.problem, arguments.set) if arguments.problem else None
         if problem is None and (arguments.set or ending == ".inp"):
             if (problem := formats.problem_of(design)) is None:
@@ -157,7 +159,9 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
             "cases"
         ]
         factors = {case: next(iter(figures["load_factors"]), None) for case, figures in cases.items()}
-    warnings = _on_first(comm, lambda: formats.export(arguments.design, arguments.out, problem, factors))
+    warnings = _on_first(
+        comm, lambda: formats.export(arguments.design, arguments.out, problem, factors, **options)
+    )
     _say(comm, *warnings, warning=True)
     _say(comm, f"Wrote {arguments.out}")
     return 0
