@@ -60,6 +60,8 @@ def results_lines(summary: dict[str, Any]) -> list[str]:
     shown = {name: value if isinstance(value, list) else [value] for name, value in figures.items() if value}
     lines = [f"{name:<22}{_numbers(values)}" for name, values in shown.items()]
     for case, forces in summary["reactions"].items():
+        noise = 1e-9 * max((abs(value) for force in forces for value in force), default=0)
+        forces = [[value if abs(value) > noise else 0 for value in force] for force in forces]
         name = "Reactions" if len(summary["reactions"]) == 1 else f"Reactions of {case!r}"
         lines.append(f"{name:<21} {'; '.join(f'[{_numbers(force)}]' for force in forces)}")
     return lines

@@ -57,8 +57,8 @@ def test_unusable_checkpoints_say_why(tmp_path):
     with pytest.raises(InputError, match="not a parbuck checkpoint"):
         read_state(path)
     with h5py.File(path, "w") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format version 2"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(InputError, match="format version 99"):
         read_state(path)
 
 

@@ -147,7 +147,7 @@ def test_unusable_files_say_why(tmp_path, samples):
     (tmp_path / "cut.vtkhdf").write_bytes(good[:3000])
     (tmp_path / "new.vtkhdf").write_bytes(good)
     with h5py.File(tmp_path / "new.vtkhdf", "r+") as file:
-        file["parbuck"].attrs["format_version"] = 2
+        file["parbuck"].attrs["format_version"] = 99
     h5py.File(tmp_path / "other.vtkhdf", "w").close()
     (tmp_path / "empty.npy").touch()
     (tmp_path / "folder.npy").mkdir()
@@ -161,7 +161,7 @@ def test_unusable_files_say_why(tmp_path, samples):
         "design.txt": "must end in",
         "folder.npy": "not a file",
         "cut.vtkhdf": "damaged",
-        "new.vtkhdf": "format version 2",
+        "new.vtkhdf": "format version 99",
         "other.vtkhdf": "no cell field 'density'",
         "empty.npy": "damaged",
         "cut.npy": "damaged",

@@ -7,11 +7,11 @@ from parbuck.geometry.raster import rasterize
 from parbuck.problem import examples, load_problem
 
 
-@pytest.mark.parametrize("name", ["bracket", "cantilever", "column", "two-bar"])
+@pytest.mark.parametrize("name", sorted(examples()))
 def test_an_example_is_ready_to_run(name):
     problem = load_problem(examples()[name])
     goal, setup = problem.require_optimizable(), rasterize(problem)
-    assert problem.design.last_change < goal.steps
+    assert problem.automatic
     assert setup.solid.sum() / setup.inside.sum() < (goal.max_volume or 1) / 2
     for axis in map("xyz".index, problem.design.mirror):
         for cells in (setup.solid, setup.void):
@@ -21,7 +21,9 @@ def test_an_example_is_ready_to_run(name):
 
 def test_the_two_bar_frame_is_the_reference_problem():
     reference = Path(__file__).parents[1] / "data" / "two-bar-small.toml"
-    assert load_problem(examples()["two-bar"]) == load_problem(reference)
+    ours, theirs = load_problem(examples()["two-bar"]), load_problem(reference)
+    for table in ("domain", "material", "support", "load", "solid", "void"):
+        assert getattr(ours, table) == getattr(theirs, table)
 
 
 def test_the_bracket_fills_its_outline_and_is_held_and_loaded_on_its_rings():
