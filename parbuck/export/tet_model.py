@@ -164,7 +164,7 @@ class TetModel(DeckModel):
             yield from comment("Each node that bears a link or a gauge follows the material around it.")
             yield "*EQUATION"
         for twin, row in zip(
-            self.numbers[front:].tolist(), interpolation(self._mesh, self._twins), strict=True
+            self.numbers[front:].tolist(), interpolation(self._mesh, self._twins, short=True), strict=True
         ):
             nodes, weights = [twin, *(row.indices + 1).tolist()], [-1.0, *row.data.tolist()]
             for k in directions:

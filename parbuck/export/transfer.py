@@ -12,19 +12,23 @@ from parbuck.geometry.window import touching
 
 REACH = 1.0  # A grid node draws on the mesh for this far beyond the nearest of its nodes.
 FEWEST = 16  # Or as far as it takes to find so many, which then do not all lie in one plane.
+THINNEST = 0.1  # Nodes that span less than this in some direction are too flat to fit a gradient to.
 FACING = 2.0  # In matching faces, a difference in their unit normals counts as so many cells.
 
 
-def interpolation(mesh: Simplices, nodes: Indices) -> sparse.csr_matrix:
+def interpolation(mesh: Simplices, nodes: Indices, short: bool = False) -> sparse.csr_matrix:
     """T (k, n), so that T u is the mesh's displacement at the grid's ``nodes`` (k, dim).
 
     Each row is a moving least-squares fit, exact for a linear field even a little way outside the mesh.
     So T' f has the resultant and the moment of the forces f, and a rigid motion of the mesh is one of the
-    nodes: a hinge or a pin stays free to turn.
+    nodes: a hinge or a pin stays free to turn. ``short`` rows have few terms, for equations: CalculiX's
+    time grows with the square of their number.
     """
     near = _nearby(mesh, nodes)
     if not len(nodes):
         return near
+    if short:
+        near = sparse.vstack([_thinned(row, mesh.points) for row in near], format="csr")
     rows = np.repeat(np.arange(len(nodes)), np.diff(near.indptr))
     basis = np.c_[np.ones(len(rows)), mesh.points[near.indices] - nodes[rows]]
     moments = np.add.reduceat(near.data[:, None, None] * basis[:, :, None] * basis[:, None], near.indptr[:-1])
@@ -53,6 +57,21 @@ def _nearby(mesh: Simplices, nodes: Indices) -> sparse.csr_matrix:
     weights = mesh.lumped_volumes()[columns] * (1 - distances / radii[rows]) ** 2
     weights /= np.bincount(rows, weights)[rows]
     return sparse.csr_matrix((weights, columns, starts), shape=(len(nodes), len(mesh.points)))
+
+
+def _thinned(row: sparse.csr_matrix, points: Field) -> sparse.csr_matrix:
+    """A row of weights, with those in each octant about their centroid moved to its most central node."""
+    offsets = points[row.indices] - row.data @ points[row.indices]
+    octants = (offsets > 0) @ 2 ** np.arange(points.shape[1])
+    weights = np.zeros(len(octants))
+    for octant in np.unique(octants):
+        (own,) = np.nonzero(octants == octant)
+        middle = np.average(offsets[own], axis=0, weights=row.data[own])
+        weights[own[np.linalg.norm(offsets[own] - middle, axis=1).argmin()]] = row.data[own].sum()
+    kept = offsets[weights > 0]
+    if np.linalg.matrix_rank(kept - kept.mean(axis=0), THINNEST) < points.shape[1]:
+        return row
+    return sparse.csr_matrix((weights[weights > 0], row.indices[weights > 0], [0, len(kept)]), row.shape)
 
 
 def held_nodes(mesh: Simplices, cells: Mask, fixed: Mask) -> tuple[Mask, Mask]:
