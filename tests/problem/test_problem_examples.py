@@ -11,7 +11,7 @@ from parbuck.problem import examples, load_problem
 def test_an_example_is_ready_to_run(name):
     problem = load_problem(examples()[name])
     goal, setup = problem.require_optimizable(), rasterize(problem)
-    assert problem.automatic
+    assert problem.strategy == "automatic"
     assert setup.solid.sum() / setup.inside.sum() < (goal.max_volume or 1) / 2
     for axis in map("xyz".index, problem.design.mirror):
         for cells in (setup.solid, setup.void):

@@ -1,0 +1,51 @@
+"""The motor mount, whose four limits CalculiX checks on the exported deck."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from commands import command, ended, summary
+
+
+def calculix_figures(folder):
+    """The factor, largest stress, deflection and frequency of the design in folder/out."""
+    ended(command("export", "out/design.vtkhdf", "job.inp", cwd=folder), 0)
+    deck = folder / "job.inp"
+    deck.write_text(deck.read_text().replace("*EL FILE", "*EL PRINT, ELSET=PART1\nS\n*EL FILE"))
+    subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, timeout=300, check=True)
+    text = (folder / "job.dat").read_text()
+
+    def table(heading):
+        rows = re.findall(rf"{heading}.*?\n((?: +[-\d][-+.E\d ]*\n)+)", text, flags=re.S)[0]
+        return np.loadtxt(rows.splitlines(), ndmin=2)
+
+    cells = table("stresses")[:, 2:].reshape(-1, 8, 6).mean(axis=1)  # over the integration points
+    normal, shear = cells[:, :3], cells[:, 3:]
+    mises = np.sqrt(((normal - np.roll(normal, 1, axis=1)) ** 2).sum(axis=1) / 2 + 3 * (shear**2).sum(axis=1))
+    return {
+        "factor": table("B U C K L I N G")[0, 1],
+        "stress": mises.max(),
+        "deflection": abs(table("set GAUGE1")[:, 3].mean()),
+        "frequency": table("E I G E N V A L U E   O U T P U T")[0, 3],
+    }
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+@pytest.mark.parametrize(
+    "flags", [["--set=optimize.max_steps=16"], pytest.param([], marks=pytest.mark.slow)], ids=["short", "whole"]
+)
+def test_calculix_confirms_all_four_limits(tmp_path, flags):
+    ended(command("init", "mount", cwd=tmp_path), 0)
+    ended(command("run", "mount.toml", "--out", "out", *flags, cwd=tmp_path, ranks=2), 0)
+    ours, theirs = summary(tmp_path / "out"), calculix_figures(tmp_path)
+    assert theirs == pytest.approx(
+        {
+            "factor": ours["load_factors"][0],
+            "stress": max(ours["max_stress"], ours["max_stress_in_solids"]),
+            "deflection": ours["deflections"][0],
+            "frequency": ours["frequencies"][0],
+        },
+        rel=0.005,
+    )
