@@ -1,6 +1,6 @@
 """What an engineer reads off a design, whatever its limits. The fields are keys of summary.json."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from parbuck.physics import stress
 from parbuck.physics.plan import Plan
 from parbuck.physics.reactions import reactions
 from parbuck.physics.statics import State, distinct_loadings
-from parbuck.physics.vibration import VibrationFinder, frequencies
+from parbuck.physics.vibration import LIGHT, VibrationFinder, frequencies
 from parbuck.responses.deflection import Deflection
 from parbuck.responses.response import Sense
 from parbuck.responses.volume import Mass
@@ -38,7 +38,12 @@ def material_cells(state: State) -> Mask:
 
 
 def lowest_frequencies(state: State, plan: Plan, count: int, exact: bool) -> list[float]:
-    """The fine grid's own if `exact`, or else those from the plan's level. Collective."""
+    """The fine grid's own if `exact`, or else those from the plan's level. Collective.
+
+    A gray design's haze is given no mass, so that no mode of it counts.
+    """
+    haze = min(LIGHT, state.model.grid.largest(state.density) / 2)
+    state = replace(state, density=np.where(state.density < haze, 0, state.density))
     finder = VibrationFinder(state.model, plan)
     return (
         finder.exact(state, count) if exact else frequencies(state.model, finder.estimate(state, count).mu)

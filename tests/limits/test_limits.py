@@ -40,7 +40,8 @@ def test_an_l_bracket_rounds_its_corner_to_meet_a_limit_that_the_solid_misses():
     result = parbuck.optimize(bracket(max_stress=limit))
     assert result.status == "feasible" and result.volume_fraction < 0.7 * solid.volume_fraction
     assert largest_stress(bracket(), result.density) == pytest.approx(result.summary["max_stress"], rel=1e-5)
-    assert result.summary["max_stress"] <= limit and result.density[15:17, 15:17].sum() < 3
+    assert result.summary["max_stress"] <= limit
+    assert not result.density[18:30, 15].any()  # the foot slopes away, so the corner is no right angle
 
 
 def _summary(comm, problem):

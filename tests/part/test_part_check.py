@@ -81,6 +81,8 @@ def test_a_strut_does_not_lean_on_the_void():
 def test_a_plate_tips_over_as_prandtl_says(ranks):
     torsion = 70e3 / 2.6 * 100 * 4**3 / 3 * (1 - 0.63 * 4 / 100)
     prandtl = 4.013 * np.sqrt(70e3 * 100 * 4**3 / 12 * torsion) / 4000**2 / 100
+    warping = 70e3 * 100**3 * 4**3 / 144 / (1 - 0.3**2)  # which the clamp prevents; by Timoshenko and Gere
+    prandtl /= (1 - np.sqrt(warping / torsion) / 4000) ** 2
     summary = on_team(
         ranks, _part, cantilever([120, 4], thickness=4).updated(["domain.size=[4000,100]", "load.0.x=4000"])
     )

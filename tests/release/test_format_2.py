@@ -1,4 +1,4 @@
-"""The files in tests/data/format-2 are an automatic run that stopped at step 20 of 24. Never write them again."""
+"""tests/data/format-2 is an automatic run that stopped at step 20 of 24. Never write it again."""
 
 import shutil
 

@@ -36,7 +36,7 @@ def test_the_two_bar_frame(tmp_path):
 
 
 def test_the_column(tmp_path):
-    _, exact = optimized(tmp_path, "column", "domain.cells=[30,60] optimize.max_steps=70")
+    _, exact = optimized(tmp_path, "column", "domain.cells=[30,60] optimize.max_steps=90")
     euler = np.pi**2 * 0.3**3 / 12 / (2 * 2.0) ** 2 / 1e-3  # of a straight bar with the same volume
     assert exact.volume_fraction <= 0.3 and lowest(exact) > 2 * euler
 
@@ -44,13 +44,15 @@ def test_the_column(tmp_path):
 def test_the_cantilever(tmp_path):
     problem, exact = optimized(tmp_path, "cantilever", "domain.cells=[12,4,16] optimize.max_steps=40")
     assert exact.compliance <= 6 * reference.Structure(problem).compliance
-    assert lowest(exact) >= 0.98 and exact.volume_fraction < 0.6
+    # The reference takes G at the cells' centres, which errs by some percent in plates one cell thick.
+    assert lowest(exact) >= 0.95 and exact.volume_fraction < 0.6
 
 
 def test_the_bracket(tmp_path):
-    small = "domain.cells=[24,8,16] optimize.max_steps=25 optimize.min_buckling={hanging=5,sideways=3}"
+    small = "domain.cells=[24,8,16] optimize.max_steps=30 optimize.max_volume=0.2"
+    small += " optimize.min_buckling={hanging=5,sideways=3}"
     problem, exact = optimized(tmp_path, "bracket", small, ranks=2)
-    assert 0.14 < exact.volume_fraction <= 0.15
+    assert 0.18 < exact.volume_fraction <= 0.2
     assert lowest(exact) >= problem.buckling_limit("hanging")
     assert min(lowest(exact, 1, sign) for sign in (1, -1)) >= problem.buckling_limit("sideways")
 

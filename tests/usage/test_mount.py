@@ -34,7 +34,9 @@ def calculix_figures(folder):
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
 @pytest.mark.parametrize(
-    "flags", [["--set=optimize.max_steps=16"], pytest.param([], marks=pytest.mark.slow)], ids=["short", "whole"]
+    "flags",
+    [["--set=optimize.max_steps=16"], pytest.param([], marks=pytest.mark.slow)],
+    ids=["short", "whole"],
 )
 def test_calculix_confirms_all_four_limits(tmp_path, flags):
     ended(command("init", "mount", cwd=tmp_path), 0)

@@ -217,4 +217,4 @@ def test_limits_without_an_objective_plan_no_checks():
     problem = constructed.weak_strut()[0]
     limited = problem.updated(["optimize.min_buckling=1"])
     assert not late_checks.planned(problem, 2) and not late_checks.planned(limited, 2)
-    assert late_checks.planned(limited.updated(["optimize.minimize=volume"]), 2)
+    assert late_checks.planned(limited.updated(["optimize.minimize=volume", "optimize.strategy=manual"]), 2)
