@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-PENALTIES = 3.0, 4.0  # once the layout has formed, and in the end: at 3, a gray core still beats real braces
+FORMED_PENALTY = 3.0  # once the layout has formed
 BETAS = 2.0, 32.0
 # The limits are held by a design that is cut this much above 0.5, and the volume by one that is cut as much
 # below. So a faint brace carries nothing, but costs. More, or sooner, and weak members can no longer die out.
@@ -49,10 +49,12 @@ class Pace(NamedTuple):
     soft: float  # the progress at which the projection starts to rise
     faint: float = 0.3  # in the end
     move: float = 0.1  # at most
+    last_penalty: float = 4.0  # at 3, a gray core still beats real braces
 
     def stage(self, progress: float) -> Stage:
         sharpness = max(0.0, (progress - self.soft) / (1 - self.soft))
-        penalty = float(np.interp(progress, (0, self.penalized, 0.8), (self.first_penalty, *PENALTIES)))
+        penalties = self.first_penalty, FORMED_PENALTY, self.last_penalty
+        penalty = float(np.interp(progress, (0, self.penalized, 0.8), penalties))
         beta = BETAS[0] * (BETAS[1] / BETAS[0]) ** sharpness
         return Stage(penalty, beta, sharpness, self.faint * sharpness, min(self.move, MOVE_BY_BETA / beta))
 
@@ -75,8 +77,8 @@ class Pace(NamedTuple):
 
 USUAL = Pace(90, 2.0, 1 / 3, 1 / 3)
 # The largest load factor comes from a lattice of braces. That grows out of a gray web, which only a penalty
-# near 1 lets form, and takes longer to resolve.
-LATTICE = Pace(220, 1.0, 0.4, 0.15)
+# near 1 lets form. It takes longer to resolve, and a higher penalty: or it stays gray, and then crumbles.
+LATTICE = Pace(220, 1.0, 0.4, 0.15, last_penalty=6.0)
 # A span that carries only itself vibrates lower as it fades, and not at all once it is gone. Short moves keep
 # it from jumping that gap, and from ending as stubs at its supports.
 SPAN = USUAL._replace(faint=0.0, move=0.04)

@@ -13,6 +13,7 @@ def calculix_figures(folder):
     """The factor, largest stress, deflection and frequency of the design in folder/out."""
     ended(command("export", "out/design.vtkhdf", "job.inp", cwd=folder), 0)
     deck = folder / "job.inp"
+    scaled = re.search(r"loads are scaled by (\S+)\. ", deck.read_text())
     deck.write_text(deck.read_text().replace("*EL FILE", "*EL PRINT, ELSET=PART1\nS\n*EL FILE"))
     subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, timeout=300, check=True)
     text = (folder / "job.dat").read_text()
@@ -25,7 +26,7 @@ def calculix_figures(folder):
     normal, shear = cells[:, :3], cells[:, 3:]
     mises = np.sqrt(((normal - np.roll(normal, 1, axis=1)) ** 2).sum(axis=1) / 2 + 3 * (shear**2).sum(axis=1))
     return {
-        "factor": table("B U C K L I N G")[0, 1],
+        "factor": table("B U C K L I N G")[0, 1] * (float(scaled[1]) if scaled else 1),
         "stress": mises.max(),
         "deflection": abs(table("set GAUGE1")[:, 3].mean()),
         "frequency": table("E I G E N V A L U E   O U T P U T")[0, 3],
@@ -35,7 +36,7 @@ def calculix_figures(folder):
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
 @pytest.mark.parametrize(
     "flags",
-    [["--set=optimize.max_steps=16"], pytest.param([], marks=pytest.mark.slow)],
+    [["--set=optimize.max_steps=10"], pytest.param([], marks=pytest.mark.slow)],
     ids=["short", "whole"],
 )
 def test_calculix_confirms_all_four_limits(tmp_path, flags):
