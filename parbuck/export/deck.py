@@ -21,6 +21,7 @@ from parbuck.storage import atomic
 
 THRESHOLD = 0.5
 MOST_LOAD_LOST = 0.05
+ABOUT = f"The cells of a parbuck design with a density of {THRESHOLD} or more, in the problem's units."
 
 # CalculiX finds the factors with the largest |f / (f - 1)|, and the shift of 1 cannot be changed. So it
 # passes over factors well below 1, and cannot tell very large ones apart.
@@ -52,15 +53,15 @@ def write_inp(
     for index, case in enumerate(problem.cases):
         constant = setup.constant_forces[index]
         sizes = np.linalg.norm([setup.forces[index] - constant, constant] * ~setup.fixed, axis=1).sum(axis=0)
-        warnings += _lost(f"the load of case {json.dumps(case)}", "load", sizes, in_deck)
+        warnings += lost_warnings(f"the load of case {json.dumps(case)}", "load", sizes, in_deck)
         loadings += _loadings(problem, setup, index, cells, load_scale((factors or {}).get(case)))
-    warnings += _lost("the point masses", "mass", setup.masses, in_deck)
-    warnings = [*_scale_warnings(loadings), *warnings]
+    warnings += lost_warnings("the point masses", "mass", setup.masses, in_deck)
+    warnings = [*scale_warnings(loadings), *warnings]
 
     model = DeckModel(problem, setup, cells[mesh.design_box])
     analyses = steps(model, loadings, np.count_nonzero(cells), bool(problem.material.density))
     with atomic.replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
-        for part in (_preamble(problem, warnings), model.cards(), analyses):
+        for part in (preamble(problem, warnings, ABOUT), model.cards(), analyses):
             file.writelines(line + "\n" for line in part)
     return warnings
 
@@ -84,7 +85,7 @@ def load_scale(factor: float | None) -> float:
     return 10.0 ** math.floor(math.log10(factor / 2))
 
 
-def _scale_warnings(loadings: list[DeckLoading]) -> Iterator[str]:
+def scale_warnings(loadings: list[DeckLoading]) -> Iterator[str]:
     for number, loading in zip(buckling_numbers(loadings), loadings, strict=True):
         if number and (scale := loading.scale) != 1:
             yield (
@@ -101,7 +102,7 @@ def _weight(problem: Problem, case: str, constant: bool, cells: np.ndarray) -> n
     return np.multiply.outer(gravity, corner_mass * cells_at_nodes(cells))
 
 
-def _lost(what: str, kind: str, sizes: np.ndarray, in_deck: np.ndarray) -> list[str]:
+def lost_warnings(what: str, kind: str, sizes: np.ndarray, in_deck: np.ndarray) -> list[str]:
     if not (lost := sizes[~in_deck].sum()):
         return []
     share = lost / sizes.sum()
@@ -114,15 +115,14 @@ def _lost(what: str, kind: str, sizes: np.ndarray, in_deck: np.ndarray) -> list[
     return [f"{cause}, and is left out."]
 
 
-def _preamble(problem: Problem, warnings: list[str]) -> Iterator[str]:
+def preamble(problem: Problem, warnings: list[str], about: str) -> Iterator[str]:
     for warning in warnings:
         yield from comment(warning)
     if problem.title:
         yield from comment(f"Title: {json.dumps(problem.title)}")
     yield from comment(
-        f"The cells of a parbuck design with a density of {THRESHOLD} or more, in the problem's units. "
-        "CalculiX finds the factors nearest to 1, and skips those far below it. After a change to this "
-        "deck, scale the loads down by ten to check that the lowest factor grows by ten. Negative "
+        f"{about} CalculiX finds the factors nearest to 1, and skips those far below it. After a change to "
+        "this deck, scale the loads down by ten to check that the lowest factor grows by ten. Negative "
         "factors mean that a step's load does not buckle the structure."
     )
     yield from ("*HEADING", "parbuck design")

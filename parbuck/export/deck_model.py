@@ -69,13 +69,17 @@ class DeckModel:
                 yield node, direction, value
 
     def _bricks(self, elements: Iterator[int]) -> Iterator[str]:
-        material = self._problem.material
         kind = "C3D8I" if self._problem.domain.element == "incompatible" else "C3D8"
         ratios = np.unique(self._stiffness[self._cells])
         for part, ratio in enumerate(ratios, 1):
             corners = np.argwhere(self._cells & (self._stiffness == ratio))[:, None] + BRICK
             yield f"*ELEMENT, TYPE={kind}, ELSET=PART{part}"
             yield from (card(next(elements), *nodes) for nodes in self._lattice[tuple(corners.T)].T.tolist())
+        yield from self._sections(ratios)
+
+    def _sections(self, ratios: np.ndarray) -> Iterator[str]:
+        """The materials of the sets PART1, ..., whose moduli are those `ratios` of the problem's."""
+        material = self._problem.material
         if self._dim == 2:
             yield from ("*ORIENTATION, NAME=AXES", "1., 0., 0., 0., 1., 0.")
         for part, ratio in enumerate(ratios, 1):

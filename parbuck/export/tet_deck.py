@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,7 @@ import numpy as np
 from parbuck.arrays import Field, Mask
 from parbuck.errors import InputError
 from parbuck.export import shapes
-from parbuck.export.cards import comment
-from parbuck.export.deck import _lost, _scale_warnings, load_scale
+from parbuck.export.deck import load_scale, lost_warnings, preamble, scale_warnings
 from parbuck.export.deck_steps import DeckLoading, steps
 from parbuck.export.drawn import drawn
 from parbuck.export.held_cells import held_cells
@@ -25,6 +24,8 @@ from parbuck.geometry.raster import Setup, rasterize
 from parbuck.geometry.rigid import Restraints
 from parbuck.problem import Problem
 from parbuck.storage import atomic
+
+ABOUT = "The smooth shape of a parbuck design, in the problem's units and coordinates."
 
 
 def write_tet_deck(
@@ -42,18 +43,18 @@ def write_tet_deck(
     loadings = []
     for case, forces, constant in zip(problem.cases, setup.forces, setup.constant_forces, strict=True):
         sizes = np.linalg.norm([forces - constant, constant] * ~setup.fixed, axis=1).sum(axis=0)
-        warnings += _lost(f"the load of case {json.dumps(case)}", "load", sizes, model.reached)
+        warnings += lost_warnings(f"the load of case {json.dumps(case)}", "load", sizes, model.reached)
         multiplied = model.forces(forces - constant, problem.gravity(case, False))
         steady = model.forces(constant, problem.gravity(case, True))
         scale = load_scale((factors or {}).get(case))
         for sign in (1, -1) if problem.reversible(case) else (1,):
             loadings.append(DeckLoading(case, sign, scale, multiplied, steady if steady.any() else None))
-    warnings += _lost("the point masses", "mass", setup.masses, model.reached)
-    warnings = [*_scale_warnings(loadings), *warnings]
+    warnings += lost_warnings("the point masses", "mass", setup.masses, model.reached)
+    warnings = [*scale_warnings(loadings), *warnings]
 
     analyses = steps(model, loadings, len(mesh.elements), bool(problem.material.density))
     with atomic.replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
-        for part in (_preamble(problem, warnings), model.cards(), analyses):
+        for part in (preamble(problem, warnings, ABOUT), model.cards(), analyses):
             file.writelines(line + "\n" for line in part)
     return warnings
 
@@ -80,16 +81,3 @@ def _stiffness(mesh: Simplices, problem: Problem) -> Field:
             inside = shapes.contains(drawn(solid, problem.mesh), mesh.centroids())
             ratios[inside] = (solid.young or young) / young
     return ratios
-
-
-def _preamble(problem: Problem, warnings: list[str]) -> Iterator[str]:
-    for warning in warnings:
-        yield from comment(warning)
-    if problem.title:
-        yield from comment(f"Title: {json.dumps(problem.title)}")
-    yield from comment(
-        "The smooth shape of a parbuck design, in the problem's units and coordinates. CalculiX finds the "
-        "factors nearest to 1, and skips those far below it. Negative factors mean that a step's load does "
-        "not buckle the structure."
-    )
-    yield from ("*HEADING", "parbuck design")

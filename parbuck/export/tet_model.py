@@ -135,22 +135,13 @@ class TetModel(DeckModel):
         yield from self._twin_links.cards(len(points) + 1, elements)
 
     def _tetrahedra(self, elements: Iterator[int]) -> Iterator[str]:
-        material = self._problem.material
         stiffness = np.repeat(self._stiffness, len(self._solid.elements) // len(self._stiffness))
         ratios = np.unique(stiffness)
         for part, ratio in enumerate(ratios, 1):
             yield f"*ELEMENT, TYPE=C3D10, ELSET=PART{part}"
             own = self._solid.elements[stiffness == ratio] + 1
             yield from (card(next(elements), *nodes) for nodes in own.tolist())
-        if self._dim == 2:
-            yield from ("*ORIENTATION, NAME=AXES", "1., 0., 0., 0., 1., 0.")
-        for part, ratio in enumerate(ratios, 1):
-            yield f"*MATERIAL, NAME=MATERIAL{part}"
-            yield from self._elastic(ratio * material.young)
-            if material.density:
-                yield from ("*DENSITY", card(material.density))
-            orientation = ", ORIENTATION=AXES" if self._dim == 2 else ""
-            yield f"*SOLID SECTION, ELSET=PART{part}, MATERIAL=MATERIAL{part}{orientation}"
+        yield from self._sections(ratios)
 
     def _ties(self) -> Iterator[str]:
         front, directions = len(self._mesh.points), range(1, self._dim + 1)
