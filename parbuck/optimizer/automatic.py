@@ -35,6 +35,7 @@ GAIN = 0.002  # a part that is better by less is no sign that the run should go 
 # Steps without such a gain after which a crisp run ends: if its best part meets the limits or is far from
 # them, and if that misses them by less than NEARLY.
 PATIENCE, PATIENCE_NEARLY, NEARLY = 18, 45, 0.25
+WORTH_RETRYING = 2 / 3  # a run that settles on a smaller miss than this starts once more
 LEEWAY = {True: 0.02, False: 0.1}  # the overshoot that narrows the move limit, in a crisp design and before
 LEAST_TRUST = 0.25  # narrower moves than this share would freeze a crisp design
 
@@ -49,6 +50,7 @@ class Course:
     gained_step: int = 0  # the last that gave a clearly better part, raised the progress or neared an aim
     gained: list[float] | None = None  # the rank of that part
     misses: list[float] = field(default_factory=list)  # see `Pace.advanced`
+    retrying: bool = False
 
 
 class Automatic:
@@ -57,12 +59,12 @@ class Automatic:
     def __init__(self, goal: Goal, verifier: Verifier, initial: Field):
         self._goal, self._verifier, self._statics = goal, verifier, verifier.statics
         self._model, self._problem = model, problem = verifier.statics.model, verifier.statics.model.problem
-        self._aims, self._trials = Aims(goal.limits), Trials(goal, verifier)
-        self._pace = pace.SPAN if self._trials.maker.spans_supports else pace.USUAL
+        self._trials = Trials(goal, verifier)
+        self._first_pace = pace.SPAN if self._trials.maker.spans_supports else pace.USUAL
         if problem.stated.maximize == "buckling":
-            self._pace = pace.LATTICE
+            self._first_pace = pace.LATTICE
         cheap = self._statics.factorizes_parts or not (goal.needs_modes and problem.stated.verify)
-        self._spacing = self._pace.stretched(CHECK_EVERY[cheap])
+        self._spacing = self._first_pace.stretched(CHECK_EVERY[cheap])
         self._bounds = Bounds(model.bounds.solid | self._trials.maker.under_loads, model.bounds.room)
         with self._statics.timers("setup"):
             self._smoothing = Chain(
@@ -71,9 +73,15 @@ class Automatic:
             )
         if problem.design.initial is None:
             initial = np.full(model.grid.shape, self._first_density())
-        x = self._bounds.impose(Projection(self._pace.stage(0).beta, 0.5).inverse(initial))
-        self.mma = MMA(model.grid.comm, x, 1.0 * self._bounds.solid, 1.0 * self._bounds.room, LEAST_TRUST)
-        self.steps, self._course = 0, Course(modes=problem.buckling.constrained_count)
+        self._start = self._bounds.impose(Projection(self._first_pace.stage(0).beta, 0.5).inverse(initial))
+        self.steps = 0
+        self._begin(Course(modes=problem.buckling.constrained_count))
+
+    def _begin(self, course: Course) -> None:
+        """Starts an attempt. The best part so far is kept."""
+        solid, room = 1.0 * self._bounds.solid, 1.0 * self._bounds.room
+        self.mma = MMA(self._model.grid.comm, self._start.copy(), solid, room, LEAST_TRUST)
+        self._course, self._aims = course, Aims(self._goal.limits)
         self._taught: Mask | None = None  # the part whose modes the steps hold
         self._known: dict[Loading, Eigenpairs] | None = {}  # those modes; None until they are found again
 
@@ -83,10 +91,13 @@ class Automatic:
         solid, room = model.grid.total([bounds.solid.sum(), bounds.room.sum()])
         allowed = ((most_volume(model) or np.inf) * model.setup.whole_cells - solid) / max(1.0, room - solid)
         if self._trials.lightest:
-            allowed = min(
-                allowed, max(0.2, self._aims.miss(self._goal.evaluate(self._statics.solve_solid(), 0)))
-            )
+            solid_misses = Aims(self._goal.limits).miss(self._goal.evaluate(self._statics.solve_solid(), 0))
+            allowed = min(allowed, max(0.2, solid_misses))
         return float(np.clip(allowed, 0.01, 1))
+
+    @property
+    def _pace(self) -> pace.Pace:
+        return self._first_pace.firmer() if self._course.retrying else self._first_pace
 
     @property
     def finished(self) -> bool:
@@ -125,6 +136,8 @@ class Automatic:
             leeway = LEEWAY[stage.crisp] if stage.crisp or self._trials.lightest else np.inf
             change, timers.counts["mma_evaluations"] = self.mma.update(found, stage.move, leeway)
         self._advance(evaluation, number)
+        if self._worth_retrying():
+            self._begin(Course(modes=course.modes, gained_step=number, retrying=True))
         state = replace(
             evaluation.state, expected_steps=min(self._problem.most_steps, self._expected_steps())
         )
@@ -206,6 +219,12 @@ class Automatic:
             if binding and factors[-1] < pace.CROWDED * factors[0] and course.modes < pace.MOST_MODES:
                 course.modes = (course.modes // pace.MORE_MODES + 1) * pace.MORE_MODES
                 break
+
+    def _worth_retrying(self) -> bool:
+        """Where the volume is minimized, `Trials.trim` mends a miss instead."""
+        best, left = self._trials.best, self._problem.most_steps - self.steps
+        missed = best is not None and 0 < best.rank.excess < WORTH_RETRYING and not self._trials.lightest
+        return missed and self.finished and not self._course.retrying and left >= self._pace.steps
 
     def save(self) -> Saved:
         (numbers, fields), (more_numbers, more_fields) = self.mma.save(), self._trials.save()

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-FORMED_PENALTY = 3.0  # once the layout has formed
 BETAS = 2.0, 32.0
 # The limits are held by a design that is cut this much above 0.5, and the volume by one that is cut as much
 # below. So a faint brace carries nothing, but costs. More, or sooner, and weak members can no longer die out.
@@ -49,11 +48,12 @@ class Pace(NamedTuple):
     soft: float  # the progress at which the projection starts to rise
     faint: float = 0.3  # in the end
     move: float = 0.1  # at most
+    formed_penalty: float = 3.0  # once the layout has formed
     last_penalty: float = 4.0  # at 3, a gray core still beats real braces
 
     def stage(self, progress: float) -> Stage:
         sharpness = max(0.0, (progress - self.soft) / (1 - self.soft))
-        penalties = self.first_penalty, FORMED_PENALTY, self.last_penalty
+        penalties = self.first_penalty, self.formed_penalty, self.last_penalty
         penalty = float(np.interp(progress, (0, self.penalized, 0.8), penalties))
         beta = BETAS[0] * (BETAS[1] / BETAS[0]) ** sharpness
         return Stage(penalty, beta, sharpness, self.faint * sharpness, min(self.move, MOVE_BY_BETA / beta))
@@ -69,6 +69,11 @@ class Pace(NamedTuple):
         stuck = len(misses) > WATCHED and min(misses) > HOPELESS and misses[-1] > NEARING * misses[0]
         speed = (WAIT if misses[-1] > BEHIND else 1.0) if may_grow else (HURRY if stuck else 1.0)
         return min(1.0, progress + max(speed / self.steps, (1 - progress) / max(1.0, 0.75 * steps_left)))
+
+    def firmer(self) -> "Pace":
+        """For a second attempt. A limit that real members can barely meet keeps a gray shell alive, which
+        then crumbles. These penalties end it while there is time to lay out members."""
+        return self._replace(formed_penalty=5.0, last_penalty=6.0)
 
     def stretched(self, steps: int) -> int:
         """A number of steps that suits the usual pace, at this one."""

@@ -202,3 +202,15 @@ def test_doubtful_settings_are_named_by_check_and_by_run(tmp_path, keys, phrase)
         == 1
     )
     assert any(phrase in warning for warning in summary(tmp_path / "out")["warnings"])
+
+
+def test_a_miss_gets_a_second_attempt_which_resumes_and_keeps_the_better_part(tmp_path):
+    problem = jib(max_volume=0.3, min_buckling=260).updated(["domain.cells=[24,9]"])
+    with no_pictures():
+        parbuck.optimize(problem, out=tmp_path, callback=lambda design: design.step == 170)
+        result = parbuck.optimize(problem, out=tmp_path, resume=True)
+    rows = history(tmp_path)
+    (last,) = np.flatnonzero(np.diff(rows["beta"]) < 0)  # of the first attempt
+    assert last < 169 and rows["penalty"][last] == 4 and rows["penalty"][-1] == 6
+    assert result.status == "infeasible" and result.volume_fraction <= 0.3
+    assert 1 - result.summary["limits"][1]["value"] / 260 == pytest.approx(np.nanmin(rows["part_excess"]), abs=0.01)
