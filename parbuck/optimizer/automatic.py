@@ -16,6 +16,7 @@ from parbuck.errors import Interrupted
 from parbuck.optimizer import pace
 from parbuck.optimizer.aims import Aims, least_volume
 from parbuck.optimizer.formulation import functions
+from parbuck.optimizer.levers import LeverGuard
 from parbuck.optimizer.mma import MMA
 from parbuck.optimizer.pace import Stage
 from parbuck.optimizer.strategy import Saved, Step
@@ -71,6 +72,7 @@ class Automatic:
                 DensityFilter(model.grid, problem.mesh, problem.design.filter_radius or 0.0, model.setup),
                 mirrors(model.grid, problem.mesh, problem.design.mirror),
             )
+        self._guard = LeverGuard(goal.limits if self._trials.lightest else [], self._statics)
         if problem.design.initial is None:
             initial = np.full(model.grid.shape, self._first_density())
         self._start = self._bounds.impose(Projection(self._first_pace.stage(0).beta, 0.5).inverse(initial))
@@ -124,6 +126,7 @@ class Automatic:
         part = self._check(filtered, evaluation, number) if self._due(stage, number) else None
         limits, aimed = self._aims.applied(self._weighed(evaluation, filtered, heavy, stage))
         if self._trials.lightest:
+            limits, aimed = self._guard.added(limits, aimed)
             limits.append(least_volume(self._goal.objective.responses[0], limits, aimed))
         found = functions(
             self._goal.objective,

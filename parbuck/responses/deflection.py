@@ -11,12 +11,12 @@ class Deflection:
     """|g'u| under each loading, where the gauge g holds the weights of one [[deflection]] table."""
 
     def __init__(self, table: int):
-        self._table = table
+        self.table = table
 
     def evaluate(self, state: State) -> Values:
         model, grid = state.model, state.model.grid
-        loadings = distinct_loadings(model.problem, model.problem.deflection[self._table].case)
-        gauge = model.setup.gauges[self._table] * model.displacement_unit
+        loadings = distinct_loadings(model.problem, model.problem.deflection[self.table].case)
+        gauge = model.setup.gauges[self.table] * model.displacement_unit
         means = grid.total([np.vdot(gauge, state.displacement(own)[grid.owned][..., 0]) for own in loadings])
 
         def gradients() -> Field:

@@ -102,3 +102,20 @@ def test_what_cannot_work_is_refused_with_its_key(tmp_path, keys, phrases):
     (tmp_path / "p.toml").write_text(bracket().to_toml())
     one_message(command("run", "p.toml", *(f"--set={key}" for key in keys), cwd=tmp_path), 2, *phrases)
     assert [path.name for path in tmp_path.iterdir()] == ["p.toml"]
+
+
+def test_a_limit_on_deflection_alone_gives_no_mechanism():
+    """A deck could hold its tip still by sagging in the middle. A uniform wall is the yardstick."""
+    problem = constructed.problem(
+        (40, 25),
+        {"x": 0, "fix": "xy"},
+        {"y": 25, "force": [0, -1]},
+        solid={"y": [24, 25]},
+        deflection={"x": 40, "y": 25, "direction": "y", "max": 0.06},
+        material=MATERIAL,
+        optimize={"minimize": "volume"},
+    )
+    solid, result = parbuck.analyze(problem, modes=1), parbuck.optimize(problem)
+    uniform = solid.summary["deflections"][0] / 0.06
+    assert result.status == "feasible" and result.summary["steps"] <= 200
+    assert result.compliance < 5 * solid.compliance / uniform and result.volume_fraction < 1.5 * uniform

@@ -213,4 +213,6 @@ def test_a_miss_gets_a_second_attempt_which_resumes_and_keeps_the_better_part(tm
     (last,) = np.flatnonzero(np.diff(rows["beta"]) < 0)  # of the first attempt
     assert last < 169 and rows["penalty"][last] == 4 and rows["penalty"][-1] == 6
     assert result.status == "infeasible" and result.volume_fraction <= 0.3
-    assert 1 - result.summary["limits"][1]["value"] / 260 == pytest.approx(np.nanmin(rows["part_excess"]), abs=0.01)
+    assert 1 - result.summary["limits"][1]["value"] / 260 == pytest.approx(
+        np.nanmin(rows["part_excess"]), abs=0.01
+    )
