@@ -36,7 +36,7 @@ def test_the_two_bar_frame(tmp_path):
 
 
 def test_the_column(tmp_path):
-    _, exact = optimized(tmp_path, "column", "domain.cells=[30,60] optimize.max_steps=90")
+    _, exact = optimized(tmp_path, "column", "domain.cells=[30,60]")
     euler = np.pi**2 * 0.3**3 / 12 / (2 * 2.0) ** 2 / 1e-3  # of a straight bar with the same volume
     assert exact.volume_fraction <= 0.3 and lowest(exact) > 2 * euler
 
@@ -48,6 +48,7 @@ def test_the_cantilever(tmp_path):
     assert lowest(exact) >= 0.95 and exact.volume_fraction < 0.6
 
 
+@pytest.mark.slow
 def test_the_bracket(tmp_path):
     small = "domain.cells=[24,8,16] optimize.max_steps=30 optimize.max_volume=0.2"
     small += " optimize.min_buckling={hanging=5,sideways=3}"

@@ -34,14 +34,10 @@ def calculix_figures(folder):
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-@pytest.mark.parametrize(
-    "flags",
-    [["--set=optimize.max_steps=10"], pytest.param([], marks=pytest.mark.slow)],
-    ids=["short", "whole"],
-)
-def test_calculix_confirms_all_four_limits(tmp_path, flags):
+@pytest.mark.slow
+def test_calculix_confirms_all_four_limits(tmp_path):
     ended(command("init", "mount", cwd=tmp_path), 0)
-    ended(command("run", "mount.toml", "--out", "out", *flags, cwd=tmp_path, ranks=2), 0)
+    ended(command("run", "mount.toml", "--out", "out", cwd=tmp_path, ranks=2), 0)
     ours, theirs = summary(tmp_path / "out"), calculix_figures(tmp_path)
     assert theirs == pytest.approx(
         {

@@ -15,9 +15,9 @@ def test_no_job_is_tuned():
     assert len(files) > 30 and {load_problem(file).strategy for file in files} == {"automatic"}
 
 
-@pytest.mark.parametrize("name", ["hook", "davit"])
+@pytest.mark.parametrize("name", ["hook", "pile-cap"])
 def test_a_small_job_is_signed_off(tmp_path, name):
-    file = sign_off.JOBS / "fourth" / f"{name}.toml"
+    (file,) = sign_off.JOBS.glob(f"*/{name}.toml")
     assert sign_off.row(file, tmp_path)[:2] == [name, "feasible"]
     problem, cells = load_problem(file), DesignFile(tmp_path / name / "design.vtkhdf").read()
     exact = reference.Structure(problem.updated(["material.void_ratio=1e-9"]), cells)
