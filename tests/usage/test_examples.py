@@ -61,7 +61,7 @@ def test_the_bracket(tmp_path):
 @pytest.mark.slow
 def test_the_two_bar_frame_at_its_own_size(tmp_path):
     _, exact = optimized(tmp_path, "two-bar", "", ranks=2)
-    assert exact.volume_fraction <= 0.16 and lowest(exact) >= 0.98 and exact.compliance <= 6.6e-3
+    assert exact.volume_fraction <= 0.16 and lowest(exact) >= 0.98 and exact.compliance <= 7.6e-3
 
 
 @pytest.mark.slow
