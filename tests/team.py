@@ -2,7 +2,6 @@
 
 import atexit
 import contextlib
-import inspect
 import os
 import pickle
 import socket
@@ -34,9 +33,9 @@ class Team:
                 raise AssertionError(f"{ranks} ranks did not start\n{self.kill()}") from None
 
     def call(self, function, args, env, cwd):
-        home = str(Path(inspect.getfile(function)).parent)
+        # The arguments too may come from any test module.
         for link in self.links:
-            link.send((home, env, cwd, pickle.dumps((function, args))))
+            link.send((sys.path, env, cwd, pickle.dumps((function, args))))
         waiting, results = list(self.links), {}
         while waiting:
             ready = wait(waiting, TIMEOUT)
@@ -93,11 +92,10 @@ def _serve(address):
     start(comm)
     while True:
         try:
-            home, env, cwd, request = link.recv()
+            paths, env, cwd, request = link.recv()
         except EOFError:
             return
-        if home not in sys.path:
-            sys.path.append(home)
+        sys.path += [path for path in paths if path not in sys.path]
         try:
             function, args = pickle.loads(request)
             with mock.patch.dict(os.environ, env), contextlib.chdir(cwd):
