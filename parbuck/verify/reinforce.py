@@ -71,7 +71,7 @@ class Reinforcer:
         volume, started = float(grid.total(density.sum())), perf_counter()
         findings, weak = self._check(density)
         before, history = fine_figures(findings), [_row(1, findings, started)]
-        added = 0.0
+        added, best = 0.0, (self._reach(findings), density, 0.0)
         while weak and findings.converged:
             priority = self._priority(density, weak)
             cells = float(grid.total(_strongest(grid, priority, cap * volume - added).sum()))
@@ -86,11 +86,21 @@ class Reinforcer:
             added += float(grid.total((findings.state.density - density).sum()))
             density = findings.state.density
             history.append(_row(len(history) + 1, findings, started))
+            best = max(best, (self._reach(findings), density, added), key=lambda own: own[0])
+        # New cells can hang on a corner, or draw load into a weaker member.
+        if undone := findings.converged and self._reach(findings) < (1 - SLACK) * best[0]:
+            _, density, added = best
+            findings, weak = self._check(density)[0], []
         limits = self._limits.items()
         met = findings.converged and all(findings.proven_factor(c) >= (1 - SLACK) * b for c, b in limits)
         added /= volume or 1.0
         record = Reinforcement(before, fine_figures(findings), len(history) - 1, added, met, history)
-        return findings, record, list(self._notes(findings, record, bool(weak), cap))
+        notes = ["Further thickening lowered the factor, so it was undone."] * undone
+        return findings, record, [*self._notes(findings, record, bool(weak), cap), *notes]
+
+    def _reach(self, findings: Findings) -> float:
+        """The least share of its limit that any case reaches."""
+        return min((findings.proven_factor(c) / b for c, b in self._limits.items() if b), default=np.inf)
 
     def _notes(self, findings: Findings, record: Reinforcement, weak: bool, cap: float) -> Iterator[str]:
         if record.added_volume:

@@ -9,6 +9,7 @@ from launch import mpi_run
 
 import parbuck
 from parbuck.storage.design_file import DesignFile
+from parbuck.verify.reinforce import Reinforcer
 
 SETTINGS = ["buckling.level=2", "buckling.modes=4"]
 
@@ -100,3 +101,21 @@ def test_a_run_can_finish_with_it(tmp_path):
     assert result.volume_fraction > density.mean()
     assert result.verified_load_factors[0] == pytest.approx(lowest(problem, result.density), rel=1e-5)
     assert result.verified_load_factors[0] >= 1
+
+
+def test_a_round_that_lowers_the_factor_is_undone(monkeypatch):
+    problem, density = strut("optimize.max_added_volume=0.02")
+    check, thinned = Reinforcer._check, density.copy()
+    thinned[constructed.STRUT][0] = 0
+
+    def harmful(self, tried):
+        """Any change leaves half the strut."""
+        if np.array_equal(tried, density):
+            return check(self, tried)
+        return check(self, thinned)[0], []
+
+    monkeypatch.setattr(Reinforcer, "_check", harmful)
+    monkeypatch.setattr(Reinforcer, "_trim", lambda *arguments: arguments[-1])
+    result = parbuck.reinforce(problem, density, below=5.0)
+    assert lowest(problem, thinned) < 0.9 * lowest(problem, density)
+    assert np.array_equal(result.density, density) and "undone" in result.summary["messages"][-1]
