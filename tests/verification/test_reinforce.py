@@ -110,9 +110,9 @@ def test_a_round_that_lowers_the_factor_is_undone(monkeypatch):
 
     def harmful(self, tried):
         """Any change leaves half the strut."""
-        if np.array_equal(tried, density):
+        if np.array_equal(tried, np.pad(density, (0, 1))):  # a field has a place for each node
             return check(self, tried)
-        return check(self, thinned)[0], []
+        return check(self, np.pad(thinned, (0, 1)))[0], []
 
     monkeypatch.setattr(Reinforcer, "_check", harmful)
     monkeypatch.setattr(Reinforcer, "_trim", lambda *arguments: arguments[-1])
