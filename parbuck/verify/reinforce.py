@@ -95,7 +95,7 @@ class Reinforcer:
         met = findings.converged and all(findings.proven_factor(c) >= (1 - SLACK) * b for c, b in limits)
         added /= volume or 1.0
         record = Reinforcement(before, fine_figures(findings), len(history) - 1, added, met, history)
-        notes = ["Further thickening lowered the factor, so it was undone."] * undone
+        notes = ["Further thickening lowered the factor, so it was undone."] if undone else []
         return findings, record, [*self._notes(findings, record, bool(weak), cap), *notes]
 
     def _reach(self, findings: Findings) -> float:
