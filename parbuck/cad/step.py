@@ -1,19 +1,13 @@
-"""STEP files, through gmsh.
-
-gmsh runs in a process of its own: it sets signal handlers and the locale, brings its own PETSc, and its
-OpenCASCADE prints to standard output and may crash on a damaged file.
-"""
+"""STEP files, through gmsh."""
 
 import importlib.util
-import os
 import re
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
+from parbuck.cad.child import run_script
 from parbuck.cad.soup import Soup, require_few
 from parbuck.errors import InputError
 
@@ -32,7 +26,6 @@ MILLIMETRES = {
     "foot": 304.8,
 }
 SYNONYMS = {"mm": "millimetre", "cm": "centimetre", "m": "metre", "in": "inch", "ft": "foot", "feet": "foot"}
-LAUNCHERS = ("OMPI_", "PMI_", "PMIX_", "PETSC_")  # prefixes of variables that would make it join the job
 
 
 def read_step(raw: bytes) -> Soup:
@@ -72,20 +65,11 @@ def _length_unit(raw: bytes) -> str:
 
 
 def _tessellate(raw: bytes) -> np.ndarray:
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(LAUNCHERS)}
-    environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
     script = Path(__file__).with_name("tessellate.py")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "body.step").write_bytes(raw)
-        done = subprocess.run(
-            [sys.executable, "-P", str(script), "body.step", "triangles.npy", repr(DEFLECTION)],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            start_new_session=True,  # so that a signal to stop the run is not taken as a damaged file
-        )
-        if done.returncode == 0:
-            return np.load(Path(folder, "triangles.npy"))
-    cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "gmsh crashed"
-    raise InputError(f"cannot be read: {cause}")
+        # Detached, so that a signal to stop the run is not taken as a damaged file.
+        cause = run_script(script, ["body.step", "triangles.npy", repr(DEFLECTION)], folder, detached=True)
+        if cause is not None:
+            raise InputError(f"cannot be read: {cause or 'gmsh crashed'}")
+        return np.load(Path(folder, "triangles.npy"))

@@ -55,9 +55,7 @@ class DeckModel:
         elements = count(1)
         yield from self._bricks(elements)
         yield from self._masses(elements)
-        for name, nodes in self.sets.items():
-            yield f"*NSET, NSET={name}"
-            yield from (card(*nodes[first : first + 10]) for first in range(0, len(nodes), 10))
+        yield from self._node_sets()
         yield from self._supports()
         yield from self._links().cards(int(self._lattice.max()) + 1, elements)
 
@@ -76,6 +74,11 @@ class DeckModel:
             yield f"*ELEMENT, TYPE={kind}, ELSET=PART{part}"
             yield from (card(next(elements), *nodes) for nodes in self._lattice[tuple(corners.T)].T.tolist())
         yield from self._sections(ratios)
+
+    def _node_sets(self) -> Iterator[str]:
+        for name, nodes in self.sets.items():
+            yield f"*NSET, NSET={name}"
+            yield from (card(*nodes[first : first + 10]) for first in range(0, len(nodes), 10))
 
     def _sections(self, ratios: np.ndarray) -> Iterator[str]:
         """The materials of the sets PART1, ..., whose moduli are those `ratios` of the problem's."""

@@ -1,14 +1,8 @@
-"""Fills a shape with simplices, by gmsh. Lengths are in cells.
-
-gmsh runs in a process of its own, for the reasons given in `parbuck.cad.step`.
-"""
+"""Fills a shape with simplices, by gmsh. Lengths are in cells."""
 
 from __future__ import annotations
 
 import importlib.util
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from parbuck.arrays import Field
-from parbuck.cad.step import LAUNCHERS
+from parbuck.cad.child import run_script
 from parbuck.errors import InputError
 from parbuck.export import shapes
 from parbuck.export.shapes import Shape
@@ -78,21 +72,10 @@ def _shells(body: Shape, tolerance: float) -> tuple[Field, Indices, Indices]:
 
 
 def _gmsh(points: Field, faces: Indices, shell: Indices) -> tuple[Field, Indices]:
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(LAUNCHERS)}
-    environment["PYTHONPATH"] = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     script, size = Path(__file__).with_name("fill.py"), SIZE[points.shape[1]]
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "in.npz"), points=points, faces=faces, shell=shell)
-        done = subprocess.run(
-            [sys.executable, "-P", str(script), "in.npz", "out.npz", repr(size)],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-        )
-        if done.returncode:
-            raise InputError(
-                done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "it crashed"
-            )
+        if (cause := run_script(script, ["in.npz", "out.npz", repr(size)], folder)) is not None:
+            raise InputError(cause or "it crashed")
         with np.load(Path(folder, "out.npz")) as mesh:
             return mesh["points"], mesh["corners"]

@@ -124,9 +124,7 @@ class TetModel(DeckModel):
         elements = count(1)
         yield from self._tetrahedra(elements)
         yield from self._masses(elements)
-        for name, nodes in self.sets.items():
-            yield f"*NSET, NSET={name}"
-            yield from (card(*nodes[first : first + 10]) for first in range(0, len(nodes), 10))
+        yield from self._node_sets()
         yield from self._ties()
         boundary = ["NALL, 3, 3"] * (self._dim == 2) + [
             card(n, k, k) for n, k, _ in self.nodal(self._setup.fixed)
