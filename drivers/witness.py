@@ -31,7 +31,7 @@ from parbuck.shape.conditions.materials import hugging
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.zones import Kind
 from parbuck.shape.shape import Shape
-from parbuck.shape.smoothing.design import smooth_shape
+from parbuck.shape.stored import Stored
 from parbuck.storage.design_file import DesignFile
 from parbuck.threads import one_thread
 from parbuck.timers import Timers
@@ -125,7 +125,7 @@ def mounted_at(path: Path) -> Mounted:
     if not path.is_dir():
         return Mounted(Shape.full(problem), problem)
     design = DesignFile(path / "design.vtkhdf")
-    return Mounted(smooth_shape(design.read(), design.is_part, problem), problem)
+    return Mounted(Stored(design.read(), design.is_part, design.level()).shape(problem), problem)
 
 
 def main() -> None:

@@ -5,7 +5,6 @@ import math
 import os
 import shutil
 import sys
-from collections import deque
 from time import perf_counter
 from typing import TYPE_CHECKING
 
@@ -37,7 +36,6 @@ class Progress(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.warnings: list[str] = []
-        self._times = deque([perf_counter()], maxlen=21)
         self._redraw = _on_terminal()
         self._open, self._barred = False, -math.inf
         logger = logging.getLogger("parbuck")
@@ -67,15 +65,15 @@ class Progress(logging.Handler):
         self._open = False
 
     def __call__(self, design: "Iterate") -> None:
-        times, steps = self._times, design.expected_steps
-        times.append(perf_counter())
-        left = (times[-1] - times[0]) / (len(times) - 1) * (steps - design.step)
-        factor = f"  factor {design.load_factors[0]:.4g}" if design.load_factors else ""
-        line = (
-            f"step {design.step}/{steps}  compliance {design.compliance:.4g}  "
-            f"volume {design.volume_fraction:.4f}{factor}  {duration(left)} left"
-        )
-        self._show(line)
+        """An automatic run shows its limits' margins, the tightest first, in the place of its factor."""
+        words = [f"step {design.step}/{design.expected_steps}", design.stage]
+        words += [f"compliance {design.compliance:.4g}", f"volume {design.volume_fraction:.4f}"]
+        words += [f"factor {own:.4g}" for own in design.load_factors[: not design.stage]]
+        words.append(f"{duration(design.seconds_left)} left")
+        if design.stage:
+            margins = sorted(design.margins.items(), key=lambda own: own[1])
+            words += [f"{name} {min(margin, 9.99):+.1%}" for name, margin in margins]
+        self._show("  ".join(filter(None, words)))
 
     def _show(self, line: str) -> None:
         self._open = self._redraw

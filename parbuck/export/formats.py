@@ -61,12 +61,12 @@ def export(
         write_vti(out, design, density, problem.mesh.origin if problem else design.origin[:dim], spacing)
     elif ending == ".inp":
         assert problem is not None
-        warnings += _write_deck(out, density, design.is_part, problem, factors, mesh, dialect or "calculix")
+        warnings += _write_deck(out, density, design, problem, factors, mesh, dialect or "calculix")
     else:
         from parbuck.export.shape_files import write_shape
-        from parbuck.shape.smoothing.design import smooth_shape
+        from parbuck.shape.stored import Stored
 
-        shape = smooth_shape(density, design.is_part, usable)
+        shape = Stored(density, design.is_part, design.level()).shape(usable)
         frame = Frame.of_mesh(problem.mesh) if problem else Frame.of(design.origin, spacing)
         title = problem.title if problem else None
         warnings += shape.warnings + write_shape(
@@ -111,7 +111,7 @@ def _source(design: DesignFile, problem: Problem | None, ending: str) -> _Source
 def _write_deck(
     out: Path,
     density: np.ndarray,
-    is_part: bool,
+    design: DesignFile,
     problem: Problem,
     factors: Factors | None,
     mesh: str | None,
@@ -120,14 +120,13 @@ def _write_deck(
     if mesh == "tets":
         from parbuck.export.tets.deck import write_tet_deck
         from parbuck.shape.conditions.mounted import Mounted
-        from parbuck.shape.smoothing.design import smooth_shape
+        from parbuck.shape.stored import Stored
 
-        return write_tet_deck(
-            out, Mounted(smooth_shape(density, is_part, problem), problem), factors, dialect
-        )
+        shape = Stored(density, design.is_part, design.level()).shape(problem)
+        return write_tet_deck(out, Mounted(shape, problem), factors, dialect)
     from parbuck.export.decks.bricks import write_inp
 
-    as_checked = problem.updated(["domain.element=incompatible"]) if is_part else problem
+    as_checked = problem.updated(["domain.element=incompatible"]) if design.is_part else problem
     return write_inp(out, density, as_checked, factors, dialect=dialect)
 
 

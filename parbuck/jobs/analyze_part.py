@@ -27,7 +27,6 @@ from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.state import State
 from parbuck.problem import Problem
 from parbuck.shape.shape import Shape
-from parbuck.shape.smoothing.design import smooth_shape
 from parbuck.threads import one_thread
 from parbuck.verify.collapse import search
 from parbuck.verify.final.out_of_plane import OutOfPlane, out_of_plane, unchecked
@@ -58,9 +57,10 @@ def analyze_part(
     def exported() -> Shape:
         if given is None:
             return Shape.full(problem)
-        density, is_part = given
-        whole = (slice(None),) * density.ndim
-        return smooth_shape(density if is_part else imposed(problem, density, whole), is_part, problem)
+        density, whole = given.density, (slice(None),) * given.density.ndim
+        return given._replace(density=density if given.is_part else imposed(problem, density, whole)).shape(
+            problem
+        )
 
     with ExitStack() as stack, one_thread(), stage("part"):
 

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -13,19 +12,19 @@ from parbuck.collective import Guard
 from parbuck.errors import Interrupted
 from parbuck.grid.petsc.profile import stage
 from parbuck.jobs.check.rules import require_rules
+from parbuck.jobs.costs.duration import Clock
 from parbuck.jobs.costs.memory import shape_room
 from parbuck.jobs.initial import initial_density
 from parbuck.jobs.layout import Layout
 from parbuck.jobs.output.record import Destination, Record, history_row
 from parbuck.jobs.output.result import Result, deliver
 from parbuck.jobs.refusals import require_bearable_loads, require_load_paths, require_sound_room
-from parbuck.optimizer.automatic.rounds import Rounds
 from parbuck.optimizer.automatic.strategy import Automatic
 from parbuck.optimizer.manual.strategy import Manual
 from parbuck.optimizer.strategy import Strategy
 from parbuck.physics.buckling import ModeFinder
-from parbuck.responses.goal import Goal, goal_of
-from parbuck.responses.own import Constraint, Iterate, OwnResponse
+from parbuck.responses.goal import goal_of
+from parbuck.responses.own import Constraint, Iterate, OwnResponse, Standing
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.warnings import about_problem
 
@@ -69,40 +68,36 @@ def optimize(layout: Layout, caller: Caller, destination: Destination) -> Result
     warnings = layout.warnings + about_problem(model) + require_rules(model)
     kind = Manual if model.problem.strategy == "manual" else Automatic
     verifier = Verifier(statics, finder, heartbeat, shape_room(model.grid.comm, model.grid.dim))
-    strategy_for = partial(kind, verifier=verifier, initial=initial)
-    strategy: Strategy = (
-        Rounds(goal, verifier, strategy_for)
-        if model.problem.checks_collapse or kind is Automatic
-        else strategy_for(goal)
-    )
+    strategy: Strategy = kind(goal, verifier, initial)
     record = Record(model, statics.timers, list(own), destination, strategy)
     for warning in warnings if model.grid.comm.rank == 0 else ():
         log.warning("%s", warning)
 
-    stopped, end = False, None
-    while end is None:
-        while not (strategy.finished or stopped):
-            stopped = True  # if the step is interrupted
-            with suppress(Interrupted), stage("steps"):
-                stopped = _step(strategy, goal, record, caller, guard)
-        record.save()
-        with stage("check"):
-            end = strategy.conclude(stopped)
-        end = end if end.stopped or strategy.finished else None  # or else its check has made it aim higher
+    stopped, clock = False, Clock(model.problem, model.grid.comm.size)
+    while not (strategy.finished or stopped):
+        stopped = True  # if the step is interrupted
+        with suppress(Interrupted), stage("steps"):
+            stopped = _step(strategy, record, caller, guard, clock)
+    record.save()
+    with stage("check"):
+        end = strategy.conclude(stopped)
     guard.free()
     return deliver(
         end, layout._replace(warnings=warnings), record.folder, strategy.steps, model.problem.strategy
     )
 
 
-def _step(strategy: Strategy, goal: Goal, record: Record, caller: Caller, guard: Guard) -> bool:
+def _step(strategy: Strategy, record: Record, caller: Caller, guard: Guard, clock: Clock) -> bool:
     """Takes a step and records it. Returns whether to stop."""
     started, before = perf_counter(), dict(record.timers.seconds)
     step = strategy.step()
-    seconds, state = perf_counter() - started, step.evaluation.state
-    record.add(history_row(step, goal.limits, seconds, before), state)
+    seconds, state = perf_counter() - started, step.design
+    record.add(history_row(step, seconds, before), state)
+    standing = Standing(
+        step.stage, {name: -own for name, own in step.excesses.items()}, clock.left(step, seconds)
+    )
     with guard:
-        answer = caller.callback(Iterate(state, guard))
+        answer = caller.callback(Iterate(state, guard, standing))
         wish = answer is True or answer is np.True_ or caller.stop() or record.stop_requested()
     late = perf_counter() + seconds * (not strategy.finished) > caller.deadline
     return bool(state.model.grid.total(bool(wish or late)))

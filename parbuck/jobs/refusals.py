@@ -33,7 +33,7 @@ def require_load_paths(statics: Statics) -> None:
 def require_sound_room(model: Model) -> None:
     """Raises InputError now, if the check of an automatic run's shape would raise it for any design."""
     problem = model.problem
-    if problem.strategy == "automatic" and problem.stated.verify:
+    if problem.strategy == "automatic":
         from_first(model.grid.comm, lambda: Mounted(Shape.full(problem), problem))
 
 

@@ -91,17 +91,6 @@ def box_around(simplices: np.ndarray) -> tuple[list[int], list[int]]:
     return points.min(axis=0).astype(int).tolist(), (points.max(axis=0) + 1).astype(int).tolist()
 
 
-def nearest_simplex(
-    points: np.ndarray, first: np.ndarray, end: np.ndarray, simplices: np.ndarray
-) -> np.ndarray:
-    """For each of `points` (n, dim), the index of the nearest in `simplices[first:end]`."""
-    out, spans = np.empty(len(points), np.int64), np.array([first, end], np.int64)
-    call(
-        "nearest_simplex", points.shape[1], len(points), np.ascontiguousarray(points), *spans, simplices, out
-    )
-    return out
-
-
 def join_functions(dim: int, pieces: int, links: np.ndarray) -> np.ndarray:
     """Tells which of the pieces' splines are one function, because material joins them within its support.
 

@@ -94,6 +94,14 @@ def energies(elements: Elements, u: np.ndarray, x: np.ndarray) -> np.ndarray:
     return out
 
 
+def adjoint_loads(elements: Elements, x: np.ndarray) -> np.ndarray:
+    """d(x'G(u) x)/du, for each column of some values. They have a multiple of 8."""
+    expect(x, (len(x), len(elements.sizes), x.shape[-1] // 8 * 8), np.float64)
+    out = np.zeros_like(x)
+    call("spline_adjoint_loads", _pieces(elements), x.shape[-1], x, out)
+    return out
+
+
 def evaluate(
     functions: np.ndarray, pieces: np.ndarray, points: np.ndarray, x: np.ndarray, slopes: bool
 ) -> np.ndarray:
@@ -107,6 +115,36 @@ def evaluate(
     out = np.empty((count, 1 + dim * slopes, *x.shape[1:]))
     places = np.ascontiguousarray(points), np.ascontiguousarray(pieces, np.int64)
     call("evaluate_splines", dim, count, *places, functions, prod(x.shape[1:]), x, out.shape[1], out)
+    return out
+
+
+def spread(
+    functions: np.ndarray,
+    pieces: np.ndarray,
+    points: np.ndarray,
+    weights: np.ndarray,
+    columns: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The transpose of `evaluate` with slopes. Each point adds its `weights` (1 + dim, dim) to one column."""
+    count, dim = points.shape
+    expect(weights, (count, 1 + dim, dim), np.float64)
+    expect(out, (len(out), dim, max(out.shape[-1], columns.max(initial=0) + 1)), np.float64)
+    pieces, columns = (np.ascontiguousarray(own, np.int64) for own in (pieces, columns))
+    points, weights = map(np.ascontiguousarray, (points, weights))
+    call("spread_on_splines", dim, count, points, pieces, functions, columns, out.shape[-1], weights, out)
+
+
+def on_lattice(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(n, 1 + dim): the value and the slopes of a spline with a coefficient at each whole index.
+
+    A point that is not half an index within the outermost ones is moved there.
+    """
+    if min(values.shape) < 3:
+        raise ValueError(f"a lattice of {values.shape} holds no whole spline")
+    out, shape = np.empty((len(points), 1 + values.ndim)), np.array(values.shape, np.int64)
+    points, values = (np.ascontiguousarray(own, np.float64) for own in (points, values))
+    call("evaluate_lattice", values.ndim, len(points), points, shape, values, out)
     return out
 
 

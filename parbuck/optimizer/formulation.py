@@ -1,6 +1,7 @@
 """An objective and limits as the functions that MMA takes, each of order 1."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,20 +40,36 @@ def _limit_rows(limit: Limit, found: Values, sheds_material: bool) -> Rows:
     return Rows(limit.response, sign * values, sign * scale, gradual=gradual)
 
 
-def _rows(objective: Objective, limits: Sequence[Limit], evaluation: Evaluation) -> Iterator[Rows]:
+def _rows(objective: Objective, limits: Sequence[Limit], values: Mapping[Response, Values]) -> Iterator[Rows]:
     """The objective is divided by its current value, so that the multipliers stay of order 1.
 
     The largest of several values is minimized as MMA's bound z, with value / current <= z for each.
     """
-    found = {response: evaluation.values[response].values for response in objective.responses}
-    scale = 1 / (max(values.max() for values in found.values()) or 1.0)
-    single = len(found) == 1 and not evaluation.values[objective.responses[0]].reciprocal
+    found = {response: values[response].values for response in objective.responses}
+    scale = 1 / (max(own.max() for own in found.values()) or 1.0)
+    single = len(found) == 1 and not values[objective.responses[0]].reciprocal
     yield Rows(objective.responses[0], np.ones(1), scale) if single else Rows(None, np.zeros(1), 0.0)
     sheds_material = isinstance(objective.responses[0], Volume)
     for limit in limits:
-        yield _limit_rows(limit, evaluation.values[limit.response], sheds_material)
+        yield _limit_rows(limit, values[limit.response], sheds_material)
     if not single:
-        yield from (Rows(response, scale * values, scale, True) for response, values in found.items())
+        yield from (Rows(response, scale * own, scale, True) for response, own in found.items())
+
+
+def scaled(
+    objective: Objective, limits: Sequence[Limit], values: Mapping[Response, Values]
+) -> tuple[Functions, np.ndarray]:
+    """The objective and the constraints with the responses' gradients; and which are volumes. Collective."""
+    rows = list(_rows(objective, limits, values))
+    counts, slopes = [len(row.values) for row in rows], {key: own.gradients() for key, own in values.items()}
+    gradients = np.zeros((sum(counts), *next(iter(slopes.values())).shape[1:]))
+    for row, out in zip(rows, np.split(gradients, np.cumsum(counts)), strict=False):
+        if row.response is not None:
+            np.multiply(slopes[row.response], row.scale, out=out)
+    bounded = np.repeat([float(row.bounded) for row in rows], counts)
+    gradual = np.concatenate([np.broadcast_to(row.gradual, len(row.values)) for row in rows])
+    found = Functions(np.concatenate([row.values for row in rows]), gradients, bounded[1:], gradual[1:])
+    return found, np.repeat([isinstance(row.response, Volume) for row in rows], counts)
 
 
 def functions(
@@ -62,26 +79,15 @@ def functions(
     pull_back: PullBack,
     for_volume: PullBack | None = None,
 ) -> Functions:
-    """The objective and the constraints, with gradients for the variables. Collective.
+    """The same for a design of cells, with gradients for its variables. Collective.
 
     Args:
         pull_back: of the map that took the variables to the evaluated density.
         for_volume: of another map, if the volume was taken of that one's density. A limit on it is then firm.
     """
-    state, rows = evaluation.state, list(_rows(objective, limits, evaluation))
-    counts = [len(row.values) for row in rows]
-    with state.timers("gradients"):
-        slopes = {response: found.gradients() for response, found in evaluation.values.items()}
-        gradients = np.zeros((sum(counts), *state.density.shape))
-        for row, out in zip(rows, np.split(gradients, np.cumsum(counts)), strict=False):
-            if row.response is not None:
-                np.multiply(slopes[row.response], row.scale, out=out)
-        del slopes
-    volume = np.repeat([bool(for_volume) and isinstance(row.response, Volume) for row in rows], counts)
-    with state.timers("filter"):
-        for gradient, apart in zip(gradients, volume, strict=True):
-            gradient[...] = (for_volume if apart and for_volume else pull_back)(gradient)
-    bounded = np.repeat([float(row.bounded) for row in rows], counts)
-    gradual = np.concatenate([np.broadcast_to(row.gradual, len(row.values)) for row in rows])
-    values = np.concatenate([row.values for row in rows])
-    return Functions(values, gradients, bounded[1:], gradual[1:], volume[1:])
+    with evaluation.state.timers("gradients"):
+        found, volumes = scaled(objective, limits, evaluation.values)
+    with evaluation.state.timers("filter"):
+        for gradient, is_volume in zip(found.gradients, volumes, strict=True):
+            gradient[...] = (for_volume if is_volume and for_volume else pull_back)(gradient)
+    return replace(found, firm=volumes[1:] & bool(for_volume))

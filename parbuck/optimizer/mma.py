@@ -24,7 +24,8 @@ AT_ONCE, RELIEF = 0.005, 0.3
 # A step misses if it ends more than MISS above its aim, or beyond NEAR, if the violation grows. New modes
 # arise and close ones mix, which no gradient foresees; unchecked, they overshoot the limits in bursts.
 NEAR, MISS = 0.1, 0.003
-NARROW, WIDEN, LEAST_TRUST = 0.6, 1.08, 0.05
+NARROW, WIDEN = 0.6, 1.08
+LEAST_TRUST, BRISK_TRUST = 0.05, 0.25  # of the move limit. The second is for a design that must not freeze.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Functions:
     bounded: Numbers  # a_i, for each constraint
     gradual: np.ndarray | bool = False  # for each constraint
     firm: np.ndarray | bool = False  # for each constraint: it holds even where the others cannot
+    penalties: Numbers | float = PENALTY  # c, for each of those others
 
     @property
     def violation(self) -> float:
@@ -90,7 +92,7 @@ class MMA:
         missed = functions.violation > allowed + leeway
         self.trust = float(np.clip(self.trust * (NARROW if missed else WIDEN), self._least_trust, 1))
         values, a = functions.values.copy(), functions.bounded
-        c = np.where(functions.firm, FIRM_PENALTY, PENALTY)
+        c = np.where(functions.firm, FIRM_PENALTY, functions.penalties)
         values[1:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[1:] - AT_ONCE)
         asked = (functions.values - values)[1:].max(initial=0)
         reach = np.minimum(0.9 * self.span, self.trust * move * self._range)

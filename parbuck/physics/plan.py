@@ -10,6 +10,9 @@ from parbuck.problem import Problem
 
 # The size of an eigenproblem that every step can afford, in unknowns: on the fine grid, and on a coarser one.
 SMALL_GRID, SMALL_LEVEL = 5_000, 60_000
+# A design's edges are about EDGE filter radii over beta wide. A level whose cells are no wider
+# serves for its modes, if the radius is LEAST_RADIUS of those cells or more.
+EDGE, LEAST_RADIUS = 3.5, 1.7
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,13 @@ def default_level(problem: Problem) -> int:
         if affordable(cells, Use.STEPS) and unknowns(cells) <= SMALL_LEVEL:
             break
     return level
+
+
+def edge_level(problem: Problem, beta: float, coarsest: int) -> int:
+    """The last level, up to `coarsest`, that resolves the edges of a design which is projected so."""
+    radius = (problem.design.filter_radius or 0.0) / max(problem.mesh.spacing)
+    edge = min(EDGE * radius / beta, radius / LEAST_RADIUS)
+    return max((k for k in range(2, coarsest + 1) if 2 ** (k - 1) <= edge), default=1)
 
 
 def plan(problem: Problem, ranks: int, depth: int = 1) -> Plan:

@@ -1,6 +1,7 @@
 """A body of cells in equilibrium, K u = f, and the derivatives that follow from it."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from parbuck.arrays import Block, Field, Numbers
 from parbuck.physics.bodies.cells import CellBody
@@ -11,15 +12,58 @@ from parbuck.physics.model import Model
 from parbuck.physics.supports.held import HeldBody
 from parbuck.physics.units import Units
 from parbuck.problem import Problem
+from parbuck.timers import Timers
+
+
+class Stepped(Protocol):
+    """The design of one step, as its run's history and a caller's own code see it: on the problem's grid.
+
+    Attributes:
+        step, expected_steps, load_factors: where the run has got to.
+    """
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def timers(self) -> Timers: ...
+
+    @property
+    def density(self) -> Field: ...
+
+    @property
+    def penalty(self) -> float: ...
+
+    @property
+    def compliance(self) -> float: ...
+
+    @property
+    def volume_fraction(self) -> float: ...
+
+    @property
+    def step(self) -> int: ...
+
+    @property
+    def expected_steps(self) -> int: ...
+
+    @property
+    def load_factors(self) -> tuple[float, ...]: ...
+
+    def at_nodes(self, case: int) -> Field:
+        """The displacement (dim, *nodes), in the model's units. Not collective."""
+        ...
+
+    def nodal_gradient(self, weights: Field, case: int) -> Field:
+        """That of the sum of such displacements times some weights, by the density. Collective."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
 class State(Equilibrium[HeldBody]):
-    """Methods that return a field are collective.
+    """It is `Stepped`. Methods that return a field are collective.
 
     Attributes:
         finest: the level on which its modes and their adjoints are solved. A soft design needs no more.
-        step, expected_steps, load_factors: where a run has got to, for a caller's own code.
     """
 
     model: Model
@@ -39,6 +83,10 @@ class State(Equilibrium[HeldBody]):
         return self.body.density
 
     @property
+    def penalty(self) -> float:
+        return self.body.penalty
+
+    @property
     def is_part(self) -> bool:
         return isinstance(self.body, SolidCells)
 
@@ -49,6 +97,17 @@ class State(Equilibrium[HeldBody]):
     @property
     def units(self) -> Units:
         return self.model.units
+
+    def at_nodes(self, case: int) -> Field:
+        return self.u[self.model.grid.owned][..., case]
+
+    def nodal_gradient(self, weights: Field, case: int) -> Field:
+        held, grid = self.held(case), self.model.grid
+        load, z = held.space.zeros(1), held.space.zeros(1)
+        load[grid.owned][..., 0] = weights * held.space.mask.exact[grid.owned]
+        size = grid.largest(abs(load)) or 1.0
+        held.system.solve(load / size, z, self.problem.solver.tolerance)
+        return size * self.adjoint_gradients(Loading(case), z, 1)[0]
 
     def strain_energies(self, u: Block) -> Field:
         """u'K0 u in each cell, for a block with a column for each case: (cases, *cells)."""

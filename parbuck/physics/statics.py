@@ -3,12 +3,10 @@
 from types import TracebackType
 from typing import Self
 
-import numpy as np
 from mpi4py import MPI
 
 from parbuck.arrays import Block, Field, Mask
 from parbuck.errors import struck_all
-from parbuck.grid.blocks import width
 from parbuck.grid.grid import Grid
 from parbuck.grid.petsc.profile import LoggedTimers
 from parbuck.linalg.direct.budget import Use, affordable
@@ -22,8 +20,6 @@ from parbuck.physics.plan import plan
 from parbuck.physics.state import State
 from parbuck.physics.supports.held import HeldBody
 from parbuck.problem import Problem
-
-SPREAD_TOLERANCE = 1e-2  # such vectors only start the steps' own refinement
 
 
 class Statics:
@@ -90,22 +86,6 @@ class Statics:
         """Whether the grid is so small that a part's modes are best found by factorizing it whole."""
         problem = self.model.problem
         return problem.stated.verify and affordable(problem.mesh.cells, Use.STEPS)
-
-    def spread(self, part: State, case: int, vectors: np.ndarray) -> Block:
-        """Displacements of a part, as the steps' soft void would follow them. They may be 0 in that void.
-
-        Args:
-            case: the one whose supports hold them.
-            vectors: (dim, *ghosted, any count).
-        """
-        held = part.held(case)
-        soft = GrayCells(self.model.part_stock, part.density, 1.0)
-        system = HeldBody(soft, held.constraints, self._multigrids[part.supported.index(held)]).system
-        block = held.space.resized(vectors, width(vectors.shape[-1]), system.precision(SPREAD_TOLERANCE))
-        forces = held.system.operator.apply(block, held.space.like(block))
-        block.fill(0)
-        system.solve(forces, block, SPREAD_TOLERANCE)
-        return block
 
     def _solve(self, body: CellBody, tolerance: float | None, start: Displacements | None) -> State:
         """The cases that share their constraints are solved as one block."""

@@ -125,6 +125,7 @@ class Optimize(Table):
     max_compliance_ratio: Positive | None = None
     min_buckling: Annotated[float | dict[str, float], BeforeValidator(_limit_or_limits)] = 0.0
     max_stress: Annotated[float | dict[str, float], BeforeValidator(_limit_or_limits)] | None = None
+    stress_in_solids: Flag = False
     min_frequency: Positive | None = None
     min_collapse: Positive | None = None
     max_mass: Positive | None = None

@@ -13,7 +13,7 @@ from parbuck.grid.blocks import padded, width
 from parbuck.physics.buckling import ModeFinder, Modes
 from parbuck.physics.loads import Loading, loadings
 from parbuck.physics.state import State
-from parbuck.problem import Buckling
+from parbuck.problem import Buckling, Problem
 from parbuck.responses.aggregates import AGGREGATES
 from parbuck.responses.response import Values
 
@@ -21,6 +21,10 @@ NEAR_TARGET = 0.15  # a lowest factor within this share of the target is worth m
 # A factor of 0 has no reciprocal. Where constant loads alone buckle a design, its values are their overloads,
 # scaled as if it missed its limit so many times over. Their gradients lead back to a design that stands.
 OVERLOAD_MISS = 4.0
+
+
+def overload_scale(problem: Problem, case: str) -> float:
+    return OVERLOAD_MISS / (problem.buckling_limit(case) or 1.0)
 
 
 @dataclass(frozen=True)
@@ -89,11 +93,8 @@ class LoadFactors:
 
     def _mu(self, modes: Modes) -> Numbers:
         if modes.overloaded:
-            return modes.overloads[: self._count] * self._overload_scale(modes)
+            return modes.overloads[: self._count] * overload_scale(modes.state.problem, self.case)
         return 1 / modes.factors[: self._count]
-
-    def _overload_scale(self, modes: Modes) -> float:
-        return OVERLOAD_MISS / (modes.state.model.problem.buckling_limit(self.case) or 1.0)
 
     def _gaps(self, count: int) -> Numbers:
         return np.power(self._settings.gap, -np.arange(count))
@@ -107,7 +108,7 @@ class LoadFactors:
             value, weights = AGGREGATES[settings.aggregate](mu / mu[0], settings.sharpness)
             scales, gradients = np.array([1 / value]), self.mu_gradients(modes, len(mu), weights)
         if modes.overloaded:
-            scales = scales * self._overload_scale(modes)
+            scales = scales * overload_scale(modes.state.problem, self.case)
         for scale, gradient, row in zip(scales, gradients, out, strict=False):
             np.multiply(gradient, scale, out=row)
 

@@ -44,8 +44,8 @@ class Goal:
         return [response for response in self.responses if isinstance(response, LoadFactors)]
 
     @property
-    def needs_modes(self) -> bool:
-        return any(isinstance(response, LoadFactors | Frequency) for response in self.responses)
+    def sheds_material(self) -> bool:
+        return isinstance(self.objective.responses[0], Volume)
 
     def evaluate(self, state: State, step: int) -> Evaluation:
         """The load factors come first, since a caller's constraint is shown them. Collective."""

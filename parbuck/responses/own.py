@@ -1,7 +1,7 @@
 """A caller's own constraint, and what the caller's code sees of a design."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,8 +9,16 @@ from parbuck.arrays import Field
 from parbuck.collective import Guard
 from parbuck.errors import InputError
 from parbuck.physics.loads import Loading
-from parbuck.physics.state import State
+from parbuck.physics.state import Stepped
 from parbuck.responses.response import Values
+
+
+class Standing(NamedTuple):
+    """Where a run stands after a step."""
+
+    stage: str = ""  # the automatic strategy's: "layout" or "shape"
+    margins: Mapping[str, float] = {}  # by the name of each limit, the share of it that is left
+    seconds_left: float = 0.0  # an estimate
 
 
 class Iterate:
@@ -19,17 +27,20 @@ class Iterate:
     Attributes:
         step, compliance, volume_fraction, load_factors: as in `history.csv`, and the same on all ranks.
         expected_steps: in all. The automatic strategy revises this as it goes.
+        stage, margins, seconds_left: for a callback, as in `Standing`.
         comm: the ranks of the optimization.
         density: this rank's cells, which are `box` of the whole design.
         nodes: the coordinates of this rank's nodes, an array for each axis; they broadcast together.
     """
 
-    def __init__(self, state: State, guard: Guard):
+    def __init__(self, state: Stepped, guard: Guard, standing: Standing | None = None):
         model, mesh = state.model, state.model.problem.mesh
-        self._state, self._guard = state, guard
+        self._state, self._guard, standing = state, guard, standing or Standing()
         self.step, self.comm, self.box = state.step, model.grid.comm, model.design_box
         self.compliance, self.volume_fraction = state.compliance, state.volume_fraction
         self.expected_steps = state.expected_steps or model.problem.most_steps
+        self.stage, self.margins = standing.stage, dict(standing.margins)
+        self.seconds_left = standing.seconds_left
         self.load_factors = list(state.load_factors)
         self.density = state.density[model.design_cells]
         self.density.flags.writeable = False
@@ -46,8 +57,7 @@ class Iterate:
 
     def displacement(self, case: str | None = None) -> Field:
         """(dim, *nodes) on this rank, under a load case or the first one."""
-        model = self._state.model
-        return self._state.u[model.grid.owned][..., self._loading(case).case] * model.units.displacement
+        return self._state.at_nodes(self._loading(case).case) * self._state.model.units.displacement
 
     def response(self, weights: Field, case: str | None = None) -> tuple[float, Field]:
         """r = w'u over all ranks, and its gradient z'(f' - K'u) with K z = w. Collective.
@@ -58,17 +68,12 @@ class Iterate:
         Returns:
             r, and its gradient for this rank's `density`.
         """
-        state, model = self._state, self._state.model
-        grid, loading = model.grid, self._loading(case)
-        space, system = state.held(loading.case).space, state.held(loading.case).system
-        load, z = space.zeros(1), space.zeros(1)
-        load[grid.owned][..., 0] = weights * space.mask.exact[grid.owned]
+        state, model, index = self._state, self._state.model, self._loading(case).case
+        weights = weights * np.ones((model.grid.dim, *model.grid.shape))
         self._guard.meet()  # before any message, in case the caller has failed on another rank
-        size = grid.largest(np.abs(load)) or 1.0
-        system.solve(load / size, z, model.problem.solver.tolerance)
-        gradient = state.adjoint_gradients(loading, z, 1)[0][model.design_cells]
-        value = grid.total((weights * self.displacement(case)).sum())
-        return float(value), gradient * size * model.units.displacement
+        gradient = state.nodal_gradient(weights, index)[model.design_cells]
+        value = model.grid.total((weights * self.displacement(case)).sum())
+        return float(value), gradient * model.units.displacement
 
 
 Constraint: TypeAlias = Callable[[Iterate], tuple[float, Field]]
@@ -82,7 +87,7 @@ class OwnResponse:
     def __init__(self, name: str, constraint: Constraint, guard: Guard):
         self._name, self._constraint, self._guard = name, constraint, guard
 
-    def evaluate(self, state: State) -> Values:
+    def evaluate(self, state: Stepped) -> Values:
         grid, iterate = state.model.grid, Iterate(state, self._guard)
         with self._guard:
             value, gradient = self._constraint(iterate)

@@ -31,6 +31,7 @@ class Values:
             change quickly.
         peaks: for values that are smooth aggregates, the true largest terms. Limits hold for these.
         stiffness_power: the quantity improves about as this power of the stiffness, as gray turns solid.
+        factor: that they have been multiplied by.
     """
 
     values: Numbers
@@ -39,6 +40,16 @@ class Values:
     gradual: bool = False
     peaks: Numbers | None = None
     stiffness_power: float = 1.0
+    factor: float = 1.0
+
+    def times(self, factor: float) -> "Values":
+        """For values that have no `peaks`."""
+        return replace(
+            self,
+            values=factor * self.values,
+            gradients=lambda: factor * self.gradients(),
+            factor=factor * self.factor,
+        )
 
     def at_peaks(self) -> "Values":
         """An aggregate overestimates its peak. So it is scaled to equal it, by a ratio that is held fixed."""
@@ -89,6 +100,13 @@ class Limit(NamedTuple):
         """By what share of the bound a quantity misses it; negative where it does not."""
         beyond = quantity - self.bound if self.sense == Sense.MAX else self.bound - quantity
         return beyond / (self.bound or 1.0)
+
+    def used(self, excess: float) -> float:
+        """How many times over an excess misses it: 1 where it is just met."""
+        return 1 + excess if self.sense == Sense.MAX else 1 / max(1 - excess, 1e-9)
+
+    def looser(self, times: float) -> "Limit":
+        return self._replace(bound=self.bound * times if self.sense == Sense.MAX else self.bound / times)
 
 
 class Objective(NamedTuple):

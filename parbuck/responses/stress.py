@@ -14,6 +14,7 @@ from parbuck.responses.response import Values
 # The norm's exponent, while the peak is within so many times the limit. A large one follows the peak, but
 # gives no gradient to the other cells that are over the limit, which then waste away.
 EXPONENTS = {2.0: 8.0, np.inf: 4.0}
+NOMINAL, NOTCHES = 6.0, 1.1  # the exponent for a nominal stress; and what is added to that for the notches
 
 
 def centre_stresses(state: State, loading: Loading) -> Field:
@@ -31,10 +32,14 @@ def von_mises_slopes(body: CellBody, u: Block, shares: Field) -> Field:
 
 
 class Stress:
-    """For each loading, the p-norm of the relaxed stresses at the cells' centres."""
+    """For each loading, the p-norm of the relaxed stresses at the cells' centres.
 
-    def __init__(self, case: str, limit: float):
-        self.case, self._limit = case, limit
+    It stands for their peak; or if `nominal`, for what the harder-worked members have along their length.
+    That suits a layout, whose notches are mended later.
+    """
+
+    def __init__(self, case: str, limit: float, nominal: bool = False):
+        self.case, self._limit, self._nominal = case, limit, nominal
 
     def evaluate(self, state: State) -> Values:
         loadings = distinct_loadings(state.model.problem, self.case)
@@ -54,6 +59,10 @@ class Stress:
         model = state.model
         stresses = centre_stresses(state, loading) * ~model.setup.solid
         peak = model.grid.largest(stresses)
+        if self._nominal and peak:
+            low, high = model.grid.total([((stresses / peak) ** own).sum() for own in (NOMINAL, 2 * NOMINAL)])
+            typical = NOTCHES * peak * (high / low) ** (1 / NOMINAL)
+            return _Measure(stresses, typical, NOMINAL, peak * low ** (1 / NOMINAL))
         exponent = next(value for times, value in EXPONENTS.items() if peak <= times * self._limit)
         total = float(model.grid.total(((stresses / (peak or 1)) ** exponent).sum()))
         return _Measure(stresses, peak, exponent, peak * total ** (1 / exponent))

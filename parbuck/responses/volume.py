@@ -4,15 +4,19 @@ import numpy as np
 
 from parbuck.physics.model import Model
 from parbuck.physics.state import State
+from parbuck.problem import Problem
 from parbuck.responses.response import Values
 
 
 class Volume:
     """V = the mean density over the domain's cells, solids and voids included."""
 
-    def of_whole(self, model: Model) -> float:
-        """The value at a volume fraction of 1."""
+    def of_room(self, problem: Problem, cells: float) -> float:
+        """The value at a volume fraction of 1, which stands for so many cells."""
         return 1.0
+
+    def of_whole(self, model: Model) -> float:
+        return self.of_room(model.problem, model.setup.whole_cells)
 
     def evaluate(self, state: State) -> Values:
         whole = self.of_whole(state.model)
@@ -25,9 +29,8 @@ class Volume:
 class Mass(Volume):
     """That of the material, without the point masses."""
 
-    def of_whole(self, model: Model) -> float:
-        problem = model.problem
-        return (problem.material.density or 0.0) * problem.mesh.cell_volume * model.setup.whole_cells
+    def of_room(self, problem: Problem, cells: float) -> float:
+        return (problem.material.density or 0.0) * problem.mesh.cell_volume * cells
 
 
 def most_volume(model: Model) -> float | None:

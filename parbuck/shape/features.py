@@ -17,6 +17,7 @@ from parbuck.shape.booleans import Closed, Facets
 
 RAYS = 1000
 THINNEST = 0.03  # of the surface may lie on members that are thinner still, as the tips of wedges do
+WALL = 0.8  # the least cosine between the two faces of a member. With less they are those of an edge.
 CREASE = math.radians(20)  # facets that meet at a smaller angle stand for a curved face
 
 
@@ -26,11 +27,13 @@ class Folds(NamedTuple):
     Attributes:
         ends: (n, dim - 1, dim), at their true distances.
         angles: by which the normal turns.
+        normals: (n, dim), half way through that turn.
         lengths, areas: of each, and of the surface that it stands for. A point has a length of 1.
     """
 
     ends: Numbers
     angles: Numbers
+    normals: Numbers
     lengths: Numbers
     areas: Numbers
 
@@ -48,7 +51,16 @@ class Folds(NamedTuple):
         first, second, ends = first[inner], second[inner], points[sides[first[inner]]]
         lengths = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) if dim == 3 else np.ones(len(ends))
         # Beside a broad flat, only as much counts as on the other side.
-        return cls(ends, angles[inner], lengths, np.minimum(sizes[first], sizes[second]))
+        areas = np.minimum(sizes[first], sizes[second])
+        return cls(ends, angles[inner], unit(normals[first] + normals[second]), lengths, areas)
+
+    def spread(self, apart: float, chosen: np.ndarray | bool = True) -> tuple[Numbers, np.ndarray, Numbers]:
+        """Points along some of them, no further `apart` than this; each one's fold; and its own length."""
+        counts = np.ceil(self.lengths * (self.ends.shape[1] - 1) / apart).astype(int).clip(1)
+        folds = np.repeat(np.arange(len(counts)), taken := counts * chosen)
+        shares = (np.arange(len(folds)) - (np.cumsum(taken) - taken)[folds] + 0.5) / counts[folds]
+        points = self.ends[folds, 0] + shares[:, None] * (self.ends[folds, -1] - self.ends[folds, 0])
+        return points, folds, (self.lengths / counts)[folds]
 
     def tightest_radius(self) -> float:
         """The least that a patch as wide as itself has, creases aside. It is infinite if none does."""
@@ -73,5 +85,7 @@ def least_thickness(solid: Closed, aspect: Numbers) -> float:
     depths = []
     for point, way in zip(points, inward, strict=True):
         hits = true.ray_cast(tuple(point + 1e-4 * way), tuple(point + far * way))
-        depths.append(math.dist(hits[0].position, point) if hits else far)
+        depths.append(
+            math.dist(hits[0].position, point) if hits and np.dot(hits[0].normal, way) > WALL else far
+        )
     return float(np.quantile(depths, THINNEST))

@@ -54,7 +54,11 @@ class Room:
         full = self.fitted(booleans.box([(0, n) for n in self.cells]))
         return booleans.simplified(full, CUT_TOLERANCE, self.cells)
 
-    @property
+    @cached_property
+    def all_solids(self) -> Closed:
+        return booleans.union(self.solids, len(self.cells))
+
+    @cached_property
     def volume(self) -> float:
         """What a volume fraction of 1 stands for: the body, or else the domain."""
         domain = booleans.box([(0, n) for n in self.cells])

@@ -19,7 +19,7 @@ from parbuck.storage.fields import Piece, write_fields
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def write_checkpoint(
@@ -50,12 +50,12 @@ def field_shapes(path: Path | str) -> dict[str, tuple[int, ...]]:
         return {name: item.shape for name, item in file["fields"].items() if isinstance(item, h5py.Dataset)}
 
 
-def read_field(path: Path | str, name: str, box: Box = ()) -> np.ndarray:
-    """The values ``(*lead, *box_shape)`` of a field in a spatial box, or all of them. Not collective."""
+def read_field(path: Path | str, name: str, box: Box = (), lead: tuple[int, ...] = ()) -> np.ndarray:
+    """A field's values in a spatial box, or all; at some `lead` indices, or all. Not collective."""
     with _reading(Path(path)) as file:
         if name not in file["fields"]:
             raise InputError(f"the checkpoint {path} has no field {name!r}")
-        return file["fields"][name][(..., *box)]
+        return file["fields"][name][(*lead, ..., *box)]
 
 
 @contextlib.contextmanager

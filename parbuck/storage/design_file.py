@@ -25,8 +25,8 @@ from parbuck.storage.fields import Piece, write_fields
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-FORMAT_VERSION = 4
-CELL_DATA, POINT_DATA = "VTKHDF/CellData", "VTKHDF/PointData"
+FORMAT_VERSION = 5
+CELL_DATA, POINT_DATA, LEVEL = "VTKHDF/CellData", "VTKHDF/PointData", "parbuck/level"
 UNSIGNED = {
     "running": "it is a snapshot of a run that had not ended",
     "stopped": "its run was stopped before the final check. Resume that run",
@@ -51,12 +51,14 @@ def write_design(
     status: str | None = None,
     warnings: Sequence[str] = (),
     mesh: Mapping[str, np.ndarray] | None = None,
+    level: Piece | None = None,
 ) -> None:
     """Replace ``path`` by a VTKHDF image of ``cells``, which leave out any padding. Collective.
 
     Cell fields are scalars of shape ``cells``. Point fields have one more entry along each axis, and
     but for `shape` are vectors, with lead ``(dim,)``. All the cell fields are consumed before the first point
-    field. ``mesh`` holds rank 0's arrays for pictures of a smooth shape.
+    field. ``mesh`` holds rank 0's arrays for pictures of a smooth shape. ``level`` holds the values of that
+    shape's designed field.
     """
     dim = len(cells)
 
@@ -85,6 +87,8 @@ def write_design(
             hdf5.put_text(own, "problem", problem_text)
 
     def arrange(name: str, piece: Piece) -> Piece:
+        if name == LEVEL:
+            return piece
         on_points = name.startswith(POINT_DATA)
         is_vector = on_points and name != f"{POINT_DATA}/shape"
         expected = (*[dim] * is_vector, *(n + on_points for n in cells))
@@ -96,7 +100,9 @@ def write_design(
         vectors[..., :dim] = piece.values.T
         return Piece(vectors, (*piece.box[::-1], slice(0, 3)), (*piece.shape[::-1], 3))
 
-    fields = itertools.chain(_within(CELL_DATA, cell_fields), _within(POINT_DATA, point_fields))
+    fields = itertools.chain(
+        _within(CELL_DATA, cell_fields), _within(POINT_DATA, point_fields), [(LEVEL, level)] if level else []
+    )
     write_fields(path, comm, header, fields, arrange)
 
 
@@ -158,6 +164,22 @@ class DesignFile:
             return {}
         with hdf5.reading(self.path, "design file") as file:
             return {name: values[()] for name, values in file.get("parbuck/mesh", {}).items()}
+
+    def level(self) -> np.ndarray | None:
+        """The values of its shape's designed field; None if it has only cells."""
+        if self._is_npy:
+            return None
+        with hdf5.reading(self.path, "design file") as file:
+            if LEVEL not in file:
+                return None
+            values = file[LEVEL][()]
+        if (
+            values.ndim != len(self.shape)
+            or np.mod(values.shape, self.shape).any()
+            or not np.isfinite(values).all()
+        ):
+            raise InputError(f"{self.path} is damaged: its shape's level does not fit its cells")
+        return values
 
     def check(self) -> None:
         """Raise an InputError for a density that is NaN or outside [0, 1]. Reads a slab at a time."""

@@ -67,6 +67,25 @@ class PartMaker:
                 break
         return part
 
+    def of_shape(self, shares: Field, middles: Mask) -> Mask:
+        """The fullest cells of a smooth shape, no more than its volume unless the rules ask for them.
+
+        Those along its members' `middles` are always among them, so that no thin member is lost.
+        """
+        total, field, added = self._grid.total, np.where(middles & (shares > 0), 1.0, shares), 0.0
+        volume = float(total(shares.sum()))
+        while True:
+            low, level = 0.25, 1.0
+            for _ in range(10):  # no finer, so that twins by symmetry stay together whatever the rounding
+                middle = (low + level) / 2
+                low, level = (
+                    (middle, level) if total((field >= middle).sum()) > volume - added else (low, middle)
+                )
+            cells = self.cut(field, level)
+            if (over := float(total(cells.sum())) - volume) <= 0 or level == 1:
+                return cells
+            added = max(added + over, 1.5 * added)
+
     def _joined(self, cells: Mask, anchors: Mask, field: Field) -> Mask:
         """Those bodies of the `anchors` that the supports hold, once they are joined and free of hinges."""
         grid, part = self._grid, np.zeros(self._grid.shape, bool)

@@ -108,17 +108,3 @@ def _widened(comm):
 
 def test_a_search_that_goes_on_to_more_modes_misses_none():
     assert on_team(2, _widened) == pytest.approx(on_team(1, _factors, "plain", "factorized"), rel=1e-3)
-
-
-def _spread(comm):
-    problem, design = LADDERS["plain"]
-    with Statics(problem, comm) as statics:
-        part = statics.solve_part(cells := field_of(statics.model, design) > 0)
-        block = ModeFinder(statics.model, statics.plan).exact(part, Loading(0), 3).pairs.block
-        gray = statics.solve(0.01 + 0.99 * cells * statics.model.setup.inside, 3.0).held().system.operator
-        spread = statics.spread(part, 0, block).astype(float)
-        return gray.energies(spread, np.zeros_like(spread))[:3]
-
-
-def test_a_parts_modes_are_spread_into_the_void_without_straining_it():
-    assert on_team(2, _spread) == pytest.approx(1, rel=2e-3)

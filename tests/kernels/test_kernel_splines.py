@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from manifold3d import CrossSection, Manifold
 from pytest import approx
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from parbuck.grid.splines.functions import rows_of
 from parbuck.kernels import cuts, splines
@@ -94,6 +94,37 @@ def test_the_matrices_energies_and_values_of_a_piece(dim):
     found = splines.evaluate(elements.functions, np.zeros(len(points), int), points, x, True)
     assert found[:, 0] == approx(np.einsum("pi,iak->pak", N, x)) and splines.basis(points) == approx(N)
     assert found[:, 1:] == approx(np.einsum("pci,c,iak->pcak", dN, elements.sizes, x))
+
+
+@each_dim
+def test_the_transposes_of_g_and_of_the_values_at_points(dim):
+    random, count = np.random.default_rng(dim), 3**dim
+    elements, points, _ = elements_of(dim, random)
+    u, x = random.normal(size=(count, dim, 1)), random.normal(size=(count, dim, 16))
+    work = np.einsum("iak,ia->k", splines.adjoint_loads(elements, x), u[..., 0])
+    assert work == approx(splines.energies(elements, u, x)[1, 0], rel=1e-8, abs=1e-10)
+    pieces, columns = np.zeros(len(points), int), random.integers(16, size=len(points))
+    weights, found = (
+        random.normal(size=(len(points), 1 + dim, dim)),
+        splines.evaluate(elements.functions, pieces, points, x, True),
+    )
+    splines.spread(elements.functions, pieces, points, weights, columns, loads := np.zeros_like(x))
+    assert np.vdot(loads, x) == approx(np.vdot(weights, found[np.arange(len(points)), ..., columns]))
+
+
+@each_dim
+def test_a_spline_on_a_lattice_is_scipys(dim):
+    random = np.random.default_rng(dim)
+    values, points = random.normal(size=(5, 6, 7)[:dim]), random.uniform(0.51, 3.49, (40, dim))
+
+    def twin(places):
+        return ndimage.map_coordinates(values, places.T, order=2, prefilter=False)
+
+    slopes = [(twin(points + step) - twin(points - step)) / 2e-6 for step in 1e-6 * np.eye(dim)]
+    assert splines.on_lattice(values, points) == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
+    assert splines.on_lattice(values, np.full((1, dim), -9.0))[0, 0] == approx(
+        twin(np.full((1, dim), 0.5))[0]
+    )
 
 
 def random_matrix(random, count, dim):

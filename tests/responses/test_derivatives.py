@@ -23,7 +23,6 @@ from parbuck.design.rules.members import Opening
 from parbuck.design.rules.overhang import Printer
 from parbuck.grid.balls import Balls
 from parbuck.grid.lines import Lines, Sweep
-from parbuck.physics.loads import Loading
 from parbuck.physics.statics import Statics
 from parbuck.physics.vibration import VibrationFinder
 from parbuck.responses.buckling import LoadFactors
@@ -33,7 +32,6 @@ from parbuck.responses.frequency import Frequency
 from parbuck.responses.goal import Goal
 from parbuck.responses.own import OwnResponse
 from parbuck.responses.response import Response
-from parbuck.responses.ripples import Ripples
 from parbuck.responses.stress import Stress
 from parbuck.responses.volume import Mass, Volume
 
@@ -71,7 +69,6 @@ LISTED = {
     Deflection: lambda s: Deflection(0),
     Frequency: lambda s: Frequency(VibrationFinder(s.model.problem, s.plan)),
     Mass: lambda s: Mass(),
-    Ripples: lambda s: Ripples(Loading(0, -3.0)),
     Stress: lambda s: Stress("wind", 1e3),
     LoadFactors: lambda s: LoadFactors("wind", finder_of(s), s.model.problem.buckling),
     OwnResponse: lambda s: OwnResponse("sway", sway, Guard(s.model.grid.comm)),

@@ -12,6 +12,7 @@ from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.halo import grouped, scattered, sent
 from parbuck.grid.splines.pieces import Pieces
 from parbuck.kernels import cuts
+from parbuck.kernels.nearness import nearest_simplex
 from parbuck.kernels.splines import whole_moments
 
 SALT = 0x2545F4914F6CDD1D  # added to the joints' names, so that two materials share none
@@ -88,7 +89,7 @@ class CutSolid:
         lost = (ends == pieces) | (materials < 0) & (self._sizes[0] > 1)
         several = np.flatnonzero(ends > pieces + 1)
         first, end = (np.searchsorted(self._owners, own[several]) for own in (pieces, ends))
-        pieces[several] = self._owners[cuts.nearest_simplex(points[several], first, end, self._walls)]
+        pieces[several] = self._owners[nearest_simplex(points[several], first, end, self._walls)]
         strays = [np.concatenate(comm.allgather(own[lost])) for own in (names, points, materials)]
         mine, nearest = self._nearest(*strays[1:])
         names, points = (

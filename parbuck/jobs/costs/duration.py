@@ -1,12 +1,17 @@
 """How long a job should take. The costs are one core's, measured as docs/performance.md says."""
 
+from collections import deque
+from functools import partial
+from statistics import median
+
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
-from parbuck.linalg.direct.budget import Use, affordable
+from parbuck.jobs.costs.shapes import spline_unknowns
 from parbuck.linalg.direct.cholesky import grid_team
 from parbuck.linalg.direct.dissection import cholesky_entries
-from parbuck.optimizer.automatic import pace
-from parbuck.optimizer.automatic.strategy import CHECK_EVERY
+from parbuck.optimizer.automatic.course import USUAL_STEPS
+from parbuck.optimizer.automatic.tuning import LAYOUT_STEPS
+from parbuck.optimizer.strategy import Step
 from parbuck.physics.plan import plan
 from parbuck.problem import Problem
 
@@ -18,10 +23,9 @@ START, STEP = (
 STATIC, SOLVE, COLUMN = 6e-7, 3e-7, 1e-7
 ENTRY = {2: 5e-8, 3: 1e-7}  # for each entry of a Cholesky factor: making it, and the modes of its level
 SEARCH = 8e-7  # for each unknown and column, in a search of the fine grid to the steps' tolerance
-PART_ENTRY = {2: 6e-8, 3: 2.5e-8}  # a small part is factorized without its void
 COLD_STEPS = 1.5  # what the first step, which has no warm start, and the last look at the modes add
-USUAL_STEPS = 1.4  # of the automatic strategy, over those in which it sharpens the design
-CRISP_SHARE = 0.45  # of those steps, whose parts are checked
+SPLINE = {2: 1.2e-5, 3: 4e-5}  # for each unknown of a shape: its statics, or one set of modes or of stresses
+SERIAL, USUAL_CHECKS = 0.3, 2  # the share of that which rank 0 does alone; and the checks of a run
 MOST_TEAM_GAIN = 4.0
 
 
@@ -44,16 +48,24 @@ def estimate(problem: Problem, ranks: int) -> float:
     pencils = sum(1 + problem.reversible(case) for case in limited) + stated.about_frequencies
     solves = len(problem.deflection) + sum(bool(stated.stress_limit(case)) for case in problem.cases)
     step, steps = static + SOLVE * unknowns * solves + pencils * each, float(problem.most_steps)
-    check, small = SEARCH * unknowns * (adjoints + width(1)), affordable(mesh.cells, Use.STEPS)
     ends = START + COLD_STEPS * step
     if not automatic:  # it searches the whole grid, for its design and for the black-and-white version
-        return ends + steps * step + stated.verify * every * 4 * check
-    if small:
-        check = PART_ENTRY[mesh.dim] * cholesky_entries(mesh.cells) / min(ranks, MOST_TEAM_GAIN) + STEP
-    own = pace.LATTICE if stated.maximize == "buckling" else pace.USUAL
-    steps = min(steps, USUAL_STEPS * own.steps)
-    checks = CRISP_SHARE * steps / own.stretched(CHECK_EVERY[small])
-    return ends + steps * step + stated.verify * check * (pencils * checks + 3 * every)
+        return ends + steps * step + stated.verify * every * 4 * SEARCH * unknowns * (adjoints + width(1))
+    laying_out = min(steps // 2, LAYOUT_STEPS * (1 + (stated.maximize == "buckling")))
+    return ends + laying_out * step + shape_seconds(problem, ranks, min(steps - laying_out, USUAL_STEPS))
+
+
+def shape_seconds(problem: Problem, ranks: int, steps: float, checks: float = USUAL_CHECKS) -> float:
+    """For so many steps of the automatic strategy's shape, and checks of it."""
+    stated, (in_steps, in_checks) = problem.stated, spline_unknowns(problem)
+    every = {case: 1 + problem.reversible(case) for case in problem.cases}
+    limited = sum(
+        n for case, n in every.items() if stated.maximize == "buckling" or problem.buckling_limit(case)
+    )
+    stresses = sum(bool(stated.stress_limit(case)) for case in problem.cases)
+    work = steps * in_steps * (1 + limited + stresses + stated.about_frequencies)
+    work += checks * stated.verify * in_checks * (2 + sum(every.values()) + stated.about_frequencies)
+    return 2 * STEP * steps + SPLINE[problem.mesh.dim] * work * (SERIAL + (1 - SERIAL) / ranks)
 
 
 def time_text(seconds: float) -> str:
@@ -62,3 +74,29 @@ def time_text(seconds: float) -> str:
         own for own in ((3600, "h"), (60, "min"), (1, "s")) if seconds >= 1.5 * own[0] or own[0] == 1
     )
     return f"{float(f'{seconds / size:.2g}'):.0f} {unit}"
+
+
+class Clock:
+    """The time that a run has left, from what its steps have taken."""
+
+    def __init__(self, problem: Problem, ranks: int):
+        self._problem, self._ranks, self._stage = problem, ranks, ""
+        self._steps, self._checks = deque[float](maxlen=20), list[float]()
+
+    def left(self, step: Step, seconds: float) -> float:
+        """After a step that took so long. Until the shape moves, its share is `shape_seconds`."""
+        if step.stage != self._stage:
+            self._stage = step.stage
+            self._steps.clear()
+        (self._checks if step.more and self._steps else self._steps).append(seconds)
+        each, ahead = (
+            median(self._steps),
+            max(0, (step.design.expected_steps or self._problem.most_steps) - step.design.step),
+        )
+        estimate = partial(shape_seconds, self._problem, self._ranks)
+        if step.stage == "layout":
+            return each * max(0, ahead - USUAL_STEPS) + estimate(min(ahead, USUAL_STEPS))
+        if step.stage == "shape" and ahead:
+            check = self._checks[-1] if self._checks else each * estimate(0, 1) / estimate(1, 0)
+            return each * ahead + check * max(1, USUAL_CHECKS - len(self._checks))
+        return each * ahead

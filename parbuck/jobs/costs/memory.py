@@ -17,10 +17,11 @@ from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
 from parbuck.jobs.costs.collapse_memory import collapse_memory
 from parbuck.jobs.costs.scheduler import granted_memory
+from parbuck.jobs.costs.shapes import USUAL_VOLUME, spline_unknowns
 from parbuck.linalg.direct.budget import Use, affordable
 from parbuck.linalg.direct.dissection import cholesky_entries
 from parbuck.linalg.system import FULLEST
-from parbuck.optimizer.automatic import pace
+from parbuck.optimizer.automatic import tuning
 from parbuck.optimizer.manual import late_checks
 from parbuck.physics.plan import plan
 from parbuck.problem import Problem
@@ -30,7 +31,7 @@ from parbuck.verify.modes.findings import MOST_MODES
 PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones that only rank 0 loads
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 RULE_FIELDS = 16  # for the map of each rule of manufacture, and its derivative
-USUAL_VOLUME, NODES_BY_VOLUME = 0.27, 1.25  # of a part whose volume is free; its share of the nodes over that
+NODES_BY_VOLUME = 1.25  # a part's share of the nodes, over that of the volume
 BYTES_AN_UNKNOWN = {2: 4e3, 3: 9e3}  # of splines, with their matrices, levels and modes
 log = logging.getLogger("parbuck")
 
@@ -98,7 +99,7 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
     if automatic:
         modes = constrained
     if crowded and automatic:
-        modes = constrained = max(modes, pace.MOST_MODES)
+        modes = constrained = max(modes, tuning.MOST_MODES)
     if crowded and stated and late_checks.planned(problem, chosen.level):
         lasting += column * loadings * width(late_checks.most_known(problem))
         modes = width(buckling.modes + late_checks.most_known(problem))
@@ -126,6 +127,11 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
             phases[-1] += column * precision * loadings * 4 * modes
     if verifying:
         phases.append(plate_memory(problem))
+    if automatic:  # a check goes no finer than the memory allows, so only the crowded estimate has all of it
+        in_steps, in_checks = spline_unknowns(problem)
+        phases.append(
+            BYTES_AN_UNKNOWN[dim] * (in_steps + (in_checks if crowded else min(in_checks, 2 * in_steps)))
+        )
     if nonlinear:
         phases.append(collapse_memory(problem, nodes) + column * modes * loadings)
     return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -13,8 +14,10 @@ from parbuck.errors import InputError
 from parbuck.grid.partition import overlap
 from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model
-from parbuck.physics.state import State
+from parbuck.physics.state import State, Stepped
 from parbuck.problem import Mesh, Problem
+from parbuck.shape.level.solid import Designed
+from parbuck.shape.stored import Stored
 from parbuck.storage.design_file import DesignFile, write_design
 from parbuck.storage.fields import Piece
 from parbuck.storage.relay import distribute
@@ -27,7 +30,7 @@ Source: TypeAlias = str | os.PathLike[str] | np.ndarray
 
 def cell_piece(model: Model, field: np.ndarray) -> Piece:
     """This rank's part of a cell field, without the padding."""
-    return Piece(field[model.design_cells], model.design_box, model.problem.mesh.design_cells)
+    return Piece(field[..., *model.design_cells], model.design_box, model.problem.mesh.design_cells)
 
 
 def point_piece(model: Model, column: Block, unit: float) -> Piece:
@@ -79,13 +82,13 @@ def read_density(model: Model, source: Source | None, any_grid: bool = False) ->
     return model.bounds.impose(density), penalty
 
 
-def whole_design(problem: Problem, source: Source) -> tuple[Field, bool]:
-    """The density as it is stored, and whether it is a finished part. Not collective."""
+def whole_design(problem: Problem, source: Source) -> Stored:
+    """Not collective."""
     if isinstance(source, np.ndarray):
         _require_densities(source, problem.mesh.design_cells)
-        return 1.0 * source, False
+        return Stored(1.0 * source)
     design = _checked_design(Path(source), problem.mesh, any_grid=False)
-    return design.read(), design.is_part
+    return Stored(design.read(), design.is_part, design.level())
 
 
 def _require_densities(array: np.ndarray, cells: tuple[int, ...]) -> None:
@@ -122,23 +125,25 @@ def save_design(
     path: Path,
     state: State,
     status: str,
-    modes: list[Mode] | None,
+    modes: list[Mode],
     extra: Mapping[str, Field] | None = None,
     warnings: Sequence[str] = (),
     collapse: Collapse | None = None,
     shape: Fields | None = None,
+    level: Designed | None = None,
 ) -> None:
-    """Writes a design with its displacements and modes; with `modes` None, the density alone.
+    """Writes a design with its displacements and modes.
 
     Args:
         status: of its run.
         extra: further cell fields, by name.
         warnings: for whoever exports it.
         shape: the results of its smooth shape, which take the place of the state's.
+        level: the field that this shape is made from.
     """
     model, problem, grid = state.model, state.model.problem, state.model.grid
 
-    cases = [] if modes is None or shape else problem.cases
+    cases = [] if shape else problem.cases
     shown = grid.nodes_of(state.density > 0) if state.is_part else True  # a part's void is nothing
 
     def cell_fields() -> Iterator[tuple[str, Piece]]:
@@ -147,7 +152,7 @@ def save_design(
             yield numbered("von_mises", number), cell_piece(model, state.stresses(case).astype(np.float32))
         for name, field in {**(extra or {}), **(shape.cells if shape else {})}.items():
             yield name, cell_piece(model, field.astype(np.float32))
-        for number, mode in enumerate(modes or [], 1):
+        for number, mode in enumerate(modes, 1):
             energy = mode.modes.energies(mode.column)[0][0]
             yield f"strain_energy_{number}", cell_piece(model, energy.astype(np.float32))
 
@@ -158,7 +163,7 @@ def save_design(
             yield numbered("displacement", case), point_piece(model, u, model.units.displacement)
         for name, field in shape.nodes.items() if shape else ():
             yield name, node_piece(model, field)
-        for number, mode in enumerate(modes or [], 1):
+        for number, mode in enumerate(modes, 1):
             u = mode.modes.pairs.block[..., mode.column].copy()
             u[grid.owned] *= shown
             yield (
@@ -169,18 +174,33 @@ def save_design(
             for name, column in (("imperfection", collapse.shape), ("collapse", collapse.displacement)):
                 yield name, point_piece(model, column[..., 0], 1.0)
 
-    write_design(
-        path,
-        model.grid.comm,
-        cells=problem.mesh.design_cells,
-        spacing=problem.mesh.spacing,
-        origin=problem.mesh.origin,
+    _writer(path, state)(
         cell_fields=cell_fields(),
         point_fields=point_fields(),
-        penalty=state.body.penalty,
         part=state.is_part,
         status=status,
         warnings=warnings,
-        mesh=shape.mesh if shape else None,
+        mesh=shape.mesh() if shape else None,
+        level=Piece(level.values, level.own.box, tuple(level.own.counts)) if level else None,
+    )
+
+
+def save_snapshot(path: Path, design: Stepped) -> None:
+    """Writes the density alone."""
+    _writer(path, design)(
+        cell_fields=[("density", cell_piece(design.model, design.density))], status="running"
+    )
+
+
+def _writer(path: Path, design: Stepped) -> Callable[..., None]:
+    problem = design.model.problem
+    return partial(
+        write_design,
+        path,
+        design.model.grid.comm,
+        cells=problem.mesh.design_cells,
+        spacing=problem.mesh.spacing,
+        origin=problem.mesh.origin,
+        penalty=design.penalty,
         problem_text=problem.to_toml(),
     )

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,16 +14,15 @@ from mpi4py import MPI
 
 from parbuck.collective import on_first, together
 from parbuck.errors import InputError
-from parbuck.jobs.output.designs import cell_piece, fill_cells, save_design
+from parbuck.jobs.output.designs import cell_piece, fill_cells, save_snapshot
 from parbuck.jobs.output.identity import Identity
 from parbuck.optimizer.strategy import Saved, Step, Strategy
 from parbuck.physics.model import Model
-from parbuck.physics.state import State
+from parbuck.physics.state import Stepped
 from parbuck.problem import Problem, parse_problem
 from parbuck.problem.messages import REGION_TABLES
 from parbuck.problem.problem import OWN_FILE
 from parbuck.problem.text import parse_toml
-from parbuck.responses.response import Limit
 from parbuck.storage import checkpoint
 from parbuck.storage.folder import AS_RUN, STOP, claim_folder, write_text
 from parbuck.storage.history import append_history, write_history
@@ -31,6 +30,7 @@ from parbuck.storage.inputs import same_file
 from parbuck.timers import Timers
 from parbuck.verify.modes.measures import non_discreteness
 
+STAGES = "layout", "shape"
 CHECKPOINT = "checkpoint.h5"
 Row: TypeAlias = dict[str, float | None]
 
@@ -116,12 +116,12 @@ def _inherited_overlaps(problem: Problem, stored: Problem) -> list[str]:
     ]
 
 
-def history_row(step: Step, limits: Sequence[Limit], seconds: float, before: Mapping[str, float]) -> Row:
+def history_row(step: Step, seconds: float, before: Mapping[str, float]) -> Row:
     """`before` holds the timers' seconds at the start of the step. Collective."""
-    evaluation, state = step.evaluation, step.evaluation.state
-    timers, count = state.timers, state.model.problem.buckling.modes if evaluation.modes else 0
+    state = step.design
+    timers, count = state.timers, state.model.problem.buckling.modes if step.has_modes else 0
     factors = [*state.load_factors, *[None] * count][:count]
-    excesses = {f"excess_{limit.name}": evaluation.excess(limit) for limit in limits}
+    excesses = {f"excess_{name}": excess for name, excess in step.excesses.items()}
     spent = {
         phase: total - before.get(phase, 0) for phase, total in timers.seconds.items() if phase != "setup"
     }
@@ -131,11 +131,12 @@ def history_row(step: Step, limits: Sequence[Limit], seconds: float, before: Map
         "volume_fraction": state.volume_fraction,
         **{f"load_factor_{k}": factor for k, factor in enumerate(factors, 1)},
         "seconds": seconds,
-        "penalty": state.body.penalty,
+        "penalty": state.penalty,
         "beta": step.beta,
         "change": step.change,
         "non_discreteness": non_discreteness(state),
         **{name: excess if math.isfinite(excess) else None for name, excess in excesses.items()},
+        **({"stage": STAGES.index(step.stage) + 1} if step.stage else {}),
         **step.more,
         **timers.counts,
         **{f"seconds_{phase.replace(' ', '_')}": own for phase, own in spent.items() if own > 0},
@@ -167,7 +168,7 @@ class Record:
                 write_history(self.folder / "history.csv", self._rows)
                 (self.folder / "summary.json").unlink(missing_ok=True)  # it speaks of a run that has ended
 
-    def add(self, row: Row, state: State) -> None:
+    def add(self, row: Row, state: Stepped) -> None:
         """Records the step that was just taken."""
         output, step = self._model.problem.output, state.step
         self._rows.append(row)
@@ -181,7 +182,7 @@ class Record:
                     if snapshot:
                         (self.folder / "snapshots").mkdir(exist_ok=True)
             if snapshot:
-                save_design(self.folder / "snapshots" / f"step-{step:05d}.vtkhdf", state, "running", None)
+                save_snapshot(self.folder / "snapshots" / f"step-{step:05d}.vtkhdf", state)
         if output.checkpoint_every and step % output.checkpoint_every == 0:
             self.save()
 
@@ -205,12 +206,14 @@ class Record:
         stored = None
         with together(self._comm, InputError):
             if self._comm.rank == 0 and (state := self._stored_state(path)):
-                stored = state, list(checkpoint.field_shapes(path))
+                stored = state, checkpoint.field_shapes(path)
         if (stored := self._comm.bcast(stored)) is None:
             return
-        state, fields = stored[0], {name: np.zeros(self._model.grid.shape) for name in stored[1]}
+        (state, shapes), cells = stored, self._model.grid.shape
+        fields = {name: np.zeros((*shape[: -len(cells)], *cells)) for name, shape in shapes.items()}
         for name, field in fields.items():
-            fill_cells(self._model, field, partial(checkpoint.read_field, path, name))
+            for lead in np.ndindex(field.shape[: -len(cells)]):
+                fill_cells(self._model, field[lead], partial(checkpoint.read_field, path, name, lead=lead))
         self._rows = state["rows"]
         self._strategy.restore(Saved(state, fields), len(self._rows))
         self.timers.carry_over(state["seconds"])

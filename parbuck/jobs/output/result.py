@@ -97,6 +97,7 @@ def deliver(
                     end.reservations,
                     end.collapse,
                     end.shape.fields if end.shape else None,
+                    end.level,
                 )
 
     count = REPORTED_FREQUENCIES if state.model.problem.stated.about_frequencies and not end.stopped else None

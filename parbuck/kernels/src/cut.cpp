@@ -4,30 +4,9 @@
 // form a sheet, and the sheets that bound one connected lump of material in a cell form a piece.
 // No vertex of the surface may lie on a plane of the grid. A cut puts its points on the plane exactly,
 // and both of its sides get the same bits, so all that follows rests on comparisons for equality.
-#include <array>
-#include <cmath>
-#include <numeric>
-
-#include "simd.hpp"
+#include "simplex.hpp"
 
 namespace {
-
-template <int D> using Point = std::array<double, D>;
-template <int D> using Simplex = std::array<Point<D>, D>;
-
-template <std::size_t D> std::array<double, D> operator-(std::array<double, D> a, const std::array<double, D>& b) {
-  for (std::size_t k = 0; k < D; k++) a[k] -= b[k];
-  return a;
-}
-template <std::size_t D> double dot(const std::array<double, D>& a, const std::array<double, D>& b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-Point<3> cross(const Point<3>& a, const Point<3>& b) {
-  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
-}
-// Outward, and in proportion to the size.
-Point<2> normal(const Simplex<2>& s) { return {s[1][1] - s[0][1], s[0][0] - s[1][0]}; }
-Point<3> normal(const Simplex<3>& s) { return cross(s[1] - s[0], s[2] - s[0]); }
 
 bool crosses(const Point<2>& a, const Point<2>& b, const Simplex<2>& s) {
   const Point<2> n = normal(s), m = normal(Simplex<2>{a, b});
@@ -38,19 +17,6 @@ bool crosses(const Point<3>& a, const Point<3>& b, const Simplex<3>& s) {
   int turns = 0;
   for (int k = 0; k < 3; k++) turns += dot(b - a, cross(s[k] - a, s[(k + 1) % 3] - a)) > 0;
   return (dot(n, a - s[0]) > 0) != (dot(n, b - s[0]) > 0) && turns % 3 == 0;
-}
-
-template <int D> double squared_distance(const Point<D>& p, const Simplex<D>& s) {
-  double least = INFINITY;
-  int over = 0;
-  for (int k = 0; k < (D == 3 ? 3 : 1); k++) {
-    const Point<D> along = s[(k + 1) % D] - s[k], to = p - s[k];
-    const double share = std::clamp(dot(to, along) / (dot(along, along) + 1e-300), 0.0, 1.0);
-    least = std::min(least, dot(to, to) - share * (2 * dot(to, along) - share * dot(along, along)));
-    if constexpr (D == 3) over += dot(cross(along, to), normal(s)) > 0;
-  }
-  const Point<D> n = normal(s);
-  return over == 3 ? std::pow(dot(n, p - s[0]), 2) / dot(n, n) : least;
 }
 
 std::uint64_t mixed(std::uint64_t state) {  // SplitMix64
@@ -385,17 +351,6 @@ template <int D> void cut(Int count, const double* surface, const Int* low, cons
     if (dicer.in_box(polygon.cell)) dicer.fan(polygon, [&](const auto& s) { keep<D>(s, polygon.source); });
 }
 
-template <int D> void nearest(Int n, const double* points, const Int* first, const Int* end, const double* walls, Int* out) {
-  for (Int i = 0; i < n; i++) {
-    std::pair<double, Int> best{INFINITY, first[i]};
-    for (Int s = first[i]; s < end[i]; s++) {
-      const auto& simplex = reinterpret_cast<const Simplex<D>*>(walls)[s];
-      best = std::min(best, std::pair(squared_distance<D>(reinterpret_cast<const Point<D>*>(points)[i], simplex), s));
-    }
-    out[i] = best.second;
-  }
-}
-
 }  // namespace
 
 // Cuts `count` simplices by the cells from `low` up to `high`, with moments for so many powers along each axis:
@@ -412,11 +367,6 @@ EXPORT void take_cut(Int* cells, Int* rows, Int* joints, Int* owners, double* mo
   take(found.cells, cells), take(found.rows, rows), take(found.joints, joints), take(found.owners, owners);
   take(found.moments, moments), take(found.simplices, simplices);
   found = {};
-}
-
-// For each point, the nearest of its simplices, which are those from `first` up to `end`.
-EXPORT void nearest_simplex(Int dim, Int n, const double* points, const Int* first, const Int* end, const double* simplices, Int* out) {
-  (dim == 2 ? nearest<2> : nearest<3>)(n, points, first, end, simplices, out);
 }
 
 // Each piece has 3^dim functions, and a link (lower piece, upper piece, axis) makes two thirds of them the

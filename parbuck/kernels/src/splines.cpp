@@ -2,6 +2,8 @@
 //
 // On a cell, each function is a product of one polynomial for each axis. So an integral is the moments,
 // contracted with one small table along each axis in turn. In 2D the first of three axes has one entry.
+#include <cmath>
+
 #include "simd.hpp"
 
 namespace {
@@ -193,18 +195,132 @@ template <int D> void energies(const Pieces& p, const double* u, Int q, const do
   }
 }
 
+// Seven Gauss points along an axis, and what turns moments into weights for them.
+struct Rule {
+  double splines[2][7][3], weights[7][7];  // by whether it is a slope, the point and the spline; by point and power
+  Rule() {
+    const double x[7] = {0.0254460438286208, 0.1292344072003028, 0.2970774243113014, 0.5, 0.7029225756886986, 0.8707655927996972, 0.9745539561713792};
+    for (int g = 0; g < 7; g++) {
+      for (int s = 0; s < 2; s++) for (int a = 0; a < 3; a++) splines[s][g][a] = SPLINE[s][a][0] + x[g] * (SPLINE[s][a][1] + x[g] * SPLINE[s][a][2]);
+      double* lagrange = weights[g];
+      std::fill_n(lagrange, 7, 0.0), lagrange[0] = 1;
+      for (int h = 0; h < 7; h++)
+        for (int n = 6; n >= 0 && h != g; n--) lagrange[n] = ((n ? lagrange[n - 1] : 0) - x[h] * lagrange[n]) / (x[g] - x[h]);
+    }
+  }
+};
+
+// The integrand has degree 6 along each axis, so those points with fitted weights are exact. The slopes go out to
+// the points one axis after another, and the stresses come back the same way.
+template <int D> void adjoint_loads(const Pieces& p, Int q, const double* x, double* out) {
+  using C = Cell<D>;
+  constexpr int W = COLUMN_LANES<double>, X3 = C::X3, X7 = C::X7;
+  using S = Simd<double, W>;
+  using V = typename S::V;
+  static const Rule rule;
+  const C cell(p);
+  for (Int piece = 0; piece < p.count; piece++) {
+    double w[2][X7 * 49];
+    std::copy_n(cell.moments(piece), X7 * 49, w[D % 2]);
+    for (int axis = D; axis--;) {
+      const double* from = w[(axis + 1) % 2];
+      for (int rest = 0; rest < X7 * 7; rest++)
+        for (int g = 0; g < 7; g++) {
+          double sum = 0;
+          UNROLL for (int n = 0; n < 7; n++) sum += rule.weights[g][n] * from[rest * 7 + n];
+          w[axis % 2][g * X7 * 7 + rest] = sum;
+        }
+    }
+    const Index* functions = p.functions + piece * C::N;
+    for (Int k = 0; k < q; k += W) {
+      V v[D][X3][9], loads[D][X3][9] = {};
+      for (int a = 0; a < C::N; a++)
+        for (int i = 0; i < D; i++) v[i][a / 9][a % 9] = S::load(x + (Int(functions[a]) * D + i) * q + k);
+      for (int gx = 0; gx < X7; gx++) {
+        const auto along_x = [&](int s, int a) { return D == 3 ? rule.splines[s][gx][a] : 1 - s; };
+        V plane[D][2][9] = {}, back[D][2][9] = {};
+        for (int i = 0; i < D; i++) for (int s = 0; s < D - 1; s++) for (int a = 0; a < X3; a++)
+          UNROLL for (int n = 0; n < 9; n++) plane[i][s][n] += along_x(s, a) * v[i][a][n];
+        for (int gy = 0; gy < 7; gy++) {
+          V line[D][D][3] = {}, sums[D][D][3] = {};  // by the component, the axis of the slope, and the last spline
+          UNROLL for (int i = 0; i < D; i++) UNROLL for (int j = 0; j < D; j++) UNROLL for (int n = 0; n < 9; n++)
+            line[i][j][n % 3] += rule.splines[j == D - 2][gy][n / 3] * plane[i][j == D - 3][n];
+          for (int gz = 0; gz < 7; gz++) {
+            V slope[D][D] = {}, form[D][D] = {}, trace = {};
+            UNROLL for (int i = 0; i < D; i++) UNROLL for (int j = 0; j < D; j++) UNROLL for (int c = 0; c < 3; c++)
+              slope[i][j] += p.slopes[j] * rule.splines[j == D - 1][gz][c] * line[i][j][c];
+            UNROLL for (int i = 0; i < D; i++) UNROLL for (int j = i; j < D; j++) UNROLL for (int m = 0; m < D; m++) form[i][j] += slope[m][i] * slope[m][j];
+            UNROLL for (int i = 0; i < D; i++) trace += form[i][i];
+            const double weight = p.moduli[piece] * w[0][(gx * 7 + gy) * 7 + gz];
+            UNROLL for (int i = 0; i < D; i++) UNROLL for (int j = 0; j < D; j++) {
+              const V stress = weight * (2 * p.shear * form[std::min(i, j)][std::max(i, j)] + (i == j ? p.lame * trace : V{}));
+              UNROLL for (int c = 0; c < 3; c++) sums[i][j][c] += p.slopes[j] * rule.splines[j == D - 1][gz][c] * stress;
+            }
+          }
+          UNROLL for (int i = 0; i < D; i++) UNROLL for (int j = 0; j < D; j++) UNROLL for (int n = 0; n < 9; n++)
+            back[i][j == D - 3][n] += rule.splines[j == D - 2][gy][n / 3] * sums[i][j][n % 3];
+        }
+        for (int i = 0; i < D; i++) for (int s = 0; s < D - 1; s++) for (int a = 0; a < X3; a++)
+          UNROLL for (int n = 0; n < 9; n++) loads[i][a][n] += along_x(s, a) * back[i][s][n];
+      }
+      for (int a = 0; a < C::N; a++)
+        for (int i = 0; i < D; i++) {
+          double* own = out + (Int(functions[a]) * D + i) * q + k;
+          S::store(own, S::load(own) + loads[i][a / 9][a % 9]);
+        }
+    }
+  }
+}
+
+// A point's splines: by the axis, whether it is a slope, and the spline.
+template <int D> struct Factors {
+  double f[D][2][3];
+  explicit Factors(const double* point) {
+    for (int k = 0; k < D; k++) for (int s = 0; s < 2; s++) for (int a = 0; a < 3; a++)
+      f[k][s][a] = SPLINE[s][a][0] + point[k] * (SPLINE[s][a][1] + point[k] * SPLINE[s][a][2]);
+  }
+  // Form 0 is the value, and the others are the slopes.
+  INLINE double operator()(Int form, int a) const {
+    return (D == 3 ? f[0][form == 1][a / 9] : 1) * f[D - 2][form == D - 1][a / 3 % 3] * f[D - 1][form == D][a % 3];
+  }
+};
+
+template <int D> void on_lattice(Int n, const double* points, const Int* shape, const double* values, double* out) {
+  for (Int i = 0; i < n; i++, out += D + 1) {
+    double offset[D], sums[D + 1] = {};
+    Int first = 0;
+    for (int k = 0; k < D; k++) {
+      const double at = std::clamp(points[i * D + k] - 0.5, 0.0, shape[k] - 2.0);
+      const Int index = std::min<Int>(at, shape[k] - 3);
+      offset[k] = at - index, first = first * shape[k] + index;
+    }
+    const Factors<D> weight(offset);
+    UNROLL for (int a = 0; a < Cell<D>::N; a++) {
+      const double value = values[first + (a / 9 * shape[D - 2] + a / 3 % 3) * shape[D - 1] + a % 3];
+      UNROLL for (int form = 0; form <= D; form++) sums[form] += weight(form, a) * value;
+    }
+    std::copy_n(sums, D + 1, out);
+  }
+}
+
+template <int D> void spread(Int n, const double* points, const Int* pieces, const Index* functions, const Int* columns, Int q, const double* weights, double* out) {
+  constexpr int N = Cell<D>::N;
+  for (Int i = 0; i < n; i++, weights += (D + 1) * D) {
+    const Factors<D> weight(points + i * D);
+    for (int a = 0; a < N; a++)
+      for (int form = 0; form <= D; form++)
+        for (int k = 0; k < D; k++) out[(Int(functions[pieces[i] * N + a]) * D + k) * q + columns[i]] += weight(form, a) * weights[form * D + k];
+  }
+}
+
 template <int D> void evaluate(Int n, const double* points, const Int* pieces, const Index* functions, Int q, const double* x, Int forms, double* out) {
   constexpr int N = Cell<D>::N;
   for (Int i = 0; i < n; i++, out += forms * q) {
-    double f[D][2][3];
-    for (int k = 0; k < D; k++) for (int s = 0; s < 2; s++) for (int a = 0; a < 3; a++) {
-      const double t = points[i * D + k], *c = SPLINE[s][a];
-      f[k][s][a] = c[0] + t * (c[1] + t * c[2]);
-    }
+    const Factors<D> factors(points + i * D);
     std::fill_n(out, forms * q, 0.0);
     for (Int form = 0; form < forms; form++)
       for (int a = 0; a < N; a++) {
-        const double weight = (D == 3 ? f[0][form == 1][a / 9] : 1) * f[D - 2][form == D - 1][a / 3 % 3] * f[D - 1][form == D][a % 3];
+        const double weight = factors(form, a);
         const double* own = x + functions[pieces[i] * N + a] * q;
         for (Int k = 0; k < q; k++) out[form * q + k] += weight * own[k];
       }
@@ -228,4 +344,20 @@ EXPORT void spline_energies(const Pieces* p, const double* u, Int q, const doubl
 // The value of x, which has q numbers for each function, and with more `forms` its slope along each axis.
 EXPORT void evaluate_splines(Int dim, Int n, const double* points, const Int* pieces, const Index* functions, Int q, const double* x, Int forms, double* out) {
   (dim == 2 ? evaluate<2> : evaluate<3>)(n, points, pieces, functions, q, x, forms, out);
+}
+
+// The transpose of that, with all forms. Each point adds to one of the q columns of some values.
+EXPORT void spread_on_splines(Int dim, Int n, const double* points, const Int* pieces, const Index* functions, const Int* columns, Int q, const double* weights, double* out) {
+  (dim == 2 ? spread<2> : spread<3>)(n, points, pieces, functions, columns, q, weights, out);
+}
+
+// Adds d(x'G(u) x)/du to `out`, for each of the q columns of x.
+EXPORT void spline_adjoint_loads(const Pieces* p, Int q, const double* x, double* out) {
+  FlushSubnormals flush;
+  (p->dim == 2 ? adjoint_loads<2> : adjoint_loads<3>)(*p, q, x, out);
+}
+
+// The value and the slopes of a spline that has a coefficient at each point of a whole lattice.
+EXPORT void evaluate_lattice(Int dim, Int n, const double* points, const Int* shape, const double* values, double* out) {
+  (dim == 2 ? on_lattice<2> : on_lattice<3>)(n, points, shape, values, out);
 }

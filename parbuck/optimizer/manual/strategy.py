@@ -18,6 +18,7 @@ from parbuck.optimizer.props import Props
 from parbuck.optimizer.strategy import Saved, Step
 from parbuck.responses.goal import Evaluation, Goal
 from parbuck.verify.final import conclusion
+from parbuck.verify.final.collapse_verdict import with_collapse
 from parbuck.verify.modes.findings import examine
 from parbuck.verify.modes.verifier import Verifier, falls_apart
 from parbuck.verify.part import PartMaker
@@ -81,7 +82,7 @@ class Manual:
                 found, self._stated.move, self._leeway()
             )
         self._keep(Candidate(self.steps, found.violation <= NEARLY_MET, density))
-        return Step(self._latest, projection.beta, change)
+        return Step.of(self._latest, self._goal.limits, projection.beta, change)
 
     def save(self) -> Saved:
         numbers, fields = self.mma.save()
@@ -102,6 +103,11 @@ class Manual:
         if self._kept.step != self.steps:
             note = f"This is the design of step {self._kept.step}, since the later ones overshot a limit."
             ending = ending.noting(note)
+        if ending.verified and not ending.stopped and ending.state.problem.checks_collapse:
+            try:
+                ending = with_collapse(ending, self._verifier)
+            except Interrupted:
+                ending = replace(ending, stopped=True)
         return replace(ending, design_step=self._kept.step)
 
     def _end(self, stopped: bool) -> conclusion.Conclusion:

@@ -73,14 +73,18 @@ class CutBody:
     Args:
         mounted: on rank 0.
         scale: the splines' cells to one of the problem's, along each axis.
+        use: the budget of that factorization.
 
     Attributes:
         space: its functions, with as many coarser levels as it takes to factorize the last.
         rows: by the table's kind and index.
     """
 
-    def __init__(self, comm: MPI.Comm, problem: Problem, mounted: Mounted | None, scale: Numbers):
+    def __init__(
+        self, comm: MPI.Comm, problem: Problem, mounted: Mounted | None, scale: Numbers, use: Use = Use.STEPS
+    ):
         self.comm, self.problem, self.scale, dim = comm, problem, scale, len(scale)
+        self.use = use
         drawn = from_first(comm, lambda: mounted and _Drawn.of(mounted, scale))
         emptied = comm.bcast(drawn and drawn.emptied())
         drawn = drawn or emptied
@@ -88,7 +92,7 @@ class CutBody:
         unknowns = comm.bcast(dim * len(drawn.load))
         while (
             problem.solver.method != "direct"
-            and spline_entries(2 * unknowns / 4 ** (levels - 1), dim) > ENTRIES[Use.STEPS]
+            and spline_entries(2 * unknowns / 4 ** (levels - 1), dim) > ENTRIES[use]
         ):
             levels += 1
         side = 2 ** max(levels - 1, ceil(log2(prod(cells.tolist()) / MOST_BRICKS) / dim))
@@ -170,26 +174,44 @@ class CutBody:
         """The points of each rank's own."""
         return self.solid.located(probes.points * self.scale, probes.materials)
 
-    def at(self, where: Located, x: Block) -> Numbers:
-        """A block at this rank's share of some points: (points, dim, columns).
+    def anchors(self, where: Located) -> Numbers:
+        """The offsets from which a block goes on to some points in a straight line. Not collective.
 
-        Beyond a piece's cell it goes on in a straight line, since its curvature means nothing there.
+        Those are their own, unless they lie beyond their piece's cell, where a curvature means nothing.
         """
         outside = (np.abs(where.offsets - 0.5) > 0.501).any(axis=1, keepdims=True)
-        starts = np.where(outside, self.solid.centroids[where.pieces], where.offsets)
+        return np.where(outside, self.solid.centroids[where.pieces], where.offsets)
+
+    def at(self, where: Located, x: Block) -> Numbers:
+        """A block at this rank's share of some points: (points, dim, columns)."""
+        starts = self.anchors(where)
         found = splines.evaluate(self.elements.functions, where.pieces, starts, self.space.values(x), True)
         return found[:, 0] + np.einsum("na,na...->n...", where.offsets - starts, found[:, 1:])
 
     def von_mises(self, where: Located, u: Block) -> Numbers:
         """The same for the stress of a single column: (points,)."""
-        slopes = splines.evaluate(self.elements.functions, *where[2:], self.space.values(u), True)[
-            :, 1:, :, 0
-        ]
-        slopes /= np.array(self.elements.sizes)[:, None]
-        a, b = np.transpose(stress_axes(len(u)))
-        stresses = (slopes[:, a, b] + (a != b) * slopes[:, b, a]) @ self._element.law
-        squares = (stresses @ self._element.von_mises * stresses).sum(axis=1)
+        strains = self._strains(where, u)
+        squares = (strains @ self._squares * strains).sum(axis=1)
         return self.elements.moduli[where.pieces] * np.sqrt(np.abs(squares))
+
+    def von_mises_slopes(self, where: Located, u: Block) -> Numbers:
+        """Its derivative by the true slopes of u: (points, axis, dim)."""
+        strains, (a, b) = self._strains(where, u), np.transpose(stress_axes(len(u)))
+        forces, slopes = strains @ self._squares, np.empty((len(strains), len(u), len(u)))
+        sizes = np.sqrt(np.abs((forces * strains).sum(axis=1)).clip(1e-300))
+        slopes[:, a, b] = slopes[:, b, a] = forces * (self.elements.moduli[where.pieces] / sizes)[:, None]
+        return slopes
+
+    @cached_property
+    def _squares(self) -> Numbers:
+        """The form in the strains that is the square of von Mises, for a unit modulus."""
+        return self._element.law @ self._element.von_mises @ self._element.law
+
+    def _strains(self, where: Located, u: Block) -> Numbers:
+        found = splines.evaluate(self.elements.functions, *where[2:], self.space.values(u), True)
+        slopes = found[:, 1:, :, 0] / np.array(self.elements.sizes)[:, None]
+        a, b = np.transpose(stress_axes(len(u)))
+        return slopes[:, a, b] + (a != b) * slopes[:, b, a]
 
     def gathered(self, where: Located, values: Numbers) -> Numbers:
         """Takes values at some points back to the ranks that those came from, in their order."""

@@ -8,9 +8,9 @@ from parbuck.arrays import Block, Numbers
 from parbuck.conditions.loads.kinds import acceleration
 from parbuck.conditions.setup import strongest_acceleration
 from parbuck.grid.blocks import width
-from parbuck.kernels import sparse
+from parbuck.kernels import sparse, splines
 from parbuck.kernels.splines import Form
-from parbuck.linalg.direct.budget import Use, fits
+from parbuck.linalg.direct.budget import fits
 from parbuck.linalg.multigrid import Multigrid
 from parbuck.linalg.operators.sparse import SparseOperator, as_blocks
 from parbuck.linalg.system import LinearSystem
@@ -38,12 +38,13 @@ class HeldShape:
         problem, self.body, self.space = body.problem, body, body.space
         self.cases = [k for k, case in enumerate(problem.cases) if problem.supports_of(case) == tables]
         self.supports = {index: rows for index, rows in body.tables("support").items() if index in tables}
+        self._pins = [rows for index, rows in self.supports.items() if problem.support[index].pin]
         functions, dim, levels = self.space.functions, problem.mesh.dim, self.space.levels
         entries, (seams, constants, _) = body.assembled(Form.STIFFNESS), body.rows["seam", 0]
         sparse.add_outer(functions.shares, seams, np.multiply.outer(constants, np.eye(dim)), entries)
         for matrix, values, _ in self.supports.values():
             sparse.add_outer(functions.shares, matrix, values[:, :dim], entries)
-        bottom = next((k for k, own in enumerate(levels, 1) if fits(own, Use.STEPS)), len(levels))
+        bottom = next((k for k, own in enumerate(levels, 1) if fits(own, body.use)), len(levels))
         settings = problem.solver.model_copy(update={"method": "multigrid"})
         self.multigrid = Multigrid(self.space, {bottom}, settings, timers, ())
         self.system = LinearSystem(SparseOperator(self.space, functions.gathered(entries)), self.multigrid)
@@ -51,14 +52,25 @@ class HeldShape:
     def geometric(self, u: Block, scale: float) -> SparseOperator:
         functions, values, dim = self.space.functions, scale * self.space.values(u), len(u)
         entries = self.body.assembled(Form.GEOMETRIC, values)
-        if pins := [rows for index, rows in self.supports.items() if self.body.problem.support[index].pin]:
-            entries = as_blocks(entries, dim)
-        for rows in pins:
+        entries = as_blocks(entries, dim) if self._pins else entries
+        for rows in self._pins:
             pressed, turns = (_read(rows, values) * rows.values[:, dim]).sum(axis=1), rows.values[:, dim + 1]
             sparse.add_outer(
                 functions.shares, rows.matrix, np.einsum("n,na,nb->nab", pressed, turns, turns), entries
             )
         return SparseOperator(self.space, functions.gathered(entries))
+
+    def adjoint_loads(self, block: Block) -> Numbers:
+        """This rank's shares of d(x'G(u) x)/du for each column x, as values."""
+        x, dim = self.space.values(block), len(block)
+        shares = splines.adjoint_loads(self.body.elements, x)
+        for matrix, values, _ in self._pins:
+            moved = (matrix @ x.reshape(len(x), dim * x.shape[-1])).reshape(-1, *x.shape[1:])
+            forces = (
+                values[:, dim, :, None] * np.einsum("na,nak->nk", values[:, dim + 1], moved)[:, None] ** 2
+            )
+            shares += (matrix.T @ forces.reshape(len(forces), dim * x.shape[-1])).reshape(x.shape)
+        return shares
 
 
 class ShapeState(Equilibrium[HeldShape]):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from parbuck.arrays import Numbers
@@ -13,10 +15,10 @@ from parbuck.problem import Problem, Support
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions import quadrature
-from parbuck.shape.conditions.materials import Materials
+from parbuck.shape.conditions.materials import Materials, hugging
 from parbuck.shape.conditions.quadrature import Rule
 from parbuck.shape.conditions.sites import Footprint, ShapeSite
-from parbuck.shape.conditions.zones import Kind, Zone
+from parbuck.shape.conditions.zones import FILE_HAIR, Kind, Zones, zones_of
 from parbuck.shape.shape import Shape
 
 MOST_LOST = 0.05  # of a table's region on the part: so much may lie on lumps that nothing holds
@@ -45,20 +47,18 @@ def seat_of(footprint: Footprint, support: Support, scale: Numbers) -> tuple[Rul
 class Mounted:
     """Creating it raises InputError for a faulty problem, and `Unfit` for a part that cannot serve it.
 
+    Args:
+        zones: those of its room, if they are at hand.
+
     Attributes:
         solid: the lumps that the supports hold.
         footprints: on those, by the table's kind and index. A support that the part does not reach has none.
         warnings: on what is left out.
     """
 
-    def __init__(self, shape: Shape, problem: Problem):
+    def __init__(self, shape: Shape, problem: Problem, zones: Zones | None = None):
         self.shape, self.problem, self.aspect = shape, problem, np.array(problem.mesh.aspect)
-        self.zones = {
-            (kind, index): Zone.of(name, table, problem.mesh, shape.room)
-            for kind in ("support", "load", "mass", "deflection")
-            for index, (name, table) in enumerate(problem.regions(kind))
-            if not (kind == "load" and table.gravity)
-        }
+        self.zones = zones or zones_of(problem, shape.room)
         held = [lump for lump in shape.lumps if not self._free(lump)]
         if not held:
             if motions := self._free(shape.room.whole):
@@ -88,6 +88,13 @@ class Mounted:
     def volume_fraction(self) -> float:
         """That of the whole shape."""
         return self.shape.volume / self.shape.room.volume
+
+    @cached_property
+    def hugged_solids(self) -> Closed:
+        """Where a stress counts as that of a [[solid]]."""
+        return booleans.union(
+            [hugging(own, self.problem, FILE_HAIR) for own in self.problem.solid], self.shape.dim
+        )
 
     def site(self, key: tuple[str, int], scale: Numbers) -> ShapeSite:
         return ShapeSite(self.footprints[key], scale, self.materials.at)

@@ -14,9 +14,8 @@ from parbuck.kernels import cuts
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
 from parbuck.shape.conditions import quadrature
-from parbuck.shape.conditions.materials import hugging
 from parbuck.shape.conditions.mounted import Mounted, seat_of
-from parbuck.shape.conditions.zones import FILE_HAIR, Kind
+from parbuck.shape.conditions.zones import Kind
 from parbuck.shape.features import CREASE, Folds
 
 # In cells: the radius of a patch of surface, and that of the ball around a spot
@@ -62,8 +61,7 @@ class Samples:
         self.cells = booleans.cells_in(mounted.solid)
         sunk = self.surface.points + 2 * quadrature.SUNK * unit(np.transpose(inward))
         self.points = np.vstack([sunk, self.cells + 0.5])
-        solids = [hugging(table, mounted.problem, FILE_HAIR) for table in mounted.problem.solid]
-        self._solids = booleans.union(solids, dim)
+        self._solids = mounted.hugged_solids
         self.in_solids = booleans.contains(self._solids, self.points)
 
     def place(self, sample: int) -> list[float]:
@@ -181,12 +179,9 @@ class Samples:
     @cached_property
     def _folds(self) -> tuple[spatial.cKDTree, Numbers]:
         """Points along the inner edges, each with the angle times the length that it stands for."""
-        ends, angles, lengths, _ = Folds.of(self._mounted.solid, self._aspect)
-        counts = np.ceil(lengths * (len(self._aspect) - 2) / TURNING[3]).astype(int).clip(1)
-        folds = np.repeat(np.arange(len(counts)), counts)
-        shares = (np.arange(len(folds)) - (np.cumsum(counts) - counts)[folds] + 0.5) / counts[folds]
-        points = ends[folds, 0] + shares[:, None] * (ends[folds, -1] - ends[folds, 0])
-        return spatial.cKDTree(points, balanced_tree=False), (angles * lengths / counts)[folds]
+        folds = Folds.of(self._mounted.solid, self._aspect)
+        points, which, lengths = folds.spread(TURNING[3])
+        return spatial.cKDTree(points, balanced_tree=False), folds.angles[which] * lengths
 
     def _near_folds(self, centres: Numbers) -> tuple[Mask, Mask]:
         """Whether each is near a sharp inner edge; and near any."""

@@ -5,12 +5,13 @@ import numpy as np
 from parbuck.conditions.loads.kinds import point_forces
 from parbuck.conditions.warnings import MOST, like_a_mirror, share_taken, takes_load
 from parbuck.errors import InputError
-from parbuck.problem.loads import axis_of
+from parbuck.problem import Mesh
+from parbuck.problem.loads import axis_of, is_round
 from parbuck.problem.regions import Region
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.mounted import Mounted
-from parbuck.shape.conditions.zones import HAIR, Kind
+from parbuck.shape.conditions.zones import HAIR, Kind, Zone
 from parbuck.shape.drawn import drawn_shape
 
 WALL = 2.0  # cells beyond a hole's radius, within which an eye must close
@@ -51,9 +52,9 @@ def _mirrors(mounted: Mounted) -> list[str]:
     return warnings
 
 
-def encloses(solid: Closed, region: Region, mounted: Mounted) -> bool:
+def encloses(solid: Closed, region: Region, mesh: Mesh) -> bool:
     """Whether a solid goes all the way round a round region's axis, near its wall."""
-    mesh, (point, axis), shape = mounted.problem.mesh, axis_of(region), region.cylinder or region.sphere
+    (point, axis), shape = axis_of(region), region.cylinder or region.sphere
     assert shape
     wider = shape.model_copy(update={"radius": shape.radius + WALL * max(mesh.spacing), "inner_radius": 0.0})
     across = np.eye(2) if mesh.dim == 2 else np.linalg.svd([axis])[2][[1, 2, 0]]
@@ -61,3 +62,13 @@ def encloses(solid: Closed, region: Region, mounted: Mounted) -> bool:
     rings = ((solid ^ drawn_shape(wider, True, mesh)).transform(seen)).decompose()
     outlines = (own for ring in rings for own in booleans.outlines(ring if mesh.dim == 2 else ring.project()))
     return any(abs(np.angle(np.roll(z := own @ [1, 1j], 1) * z.conj()).sum()) > np.pi for own in outlines)
+
+
+def needs_eye(zone: Zone, room: Closed) -> bool:
+    """Whether a support is a pin, or a bolt in a hole that the room goes all the way round."""
+    if not is_round(table := zone.region, zone.mesh.dim):
+        return False
+    in_hole = zone.kind == Kind.FACES or booleans.size(zone.grown() ^ room) < 0.9 * booleans.size(
+        zone.grown()
+    )
+    return getattr(table, "pin", False) or (in_hole and encloses(room, table, zone.mesh))

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from parbuck.errors import InputError
 from parbuck.geometry.cells import advice
 from parbuck.geometry.regions.boxes import ROUNDED, Extent
 from parbuck.geometry.surfaces.surface import unit
-from parbuck.problem import Cylinder, Mesh, Region, Sphere
+from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.drawn import drawn_shape
@@ -110,6 +111,20 @@ class Zone:
             is_long = isinstance(shape, Cylinder) and math.dist(shape.start, shape.end) >= NARROW * cell
             return dim - is_long
         return int((np.diff(self.box)[:, 0] * self.mesh.aspect < NARROW).sum())
+
+
+Zones: TypeAlias = dict[tuple[str, int], Zone]
+"""By the table's kind and index."""
+
+
+def zones_of(problem: Problem, room: Room) -> Zones:
+    """Those of all tables that act on a region."""
+    return {
+        (kind, index): Zone.of(name, table, problem.mesh, room)
+        for kind in ("support", "load", "mass", "deflection")
+        for index, (name, table) in enumerate(problem.regions(kind))
+        if not (kind == "load" and table.gravity)
+    }
 
 
 def _round(shape: Sphere | Cylinder, ends: float, walls: float, mesh: Mesh) -> Closed:

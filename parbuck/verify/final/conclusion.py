@@ -10,6 +10,7 @@ from parbuck.physics.statics import Statics
 from parbuck.responses.compliance import Compliance
 from parbuck.responses.response import Limit
 from parbuck.responses.volume import Volume
+from parbuck.shape.level.solid import Designed
 from parbuck.verify.collapse.search import Collapse
 from parbuck.verify.final.out_of_plane import OutOfPlane
 from parbuck.verify.final.reinforce import Reinforcement, Reinforcer
@@ -67,7 +68,7 @@ class Conclusion:
     has_part: bool = False  # it was checked, and does not fall apart in black and white
     out_of_plane: OutOfPlane = OutOfPlane()
     collapse: Collapse | None = None
-    on_cells: Sequence[Check] = ()  # the same limits, as the steps' own checks judge that part
+    level: Designed | None = None  # of an automatic run's shape
     shape: ShapeCheck | None = None  # of a part that was checked. Its figures take the place of the cells'.
 
     def noting(self, note: str) -> "Conclusion":

@@ -1,23 +1,18 @@
-"""The check of a part: on its smooth shape, with every limit judged on it."""
+"""The verdict on a part, from the check of its smooth shape."""
 
-import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from parbuck.arrays import Mask
-from parbuck.errors import Unfit
 from parbuck.physics.state import State
-from parbuck.problem.settings import REPORTED_FREQUENCIES
+from parbuck.physics.statics import Statics
+from parbuck.problem import Problem
+from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.response import Limit, Sense
-from parbuck.verify.final.conclusion import Conclusion, Verification
+from parbuck.verify.final.conclusion import NOT_VERIFIED, Conclusion, Verification
 from parbuck.verify.final.rule_checks import about_undercuts, rule_checks
-from parbuck.verify.modes.findings import Findings
-from parbuck.verify.modes.verifier import Verifier
-from parbuck.verify.shape.analysis import Request
-from parbuck.verify.shape.check import checked_shape, shape_of
-from parbuck.verify.verdict import Check, about_modes, judge, load_paths
-
-log = logging.getLogger("parbuck")
+from parbuck.verify.shape.check import ShapeCheck
+from parbuck.verify.verdict import Check, judge
 
 
 class Unmade(Check):
@@ -29,54 +24,39 @@ class Unmade(Check):
         )
 
 
-def checked_part(
-    verifier: Verifier,
-    cells: Mask,
-    limits: Sequence[Limit],
-    count: int,
-    cases: Mapping[str, float],
-    step: int,
-) -> Conclusion:
-    """The whole check of the cells' smooth shape, as a run ends with it. Collective.
+def stated_checks(limits: Sequence[Limit], checks: Sequence[Check], problem: Problem) -> list[Check]:
+    """With the user's own limits on buckling. Those that only stand for `min_collapse` are dropped."""
+    found = []
+    for limit, check in zip(limits, checks, strict=True):
+        if not isinstance(limit.response, LoadFactors):
+            found.append(check)
+        elif bound := problem.stated.buckling_limit(limit.response.case):
+            found.append(Check.of(limit._replace(bound=bound), check.value, check.hidden))
+    return found
 
-    Args:
-        count, cases: as `Verifier.verify` takes its count and its limits.
-        step: the one that the part is from.
-    """
-    log.info("Checking the smooth part")
-    state = replace(verifier.statics.solve_part(cells), step=step)
-    model, problem = state.model, state.problem
-    frequencies = REPORTED_FREQUENCIES * problem.stated.about_frequencies
-    request = Request(count, frequencies, cases, verifier.affordable, verifier.heartbeat)
-    try:
-        check = checked_shape(model.grid.comm, problem, shape_of(state), request, state.timers, model)
-    except Unfit as error:
-        end = unchecked_part(state, None, limits)
-        return replace(end, checks=[Unmade(str(error), 1.0, 0.0, Sense.MAX, False, 1.0), *end.checks])
-    state = replace(state, load_factors=tuple(check.figures.load_factors))
+
+def concluded(
+    statics: Statics, check: ShapeCheck, verdicts: list[Check], cells: Mask, step: int
+) -> Conclusion:
+    """Adds what its `cells` show: the rules of manufacture. `step` is the one that it is from. Collective."""
+    state = replace(statics.solve_part(cells), step=step, load_factors=tuple(check.figures.load_factors))
     return Conclusion(
         state,
         None,
         None,
-        check.judge(limits, lambda own: judge([own], state, None)[0]) + rule_checks(state),
-        check.notes,
-        Verification(check.fine, check.fine),
+        verdicts + rule_checks(state),
+        check.notes + [NOT_VERIFIED] * (not state.problem.stated.verify),
+        Verification(check.fine, check.fine) if check.verified else None,
         design_step=step,
         subject="The part",
-        warnings=(*check.warnings, *_lost_solids(state), *about_undercuts(state)),
+        warnings=(*check.warnings, *about_undercuts(state)),
         reservations=tuple(check.reservations),
-        has_part=True,
+        has_part=check.verified,
         shape=check,
     )
 
 
-def unchecked_part(state: State, findings: Findings | None, limits: Sequence[Limit]) -> Conclusion:
-    """Judges a part by its multilevel modes, if it has any. Collective."""
-    notes = about_modes(findings, "The part", False) if findings else ["Buckling was not analysed."]
-    checks = load_paths(state) + judge(limits, state, findings) + rule_checks(state)
-    return Conclusion(state, findings, None, checks, notes, design_step=state.step, subject="The part")
-
-
-def _lost_solids(part: State) -> list[str]:
-    lost = part.model.grid.total((part.model.bounds.solid & (part.density == 0)).sum())
-    return [f"{lost:.0f} cells of a [[solid]] are left out, since the voids cut them off."] * bool(lost)
+def unmade_part(state: State, limits: Sequence[Limit], reason: str) -> Conclusion:
+    """On cells that have no shape. Collective."""
+    checks = [Unmade(reason, 1.0, 0.0, Sense.MAX, False, 1.0), *judge(limits, state, None)]
+    return Conclusion(state, None, None, checks, [], design_step=state.step, subject="The part")

@@ -8,9 +8,8 @@ from typing import Any, Generic, NamedTuple, Self
 import numpy as np
 
 from parbuck.eigen.lift import residuals
-from parbuck.eigen.pencil import Eigenpairs
 from parbuck.physics.buckling import AnyState, Modes
-from parbuck.physics.loads import Loading, loadings
+from parbuck.physics.loads import loadings
 from parbuck.verify.modes.kinds import Character, characterize
 
 MOST_MODES = 64  # of one loading, in a search past artefacts
@@ -83,13 +82,13 @@ class Findings(Generic[AnyState]):
             count = more_modes(count)
         return count
 
-    def structural_pairs(self, count: int) -> dict[Loading, Eigenpairs]:
+    def structural(self, count: int) -> list[Modes[AnyState]]:
         """For each loading that has any, its lowest `count` structural modes."""
         chosen: dict[Modes[AnyState], list[int]] = defaultdict(list)
         for mode in self.modes:
             if mode.character.structural and len(chosen[mode.modes]) < count:
                 chosen[mode.modes].append(mode.column)
-        return {modes.loading: modes.pairs.columns(columns) for modes, columns in chosen.items()}
+        return [replace(modes, pairs=modes.pairs.columns(columns)) for modes, columns in chosen.items()]
 
     def without_blocks(self) -> Self:
         """The same figures, without the memory of the modes themselves."""

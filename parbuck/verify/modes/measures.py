@@ -6,7 +6,7 @@ import numpy as np
 
 from parbuck.arrays import Field, Numbers
 from parbuck.physics.buckling import Modes
-from parbuck.physics.state import State
+from parbuck.physics.state import State, Stepped
 
 PAIRED = 0.95  # the least MAC at which two modes count as the same
 ADRIFT = 0.5  # of a load's strain energy, in the void's token stiffness
@@ -23,7 +23,7 @@ class LevelErrors:
     paired_errors: list[float | None]
 
 
-def non_discreteness(state: State) -> float:
+def non_discreteness(state: Stepped) -> float:
     """Equation (13): the mean of 4 density (1 - density)."""
     gray = state.model.grid.total(np.vdot(state.density, 1 - state.density))
     return float(4 * gray / state.model.setup.whole_cells)

@@ -1,7 +1,7 @@
 """Finds the modes of a design under all its loadings: from a coarse level, or truly, on the fine grid."""
 
 import math
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from parbuck.arrays import Field, Mask
@@ -52,28 +52,20 @@ class Verifier:
         self.statics.expect_modes()
         return self._search(self.statics.solve(density, penalty, TIGHT), count, limits, rough)
 
-    def verify_part(
-        self, cells: Mask, count: int, limits: Mapping[str, float], rough: bool = False
-    ) -> Findings:
-        """The same for a part. A `rough` check leaves out the cases that `limits` does not name."""
-        state = self.statics.solve_part(cells, None if rough else TIGHT)
-        return self._search(state, count, limits, rough, limits if rough else None)
+    def verify_part(self, cells: Mask, count: int, limits: Mapping[str, float]) -> Findings:
+        """The same for a part's cells."""
+        return self._search(self.statics.solve_part(cells, TIGHT), count, limits, False)
 
-    def _search(
-        self,
-        state: State,
-        count: int,
-        limits: Mapping[str, float],
-        rough: bool,
-        cases: Container[str] | None = None,
-    ) -> Findings:
+    def _search(self, state: State, count: int, limits: Mapping[str, float], rough: bool) -> Findings:
         problem = state.model.problem
-        wanted = [own for own in loadings(problem) if cases is None or problem.cases[own.case] in cases]
         # A search of a part goes on from the last one, so rough ones find out how many modes are needed.
         resumable = state.held().system.packed() is not None
         scouting = rough or resumable
         while True:
-            found = [self.finder.exact(state, loading, count, scouting, self.heartbeat) for loading in wanted]
+            found = [
+                self.finder.exact(state, loading, count, scouting, self.heartbeat)
+                for loading in loadings(problem)
+            ]
             findings = examine(state, found, count, 0 if scouting else problem.buckling.modes)
             if findings.hides(limits) and findings.converged and count < more_modes(count):
                 count = min(more_modes(count), width(count + FURTHER)) if resumable else more_modes(count)

@@ -52,6 +52,7 @@ class Request:
     limits: by case, the factor up to which artefacts are looked past.
     affordable: the most unknowns that the memory holds.
     heartbeat: may end a search.
+    scale: the only resolution, for a rough look. That verifies nothing, and has no uncertainty.
     """
 
     modes: int
@@ -59,6 +60,7 @@ class Request:
     limits: Mapping[str, float] = field(default_factory=dict)
     affordable: float = np.inf
     heartbeat: Heartbeat = lambda: None
+    scale: Numbers | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,11 @@ class Stressed:
         peaks = (max(filter(None, own)).stress for own in zip(self.peaks, self.peaks_in_solids, strict=True))
         most = ACADEMIC * self.state.units.young
         return not any(factor * stress <= most for factor, stress in zip(factors, peaks, strict=True))
+
+    def limited_stresses(self) -> list[float]:
+        """For each case, the peak that `max_stress` binds."""
+        kinds = [self.peaks] + [self.peaks_in_solids] * self.state.problem.stated.stress_in_solids
+        return [max((own.stress for own in peaks if own), default=0.0) for peaks in zip(*kinds, strict=True)]
 
     def figures(self) -> dict[str, list[float]]:
         """A part that is all solid has its stress there."""
@@ -157,7 +164,12 @@ def _refined(
     """`states` gets the one that each figure is from. Any other is destroyed."""
     with timers("setup"):
         scales, for_stress, cheap = on_first(
-            comm, lambda: Resolutions.of(_given(mounted), request.affordable)
+            comm,
+            lambda: (
+                Resolutions.of(_given(mounted), request.affordable)
+                if request.scale is None
+                else Resolutions([request.scale], 0, 0)
+            ),
         )
         samples = from_first(comm, lambda: Samples(_given(mounted)))
         volume = on_first(comm, lambda: _given(mounted).volume_fraction)
@@ -197,7 +209,7 @@ def _refined(
             break
     findings = findings and with_residuals(findings, problem.buckling.modes)
     found = [name for name, values in last.items() if 0 < min(values, default=0) < np.inf]
-    uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found}
+    uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found if name in changes}
     vibrate = partial(frequencies_of, states.get("frequency", state))
     return Analysis(mounted, samples, statics, findings, frequencies, vibrate, uncertainty)
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
+from parbuck.arrays import Field
 from parbuck.collective import from_first
+from parbuck.physics.cut.moving import shares_of
 from parbuck.physics.loads import Loading, distinct_loadings
 from parbuck.physics.model import Model
 from parbuck.physics.state import State
@@ -15,7 +17,7 @@ from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.compliance import Compliance
 from parbuck.responses.deflection import Deflection
 from parbuck.responses.frequency import Frequency
-from parbuck.responses.response import Limit
+from parbuck.responses.response import Limit, Response
 from parbuck.responses.stress import Stress
 from parbuck.responses.volume import Mass, Volume
 from parbuck.shape import booleans
@@ -29,7 +31,7 @@ from parbuck.verify.modes.figures import DesignFigures, FineFigures, design_figu
 from parbuck.verify.modes.findings import Findings
 from parbuck.verify.results import Results
 from parbuck.verify.shape.analysis import Analysis, Request, analysed
-from parbuck.verify.shape.fields import Fields, fields_of
+from parbuck.verify.shape.fields import Fields, counted_stresses, fields_of
 from parbuck.verify.shape.joints import open_joints
 from parbuck.verify.shape.reservations import about_solids, about_uncertainty
 from parbuck.verify.shape.stresses import Peak
@@ -41,12 +43,14 @@ from parbuck.verify.warnings import yielding
 class ShapeCheck:
     """Attributes:
     proven, hidden, lowest_factors: by case, as `Findings` gives them.
-    stresses: by case, the peak outside the solids.
+    stresses: by case, the peak that `max_stress` binds.
     notes: sentences on its modes.
     reservations: warnings that keep a verdict from being green. They are not among the `warnings`.
     open_joints: those of them that even the coarsest resolution shows.
     about_tables: warnings on the problem's supports.
     cells: (n, dim) on rank 0, those whose centres it holds.
+    fields, counted_stresses, shares: on a model's grid, if one was given. The last is each cell's material.
+    verified: false for a rough look at one resolution.
     """
 
     figures: DesignFigures
@@ -63,6 +67,9 @@ class ShapeCheck:
     about_tables: list[str]
     cells: np.ndarray | None
     fields: Fields | None
+    counted_stresses: dict[str, Field]
+    shares: Field | None
+    verified: bool
 
     def judge(self, limits: Iterable[Limit], otherwise: Callable[[Limit], Check]) -> list[Check]:
         """A caller's own limits need cells, so they are judged `otherwise`."""
@@ -70,12 +77,15 @@ class ShapeCheck:
         for limit in limits:
             hidden = self.hidden[limit.response.case] if isinstance(limit.response, LoadFactors) else None
             checks.append(
-                otherwise(limit) if (value := self._value(limit)) is None else Check.of(limit, value, hidden)
+                otherwise(limit)
+                if (value := self.value(limit.response)) is None
+                else Check.of(limit, value, hidden)
             )
         return checks
 
-    def _value(self, limit: Limit) -> float | None:
-        match limit.response:
+    def value(self, response: Response) -> float | None:
+        """The worst quantity; None for a caller's own."""
+        match response:
             case Mass():
                 return self.results.mass
             case Volume():
@@ -125,7 +135,7 @@ def checked_shape(
     with timers("shape"):
         mounted, about_tables = from_first(comm, mount) or (None, [])
     with analysed(comm, problem, mounted, request, timers) as analysis:
-        statics, cases = analysis.statics, problem.cases
+        statics, cases, verified = analysis.statics, problem.cases, request.scale is None
         findings = analysis.findings or Findings(statics.state, [], True, {})
         warnings = comm.bcast(mounted and mounted.warnings) + _about_yielding(analysis)
         if request.frequencies:
@@ -133,14 +143,14 @@ def checked_shape(
                 problem, analysis.frequencies, request.frequencies, analysis.vibrate, findings
             )
         return ShapeCheck(
-            design_figures(statics.state, findings, findings, 1, 0.0),
+            design_figures(statics.state, findings, findings if verified else None, 1, 0.0),
             fine_figures(findings, statics.state),
             _results(analysis, bool(request.frequencies)),
             {case: findings.proven_factor(case) for case in cases},
             {case: findings.hidden(case) for case in cases},
             {case: findings.lowest_by_direction(case) for case in cases},
-            {case: own.stress if own else 0.0 for case, own in zip(cases, statics.peaks, strict=True)},
-            about_modes(findings, "The part", True) if analysis.findings else [],
+            dict(zip(cases, statics.limited_stresses(), strict=True)),
+            about_modes(findings, "The part", verified) if analysis.findings else [],
             warnings,
             (joints := open_joints(statics.state, mounted))
             + about_solids(statics)
@@ -149,6 +159,9 @@ def checked_shape(
             comm.bcast(about_tables),
             analysis.samples.cells if analysis.samples else None,
             fields_of(analysis, model) if model else None,
+            counted_stresses(analysis, model) if model else {},
+            shares_of(model, mounted) if model else None,
+            verified,
         )
 
 

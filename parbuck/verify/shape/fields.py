@@ -1,5 +1,7 @@
 """A shape's results on the problem's own grid and on its surface, for the design file. All is collective."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +27,13 @@ class Fields(NamedTuple):
 
     Attributes:
         cells, nodes: this rank's, as fields of a model. Results are 0 in cells that the shape misses.
-        mesh: on rank 0, the `points` and `faces` of the shape's `display_mesh`, and each case's stress there.
+        mesh: makes on rank 0 the `points` and `faces` of the shape's `display_mesh`, and each case's stress.
             A case's `peaks` are a place and a stress: outside the solids, and then within them.
     """
 
     cells: dict[str, Field]
     nodes: dict[str, Field]
-    mesh: dict[str, np.ndarray]
+    mesh: Callable[[], dict[str, np.ndarray]]
 
 
 def numbered(name: str, index: int) -> str:
@@ -56,10 +58,10 @@ def fields_of(analysis: Analysis, model: Model) -> Fields:
         where = body.located(Probes.at(1.0 * (nodes + corner), np.full(len(nodes), -1)))
         return body.gathered(where, body.at(where, x))
 
-    found = Fields({}, {}, {})
-    for case, values in enumerate(stresses):
+    found = Fields({}, {}, dict)
+    for case, by_cell in enumerate(stresses):
         u = at_nodes(statics.state.body, statics.state.displacement(Loading(case)))[..., 0]
-        found.cells[numbered("von_mises", case)] = field(cells, values)
+        found.cells[numbered("von_mises", case)] = field(cells, by_cell)
         found.nodes[numbered("displacement", case)] = field(nodes, u * statics.state.units.displacement)
     modes = analysis.findings.modes[:SAVED_MODES] if analysis.findings else []
     for own in dict.fromkeys(mode.modes for mode in modes):
@@ -76,11 +78,12 @@ def fields_of(analysis: Analysis, model: Model) -> Fields:
                 )
     asked, answers = grid.comm.gather(nodes + corner), None
     if samples and (mounted := analysis.mounted):
-        found.mesh.update(_mesh(mounted.shape.closed, samples, statics.stresses))
-        origin, spacing = model.problem.mesh.origin, model.problem.mesh.spacing
+        origin, spacing, marks = model.problem.mesh.origin, model.problem.mesh.spacing, {}
         for case, peaks in enumerate(zip(statics.peaks, statics.peaks_in_solids, strict=True)):
             rows = [[*np.subtract(own.at, origin) / spacing, own.stress] for own in peaks if own]
-            found.mesh[numbered("peaks", case)] = np.array(rows)
+            marks[numbered("peaks", case)] = np.array(rows)
+        closed, values = mounted.shape.closed, statics.stresses
+        found = found._replace(mesh=cache(lambda: _mesh(closed, samples, values) | marks))
         depth = depths(mounted.solid, samples.surface, 1.0 * np.vstack(asked), mounted.aspect)
         answers = np.split(depth, np.cumsum(list(map(len, asked)))[:-1])
     found.nodes["shape"] = (
@@ -119,3 +122,17 @@ def _by_cell(
     groups = [((cells >= low) & (cells < high)).all(axis=1) for low, high in boxes]
     cells, peaks = scattered(grid.comm, groups, cells, peaks)
     return cells - boxes[grid.comm.rank][0], peaks.T
+
+
+def counted_stresses(analysis: Analysis, model: Model) -> dict[str, Field]:
+    """By case, the peak in each cell of the stresses on the surface that `max_stress` binds."""
+    samples, stresses, found = analysis.samples, analysis.statics.stresses, {}
+    if samples:
+        counted = ~samples.in_solids | model.problem.stated.stress_in_solids
+        counted[len(samples.surface.points) :] = False
+        stresses = [own * counted for own in stresses]
+    cells, peaks = _by_cell(model, samples, stresses)
+    for case, own in zip(model.problem.cases, peaks, strict=True):
+        found[case] = np.zeros(model.grid.shape)
+        found[case][*cells.T] = own
+    return found

@@ -5,11 +5,8 @@ import numpy as np
 from parbuck.geometry.placed import from_axis
 from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import loadings
-from parbuck.problem.loads import is_round
-from parbuck.shape import booleans
 from parbuck.shape.conditions.mounted import Mounted
-from parbuck.shape.conditions.warnings import encloses
-from parbuck.shape.conditions.zones import Kind
+from parbuck.shape.conditions.warnings import encloses, needs_eye
 
 PULLING = 0.1  # of all that a joint bears across its wall: the ends of an open saddle have less
 
@@ -29,26 +26,21 @@ def open_joints(state: ShapeState, mounted: Mounted | None) -> list[str]:
 
 def _without_eyes(mounted: Mounted) -> tuple[list[tuple[int, str]], list[str]]:
     """The index and name of each such pin or bolt; and the names of such bearings, if they reverse."""
-    problem, room, supports = mounted.problem, mounted.shape.room.whole, []
-    for (kind, index), footprint in mounted.footprints.items():
-        table, zone = footprint.zone.region, footprint.zone
-        if (
-            kind == "support"
-            and is_round(table, problem.mesh.dim)
-            and not encloses(mounted.solid, table, mounted)
-        ):
-            in_hole = zone.kind == Kind.FACES or booleans.size(zone.grown() ^ room) < 0.9 * booleans.size(
-                zone.grown()
-            )
-            if problem.support[index].pin or (in_hole and encloses(room, table, mounted)):
-                supports.append((index, zone.name))
+    problem, room = mounted.problem, mounted.shape.room.whole
+    supports = [
+        (index, own.zone.name)
+        for (kind, index), own in mounted.footprints.items()
+        if kind == "support"
+        and needs_eye(own.zone, room)
+        and not encloses(mounted.solid, own.zone.region, problem.mesh)
+    ]
     return supports, [
         name
         for name, load in problem.regions("load")
         if load.bearing
         and load.reversible
         and not load.constant
-        and not encloses(mounted.solid, load, mounted)
+        and not encloses(mounted.solid, load, problem.mesh)
     ]
 
 

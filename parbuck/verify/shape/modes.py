@@ -6,6 +6,7 @@ import numpy as np
 
 from parbuck.arrays import Numbers
 from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting
+from parbuck.eigen.pencil import Eigenpairs
 from parbuck.errors import SolverError
 from parbuck.grid.blocks import width
 from parbuck.grid.splines.functions import rows_of
@@ -19,15 +20,17 @@ from parbuck.verify.modes.kinds import Character
 
 
 def buckling_of(
-    state: ShapeState, count: int, limits: Mapping[str, float], heartbeat: Heartbeat
+    state: ShapeState, count: int, limits: Mapping[str, float], heartbeat: Heartbeat, only_those: bool = False
 ) -> Findings[ShapeState]:
     """`count` modes of each loading, or more where artefacts fill all places below a case's limit.
 
     A rough search leaves a factor an error of about 1e-5, which is far below that of the resolution.
+    With `only_those`, the cases that `limits` does not name are left out.
     """
     finder, problem = ExactModes(state.problem, state.held().system.bottom(1)), state.problem
+    wanted = [own for own in loadings(problem) if not only_those or problem.cases[own.case] in limits]
     while True:
-        found = [finder.exact(state, own, count, True, heartbeat) for own in loadings(problem)]
+        found = [finder.exact(state, own, count, True, heartbeat) for own in wanted]
         findings = examine(state, found, count, 0, characterize)
         if not (findings.hides(limits) and findings.converged and count < more_modes(count)):
             return findings
@@ -35,6 +38,10 @@ def buckling_of(
 
 
 def frequencies_of(state: ShapeState, count: int, preload: int | None = None) -> list[float]:
+    return frequencies(state.units, vibrations_of(state, count, preload).mu).tolist()
+
+
+def vibrations_of(state: ShapeState, count: int, preload: int | None = None) -> Eigenpairs:
     """The lowest; with `preload`, under that case's constant loads."""
     K = state.held().system if preload is None else state.prestressed(preload)
     solver = Eigensolver(K.bottom(1), Lifting(refinements=2), K.settings)
@@ -42,7 +49,7 @@ def frequencies_of(state: ShapeState, count: int, preload: int | None = None) ->
         pairs := solver.on_level(VibrationPencil(state.mass, K), count, 1, K.settings.eigen_tolerance)
     ).converged:
         raise SolverError("the frequencies did not converge; raise solver.verify_iterations")
-    return frequencies(state.units, pairs.mu).tolist()
+    return pairs
 
 
 def energies(modes: Modes[ShapeState]) -> Numbers:

@@ -9,7 +9,8 @@ DOUBTFUL = 0.1  # a relative error
 
 def about_solids(statics: Stressed) -> list[str]:
     """On the solid that is furthest over the limit on stress, which does not bind it."""
-    problem = statics.state.problem
+    if (problem := statics.state.problem).stated.stress_in_solids:
+        return []
     over = [
         (peak.stress / limit, peak, limit)
         for case, peak in zip(problem.cases, statics.peaks_in_solids, strict=True)
@@ -17,7 +18,8 @@ def about_solids(statics: Stressed) -> list[str]:
     ]
     return [
         f"A [[solid]] has a stress of {peak.stress:.4g} at {point_text(peak.at, 4)}, over max_stress = "
-        f"{limit:g}, which does not bind it. Make it stronger, or spread the load there."
+        f"{limit:g}, which does not bind it. Make it stronger, spread the load there, or set "
+        "optimize.stress_in_solids."
         for _, peak, limit in sorted(over)[-1:]
     ]
 

@@ -3,11 +3,13 @@
 A *width* is that of the splines' cells, in the shortest edge of the problem's own.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from parbuck.arrays import Numbers
+from parbuck.problem import Mesh
 from parbuck.shape import booleans
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.mounted import Mounted
@@ -20,13 +22,45 @@ CHEAP = {2: 60_000, 3: 30_000}  # unknowns that are solved in seconds
 # The most that are solved, or so many for each unknown of the part's cells: the user's grid sets the effort.
 MOST, MOST_PER_CELL = 400_000, 1.25
 TIGHTEST = 2.5  # cells: tighter curves are left to the finer resolutions, where those are cheap
+# For a step: so many cells across the thinnest designed member, or down to half as many where that takes more
+# than this share of the unknowns of the problem's own grid.
+STEP_ACROSS, STEP_SHARE = {2: 1.8, 3: 1.0}, 0.03
 ACROSS, ALONG_RADIUS = 1.5, 4  # the splines' cells that stress needs across a member, and in a curve's radius
+
+
+def scale_of(mesh: Mesh, width: float) -> Numbers:
+    """The splines' cells to one of the problem's, along each axis."""
+    return np.ceil(np.multiply(mesh.design_cells, mesh.aspect) / width - 1e-6) / mesh.design_cells
+
+
+def _counter(mounted: Mounted) -> Callable[[float], float]:
+    """Gives the unknowns of a width. Splines reach a cell and a half beyond the surface."""
+    solid, aspect, dim = mounted.solid, mounted.aspect, mounted.shape.dim
+    volume, area = (
+        booleans.size(solid) * aspect.prod(),
+        np.abs(quadrature.areas(booleans.facets(solid), aspect)).sum(),
+    )
+    return lambda width: dim * (volume + 1.5 * width * area) / width**dim
+
+
+def most_in_steps(mesh: Mesh) -> float:
+    return max(CHEAP[2], STEP_SHARE * mesh.unknowns)
+
+
+def for_steps(mounted: Mounted, grain: float) -> Numbers:
+    """The scale for the steps of a shape whose finest features are as large as this."""
+    mesh, unknowns = mounted.problem.mesh, _counter(mounted)
+    width = first = grain / STEP_ACROSS[mesh.dim]
+    while unknowns(width) > most_in_steps(mesh) and width < 2 * first:
+        width *= 1.02
+    return scale_of(mesh, width)
 
 
 class Resolutions(NamedTuple):
     """Attributes:
     scales: from coarse to fine, the splines' cells to one of the problem's along each axis.
-    for_stress: the index of the first that stress may be taken from.
+    for_stress: the index of the first that stress may be taken from. Two coarse ones may agree by chance,
+        so one that is limited takes all that are cheap.
     cheap: how many of them are.
     """
 
@@ -37,14 +71,7 @@ class Resolutions(NamedTuple):
     @classmethod
     def of(cls, mounted: Mounted, affordable: float) -> "Resolutions":
         """The second has a cell across the thinnest members, if that is `affordable`, in unknowns."""
-        solid, aspect, cells = mounted.solid, mounted.aspect, np.array(mounted.shape.room.cells)
-        volume, dim = booleans.size(solid) * aspect.prod(), len(aspect)
-        area = np.abs(quadrature.areas(booleans.facets(solid), aspect)).sum()
-
-        def unknowns(width: float) -> float:
-            """Splines reach a cell and a half beyond the surface."""
-            return dim * (volume + 1.5 * width * area) / width**dim
-
+        solid, aspect, dim, unknowns = mounted.solid, mounted.aspect, mounted.shape.dim, _counter(mounted)
         thickness, radius = least_thickness(solid, aspect), Folds.of(solid, aspect).tightest_radius()
         needed = min(thickness / ACROSS, max(radius, TIGHTEST) / ALONG_RADIUS, 1)
         most = min(
@@ -59,7 +86,7 @@ class Resolutions(NamedTuple):
             widths[1] * RATIO <= 1.01 * thickness and unknowns(widths[0] * RATIO) > FEWEST
         ):
             widths.insert(0, widths[0] * RATIO)
-        scales = [np.ceil(cells * aspect / width - 1e-6) / cells for width in widths]
-        return cls(
-            scales, widths.index(needed), len([width for width in widths if unknowns(width) <= CHEAP[dim]])
-        )
+        scales = [scale_of(mounted.problem.mesh, width) for width in widths]
+        cheap = len([width for width in widths if unknowns(width) <= CHEAP[dim]])
+        limited = bool(mounted.problem.stated.limited("max_stress"))
+        return cls(scales, max(widths.index(needed), limited * (cheap - 1)), cheap)

@@ -1,0 +1,116 @@
+"""A shape's level over the ranks. Each has the lattice's points in its own cells. All is collective."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from parbuck.arrays import Box, Field, Numbers
+from parbuck.grid.exchange import Exchange
+from parbuck.grid.grid import Grid
+from parbuck.grid.partition import box_shape, overlap
+from parbuck.grid.splines.functions import rows_of
+from parbuck.kernels import splines
+from parbuck.problem import Mesh
+from parbuck.shape.booleans import Facets
+from parbuck.shape.level.contour import contour
+from parbuck.shape.level.lattice import Lattice, Level
+from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.level.solid import crossings, part_split
+
+
+def _scaled(box: Box, factors: Sequence[int]) -> Box:
+    return tuple(slice(own.start * k, own.stop * k) for own, k in zip(box, factors, strict=True))
+
+
+class LevelGrid:
+    """*Values* are a level's coefficients at the points of `own`, which has none in the padding.
+
+    Attributes:
+        grid, mesh: those whose cells are the lattice's points, padding included.
+        within: `own`, as an index into a field of that grid.
+    """
+
+    def __init__(self, grid: Grid, mesh: Mesh, sizes: Sizes):
+        self.comm, self._cells, self._coarse, k = grid.comm, grid, mesh, sizes.fineness.tolist()
+        cells, design_cells, offset = (
+            tuple(map(int, np.multiply(own, k)))
+            for own in (np.add(mesh.cells, 1), mesh.design_cells, mesh.offset)
+        )
+        counts = [n * own for n, own in zip(k, grid.dm.getOwnershipRanges()[::-1], strict=True)]
+        self.grid = Grid.create(grid.comm, tuple(n - 1 for n in cells), grid.split, counts)
+        self.grid.destroy()  # it has given its boxes, and is never coarsened
+        spacing = tuple(np.divide(mesh.spacing, k))
+        self.mesh = replace(
+            mesh, cells=self.grid.cells, design_cells=design_cells, offset=offset, spacing=spacing
+        )
+        self._in_cells, self._box = overlap(grid.box, mesh.design_box)
+        self.within = _scaled(self._in_cells, k)
+        self.own = Lattice(
+            np.array(mesh.design_cells), np.array(mesh.aspect), sizes.fineness, _scaled(self._box, k)
+        )
+        self._wide = sizes.around(self.own)
+        self._halo = Exchange(self.comm, self.own.box, self._wide.in_domain.box)
+        self._beside = tuple(
+            slice(max(0, s.start - 1), min(n, s.stop + 1))
+            for s, n in zip(self._box, mesh.design_cells, strict=True)
+        )
+        self._ghosts = Exchange(self.comm, self._box, self._beside)
+
+    def level(self, values: Field) -> Level:
+        """With a halo."""
+        wide = np.empty((1, *self._wide.in_domain.shape))
+        self._halo.forward(values[None], wide)
+        return Level.continued(self._wide, wide[0])
+
+    def facets(self, level: Level, split: int | None = None) -> list[Facets]:
+        """On rank 0, those of all ranks. By default they are as fine as the part's."""
+        box = level.lattice.index_of(self.own)
+        split = split or part_split(self.comm.allreduce(crossings(level, box)), self.grid.dim)
+        return sum(self.comm.gather(contour(level, self.own, split)) or [], [])
+
+    def refined(self, field: Field, degree: int = 2) -> Field:
+        """The values of the spline whose coefficients are a cell field. Of degree 1, it interpolates."""
+        near = np.empty((1, *box_shape(self._beside)))
+        self._ghosts.forward(field[self._in_cells][None], near)
+        values, k = near[0], self.own.fineness.tolist()
+        for axis, n in enumerate(k):
+            weights = (
+                np.convolve(np.ones(n), np.ones(n))
+                if degree == 2
+                else np.convolve(np.ones(n), np.ones(2 - n % 2))
+            )
+            values = ndimage.correlate1d(
+                values.repeat(n, axis), weights / weights.sum(), axis, mode="nearest"
+            )
+        return values[self.own.on(_scaled(self._beside, k)).index_of(self.own)]
+
+    def spreading(self, points: Numbers) -> sparse.csr_matrix:
+        """(points, ghosted cells): what `refined` makes of a cell field at points in this rank's own cells.
+
+        Not collective. The points are in cells.
+        """
+        grid, mesh, dim = self._cells, self._coarse, self.grid.dim
+        cells = points.astype(int).clip(0, np.subtract(mesh.design_cells, 1))
+        around = (cells[:, None] + np.array(list(np.ndindex((3,) * dim))) - 1).clip(
+            0, np.subtract(mesh.design_cells, 1)
+        )
+        around += np.add(mesh.offset, 1) - [own.start for own in grid.box]
+        columns = np.ravel_multi_index(tuple(np.moveaxis(around, -1, 0)), grid.ghosted)
+        return rows_of(columns, splines.basis(points - cells), int(np.prod(grid.ghosted)))
+
+    def folded(self, values: Field) -> Field:
+        """As cell fields (points of a cell, *cells), for a file. Not collective."""
+        k, dim = self.own.fineness, self.grid.dim
+        split = values.reshape(np.c_[box_shape(self._box), k].ravel())
+        fields = np.zeros((k.prod(), *self._cells.shape))
+        fields[:, *self._in_cells] = split.transpose(*range(1, 2 * dim, 2), *range(0, 2 * dim, 2)).reshape(
+            k.prod(), *box_shape(self._box)
+        )
+        return fields
+
+    def unfolded(self, fields: Field) -> Field:
+        """The inverse of that."""
+        split = fields[:, *self._in_cells].reshape(*self.own.fineness, *box_shape(self._box))
+        return split.transpose(np.arange(split.ndim).reshape(2, -1)[::-1].T.ravel()).reshape(self.own.shape)

@@ -1,0 +1,86 @@
+"""Mirrors and the rules of manufacture for a shape's level, whose values are depths. All is collective.
+
+`min_member_size` is the least thickness of `Sizes`. Each other rule moves a level half way between the least
+shape around it that keeps the rule, and the largest within it. So a step that breaks it gains nothing.
+"""
+
+import numpy as np
+
+from parbuck.arrays import Field
+from parbuck.design.level import LevelGrid
+from parbuck.design.mirror import Mirror
+from parbuck.grid.lines import Lines, Sweep
+from parbuck.problem import Problem
+from parbuck.problem.rules import Direction
+from parbuck.shape.level.fences import Fences
+
+FAR = 1e3  # beyond any depth
+
+
+class LevelRules:
+    def __init__(self, levels: LevelGrid, problem: Problem, fences: Fences):
+        self._levels, self._design, grid = levels, problem.design, levels.grid
+        room, solids = (
+            self._placed(own.values[own.lattice.index_of(levels.own)], -FAR)
+            for own in (fences.room, fences.solids)
+        )
+        self._inside, self._solids = room > -FAR, solids
+        self._free = (room > 0) & (solids < 0)
+        self._mirrors = []
+        for letter in problem.design.mirror:  # a solid that has no twin casts no image
+            mirror = Mirror(grid, levels.mesh, "xyz".index(letter))
+            alike = np.abs(mirror.forward(solids)[0] - solids) < 0.05 * levels.own.spacing.min()
+            self._mirrors.append((mirror, alike))
+
+    def _placed(self, values: Field, outside: float) -> Field:
+        field = np.full(self._levels.grid.shape, outside)
+        field[self._levels.within] = values
+        return field
+
+    def kept(self, values: Field) -> Field:
+        design = self._design
+        if not (design.mirror or design.overhang or design.draw or design.extrude):
+            return values
+        field = self._placed(values, 0.0)
+        if design.overhang:
+            field = self._printable(field, *Direction.of(design.overhang))
+        if design.draw:
+            field = self._drawable(field, *Direction.of(design.draw))
+        if design.extrude:
+            lines = Lines(self._levels.grid, Direction.of(design.extrude).axis)
+            weights = self._free + 1e-9 * self._inside
+            field = (
+                lines.reduce(np.add, weights * field) / lines.reduce(np.add, weights).clip(1e-300) + 0 * field
+            )
+        for mirror, alike in self._mirrors:
+            field = np.where(alike, mirror.forward(field)[0], field)
+        return field[self._levels.within]
+
+    def _drawable(self, field: Field, axis: int, sign: int) -> Field:
+        """Along each line it falls towards the mould's halves. Solids neither break a run nor start one."""
+        grid, bound = self._levels.grid, self._free
+        highs, lows = np.where(bound, field, -FAR), np.where(bound, field, FAR)
+        halves = [Lines(grid, axis, -own) for own in ([sign] if sign else [1, -1])]
+        shadows = [half.accumulate(np.maximum, highs) for half in halves]
+        if sign:
+            least = halves[0].backwards().accumulate(np.minimum, lows)
+        else:  # from the line's deepest point outwards
+            past = [own >= np.maximum(*shadows) for own in shadows]
+            least = np.minimum(
+                *(
+                    h.accumulate(np.minimum, np.where(own, lows, FAR))
+                    for h, own in zip(halves, past, strict=True)
+                )
+            )
+        return np.where(bound, (np.min(shadows, axis=0) + least) / 2, field)
+
+    def _printable(self, field: Field, axis: int, sign: int) -> Field:
+        """No point is deeper than the best of its footing, unless a solid is there."""
+        up, span = Sweep(self._levels.grid, axis, sign), self._levels.mesh.design_box[axis]
+        plate = self._inside & (up.index == (span.start if sign > 0 else span.stop - 1))
+        printed = up.scan(
+            lambda footing, own, firm: np.where(firm, own, np.minimum(own, footing.max(axis=0))),
+            (field + FAR) * self._inside,
+            plate | ~self._free & self._inside,
+        )
+        return printed - FAR

@@ -1,0 +1,65 @@
+"""What lies near to what. Simplices are as in `cuts.py`."""
+
+import numpy as np
+
+from parbuck.kernels.library import call
+
+
+def nearest_simplex(
+    points: np.ndarray, first: np.ndarray, end: np.ndarray, simplices: np.ndarray
+) -> np.ndarray:
+    """For each of `points` (n, dim), the index of the nearest in `simplices[first:end]`."""
+    out, spans = np.empty(len(points), np.int64), np.array([first, end], np.int64)
+    call(
+        "nearest_simplex", points.shape[1], len(points), np.ascontiguousarray(points), *spans, simplices, out
+    )
+    return out
+
+
+def nearest_on_lattice(
+    items: np.ndarray, shape: tuple[int, ...], spacing: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the points at whole multiples of `spacing`: how far the nearest item is, and its index.
+
+    Where none is within `reach`, that is given, and -1.
+
+    Args:
+        items: points (n, 1, dim), or small simplices.
+    """
+    squares, nearest = np.full(shape, reach**2, np.float64), np.full(shape, -1, np.int64)
+    lattice = np.array(shape, np.int64), np.array(spacing, np.float64), float(reach)
+    items = np.ascontiguousarray(items, np.float64)
+    call("nearest_on_lattice", len(shape), items.shape[1], len(items), items, *lattice, squares, nearest)
+    return np.sqrt(squares.clip(0)), nearest
+
+
+def surface_means(
+    points: np.ndarray, normals: np.ndarray, values: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The *sag* of each point p of a surface, and the means of `values` (n, any), over the q around it.
+
+    The sag is the mean of (q - p).(n_p + n_q) / 2. It vanishes on any plane, cylinder or sphere, and is about
+    the depth of a dent that is narrower than the `radius`. A point at the distance d has the weight
+    ((1 - d^2 / radius^2) n_p.n_q)^2, if both factors are positive.
+    """
+    out = np.empty((len(points), 1 + values.shape[1]))
+    if len(points):
+        points = points - points.min(axis=0)
+        bins = np.floor(points / radius).astype(np.int64)
+        shape = bins.max(axis=0) + 1
+        order = np.argsort(names := np.ravel_multi_index(tuple(bins.T), shape), kind="stable")
+        starts = np.r_[0, np.cumsum(np.bincount(names, minlength=shape.prod()))]
+        arrays = (np.ascontiguousarray(own[order], np.float64) for own in (points, normals, values))
+        call(
+            "surface_means",
+            len(shape),
+            len(points),
+            *arrays,
+            values.shape[1],
+            float(radius),
+            shape,
+            starts,
+            out,
+        )
+        out[order] = out.copy()
+    return out[:, 0], out[:, 1:]

@@ -1,0 +1,114 @@
+"""What a step of the shape stage sees: the shape at one resolution, with its responses. All is collective."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from parbuck.arrays import Field, Numbers
+from parbuck.collective import from_first
+from parbuck.design.surface import Surfaces
+from parbuck.linalg.direct.budget import Use
+from parbuck.physics.buckling import Modes
+from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.moving import MovingShape
+from parbuck.physics.cut.state import ShapeState
+from parbuck.responses.buckling import LoadFactors
+from parbuck.responses.compliance import Compliance
+from parbuck.responses.deflection import Deflection
+from parbuck.responses.frequency import MODES, Frequency
+from parbuck.responses.own import OwnResponse
+from parbuck.responses.response import Response, Values
+from parbuck.responses.surface import modes, statics
+from parbuck.responses.volume import Volume
+from parbuck.shape import booleans
+from parbuck.shape.conditions.mounted import Mounted
+from parbuck.verify.modes.verifier import Verifier
+from parbuck.verify.shape.analysis import TOLERANCE
+from parbuck.verify.shape.modes import buckling_of, vibrations_of
+from parbuck.verify.shape.resolutions import for_steps
+
+
+class Seen(NamedTuple):
+    """Whoever has it destroys its shape's `statics`.
+
+    Attributes:
+        buckling: the structural modes of the loadings that were asked for.
+        bodies: how many the shape has.
+        crumbs: true points on the loose lumps that it leaves out.
+        whole: the room's volume, in cells.
+    """
+
+    shape: MovingShape
+    buckling: list[Modes[ShapeState]]
+    bodies: int
+    crumbs: Numbers
+    whole: float
+
+    @classmethod
+    def of(
+        cls,
+        verifier: Verifier,
+        surfaces: Surfaces,
+        level: Field,
+        scale: Numbers | None,
+        count: int,
+        cases: Mapping[str, float],
+    ) -> "Seen":
+        """Raises `Unfit` for a shape that cannot serve its problem.
+
+        Args:
+            scale: as `CutBody` takes it. Without one, it is chosen.
+            count, cases: the modes of each loading; and as `Verifier.verify` takes its limits.
+        """
+        model, timers = verifier.statics.model, verifier.statics.timers
+        comm, problem, aspect = model.grid.comm, model.problem, np.array(model.problem.mesh.aspect)
+        with timers("shape"):
+            make = surfaces.in_steps(level)
+
+            def mount() -> tuple[Mounted, tuple[Numbers, float, int, Numbers]]:
+                shape, crumbs = make()
+                own = Mounted(shape, problem, surfaces.zones)
+                loose = np.vstack(
+                    [np.empty((0, len(aspect))), *(booleans.facets(own).points for own in crumbs)]
+                )
+                chosen = for_steps(own, surfaces.sizes.grain) if scale is None else scale
+                return own, (chosen, own.volume_fraction, len(shape.lumps), loose * aspect)
+
+            mounted, figures = from_first(comm, mount) or (None, None)
+            chosen, volume, bodies, crumbs = comm.bcast(figures)
+        with timers("cut"):
+            body = CutBody(
+                comm, problem, mounted, chosen, Use.RESCUE
+            )  # cycles would cost its many adjoints more
+        state = ShapeState(body, volume, TOLERANCE, timers)
+        try:
+            with timers("shape"):
+                shape = MovingShape.of(model, state, mounted)
+            findings = buckling_of(state, count, cases, verifier.heartbeat, only_those=True)
+        except Exception:
+            state.destroy()
+            raise
+        shape = replace(shape, load_factors=tuple(findings.factors()[: problem.buckling.modes]))
+        return cls(shape, findings.structural(count), bodies, crumbs, surfaces.room.volume)
+
+    def values(self, response: Response) -> Values:
+        """Of any response but a stress."""
+        shape, problem = self.shape, self.shape.problem
+        match response:
+            case Volume():
+                return statics.volume(shape, self.whole, response.of_room(problem, self.whole))
+            case Compliance():
+                return statics.compliance(shape)
+            case Deflection(table=table):
+                return statics.deflection(shape, table)
+            case LoadFactors(case=case):
+                return modes.load_factors(
+                    shape, [own for own in self.buckling if problem.cases[own.loading.case] == case]
+                )
+            case Frequency():
+                return modes.periods(shape, vibrations_of(shape.statics, MODES))
+        assert isinstance(response, OwnResponse)
+        own = response.evaluate(shape)
+        return replace(own, gradients=lambda: shape.by_moves(own.gradients()))

@@ -1,0 +1,237 @@
+"""The third stage: a finer analysis of the exported shape corrects the steps, and keeps the best part."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from parbuck.arrays import Field, Numbers
+from parbuck.design.surface import Surfaces
+from parbuck.optimizer.automatic.analysis import Seen
+from parbuck.optimizer.automatic.collapse_aims import first_aim, raised_aim
+from parbuck.optimizer.automatic.tuning import MARGIN, PRICE
+from parbuck.optimizer.strategy import Saved
+from parbuck.problem.settings import REPORTED_FREQUENCIES
+from parbuck.responses.goal import Goal
+from parbuck.responses.response import Response, Sense, Values
+from parbuck.responses.stress import Stress
+from parbuck.responses.surface.stress import SurfaceStress, corrections
+from parbuck.responses.volume import Volume
+from parbuck.shape.level.solid import Designed
+from parbuck.verify.final.collapse_verdict import with_collapse
+from parbuck.verify.final.conclusion import Conclusion
+from parbuck.verify.final.part_check import concluded, stated_checks
+from parbuck.verify.modes.verifier import Verifier
+from parbuck.verify.part import PartMaker
+from parbuck.verify.shape.analysis import Request
+from parbuck.verify.shape.check import ShapeCheck, checked_shape
+from parbuck.verify.shape.resolutions import RATIO, scale_of
+from parbuck.verify.verdict import SLACK, Check, bounds_by_case
+
+log = logging.getLogger("parbuck")
+
+
+class Rank(NamedTuple):
+    """Parts compare as these tuples do, and the least is the best. A miss within the margin only costs."""
+
+    overweight: float  # the excess over a limit on the volume, which is kept whatever else is missed
+    excess: float  # the worst over any limit
+    objective: float
+
+
+class Trial(NamedTuple):
+    """A level, as it was checked. A checkpoint keeps only the first three.
+
+    Attributes:
+        objective: what is minimized: for a quantity that is maximized, its reciprocal.
+        end: its whole conclusion, if that has been made.
+    """
+
+    step: int
+    rank: Rank
+    level: Field
+    objective: float = np.nan
+    verdicts: list[Check] = []
+    check: ShapeCheck | None = None
+    end: Conclusion | None = None
+
+
+class Checks:
+    """Every method is collective.
+
+    Attributes:
+        cases: those whose modes matter, each with the factor up to which artefacts are looked past.
+        aims: what the steps are to meet, one for each limit.
+        best: no later part replaces it unless it is better.
+    """
+
+    def __init__(self, goal: Goal, verifier: Verifier, surfaces: Surfaces, maker: PartMaker):
+        self._goal, self._verifier, self._surfaces, self._maker = goal, verifier, surfaces, maker
+        self._model, self._problem = verifier.statics.model, verifier.statics.model.problem
+        self.cases = {
+            own.case: np.inf if own in goal.objective.responses else bounds_by_case(goal.limits)[own.case]
+            for own in goal.load_factors
+        }
+        margins = {Volume: MARGIN / 3, Stress: 4 * MARGIN}
+        self.aims = [
+            first_aim(own, self._problem).looser(
+                1 - next((m for kind, m in margins.items() if isinstance(own.response, kind)), MARGIN)
+            )
+            for own in goal.limits
+        ]
+        self._stresses = {
+            own: np.ones(self._model.grid.shape) for own in goal.responses if isinstance(own, Stress)
+        }
+        self._ratios = dict.fromkeys(goal.responses, 1.0)
+        self.best: Trial | None = None
+
+    def corrected(
+        self, seen: Seen, values: Mapping[Response, Values], share: float
+    ) -> dict[Response, Values]:
+        """Values as a check would find them, with the stresses. Those that were corrected before are so anew.
+
+        Args:
+            share: of the first move. The shorter the moves, the closer a stress's gradient keeps to its peak.
+        """
+        found = {
+            key: own.times(self._ratios[key] / own.factor)
+            for key, own in values.items()
+            if key not in self._stresses
+        }
+        with seen.shape.timers("stress"):
+            for aim in self.aims:
+                if isinstance(stress := aim.response, Stress):
+                    found[stress] = SurfaceStress(seen.shape, stress.case, self._stresses[stress]).values(
+                        aim.bound, share
+                    )
+        return found
+
+    def shape_check(self, level: Field, scale: Numbers | None, modes: bool = True) -> ShapeCheck:
+        """With a `scale`, only at that resolution."""
+        problem, verifier = self._problem, self._verifier
+        verified = scale is None
+        request = Request(
+            problem.buckling.modes * (modes and (verified or bool(self.cases))),
+            REPORTED_FREQUENCIES * (modes and problem.stated.about_frequencies),
+            dict.fromkeys(problem.cases, 0.0) | self.cases,
+            verifier.affordable,
+            verifier.heartbeat if modes else lambda: None,
+            scale,
+        )
+        with verifier.statics.timers("check"):
+            make = self._surfaces.as_part(level)
+            return checked_shape(
+                self._model.grid.comm, problem, make, request, verifier.statics.timers, self._model
+            )
+
+    def learn_stresses(self, level: Field, seen: Seen, finer: bool) -> None:
+        """From a rough look, before the first check. One that is no `finer` than the steps only shows where
+        a mean stands in for the peak."""
+        if self._stresses:
+            scale = seen.shape.statics.body.scale
+            scale = (
+                scale_of(self._problem.mesh, min(self._problem.mesh.aspect / scale) / RATIO)
+                if finer
+                else scale
+            )
+            check = self.shape_check(level, scale, modes=False)
+            self._stresses = {
+                own: corrections(seen.shape, own.case, check.counted_stresses[own.case], not finer)
+                for own in self._stresses
+            }
+
+    def trial(self, level: Field, seen: Seen, values: Mapping[Response, Values]) -> Trial:
+        """Checks a level, which the steps see so. A caller's own limits are judged by that."""
+        goal, problem = self._goal, self._problem
+        log.info("Checking the smooth part")
+        check = self.shape_check(level, None if problem.stated.verify else seen.shape.statics.body.scale)
+        aimed = check.judge(goal.limits, lambda own: Check.of(own, values[own.response].worst(own.sense)))
+        trial = Trial(
+            seen.shape.step, Rank(0, 0, 0), level, 0.0, stated_checks(goal.limits, aimed, problem), check
+        )
+        if problem.stated.min_collapse and problem.stated.verify:
+            end = self.conclusion(trial)
+            trial = trial._replace(
+                verdicts=[own for own in end.checks if own.name not in problem.design.rules], end=end
+            )
+        quantities = [check.value(own) or 0.0 for own in goal.objective.responses]
+        objective = max(quantities) if goal.objective.sense == Sense.MAX else 1 / (min(quantities) or 1e-300)
+        excess = max([0.0, *(own.excess for own in trial.verdicts)]) if check.fine.converged else np.inf
+        heavy = max(
+            [
+                0.0,
+                *(
+                    c.excess
+                    for c, own in zip(aimed, goal.limits, strict=True)
+                    if isinstance(own.response, Volume)
+                ),
+            ]
+        )
+        rank = Rank(
+            heavy * (heavy > SLACK), excess * (excess > MARGIN), objective * (1 + PRICE * min(excess, 1))
+        )
+        return trial._replace(rank=rank, objective=objective)
+
+    def glance(self, level: Field, step: int) -> Trial:
+        """A level's statics, in as little time as a step takes. It is not judged."""
+        check = self.shape_check(level, scale_of(self._problem.mesh, self._surfaces.sizes.grain), modes=False)
+        return Trial(step, Rank(0, 0, 0), level, check=check)
+
+    def learn(self, level: Field, seen: Seen, values: Mapping[Response, Values], again: bool) -> Trial:
+        """The same, and takes over by how much the steps were wrong: for a stress, place by place.
+
+        A stress that is missed `again` scatters from check to check, so its aim is lowered by as much.
+        """
+        trial = self.trial(level, seen, values)
+        assert (check := trial.check)
+        for stress in self._stresses:
+            self._stresses[stress] = corrections(seen.shape, stress.case, check.counted_stresses[stress.case])
+        for index, (aim, limit) in enumerate(zip(self.aims, self._goal.limits, strict=True)):
+            own, true = values[aim.response], check.value(aim.response)
+            if true is None:
+                continue
+            if not isinstance(aim.response, Stress) and 0 < (ratio := true / own.worst(aim.sense)) < np.inf:
+                self._ratios[aim.response] *= 1 / ratio if own.reciprocal else ratio
+            elif again and limit.excess(true) > 0:
+                self.aims[index] = aim = aim.looser(1 - min(limit.excess(true), 2 * SLACK))
+            if trial.end:
+                self.aims[index] = raised_aim(aim, true, trial.end)
+        if self.best is None or trial.rank < self.best.rank:
+            self.best = trial
+        return trial
+
+    def conclusion(self, trial: Trial, stopped: bool = False) -> Conclusion:
+        """On a trial that has its check. A run that was `stopped` checks nothing more."""
+        if trial.end:
+            return trial.end
+        assert trial.check and trial.check.shares is not None
+        cells = self._maker.of_shape(trial.check.shares, self._surfaces.middles(trial.level))
+        end = concluded(self._verifier.statics, trial.check, trial.verdicts, cells, trial.step)
+        end = replace(end, level=Designed(self._surfaces.levels.own, trial.level))
+        return (
+            with_collapse(end, self._verifier)
+            if self._problem.checks_collapse and end.has_part and not stopped
+            else end
+        )
+
+    def save(self) -> Saved:
+        numbers = {
+            "count": self.count,
+            "aims": [own.bound for own in self.aims],
+            "ratios": list(self._ratios.values()),
+        }
+        fields = {f"corrections_{k}": own for k, own in enumerate(self._stresses.values())}
+        if self.best:
+            fields["best_level"] = self._surfaces.levels.folded(self.best.level)
+        return Saved(numbers | {"best": self.best and self.best[:2]}, fields)
+
+    def restore(self, saved: Saved) -> None:
+        numbers, fields = saved
+        self._ratios = dict(zip(self._ratios, numbers["ratios"], strict=True))
+        self.aims = [own._replace(bound=bound) for own, bound in zip(self.aims, numbers["aims"], strict=True)]
+        self._stresses = {own: fields[f"corrections_{k}"] for k, own in enumerate(self._stresses)}
+        if numbers["best"]:
+            step, rank = numbers["best"]
+            self.best = Trial(step, Rank(*rank), self._surfaces.levels.unfolded(fields["best_level"]))

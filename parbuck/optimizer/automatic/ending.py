@@ -1,0 +1,40 @@
+"""What an automatic run delivers. Nothing here changes its course. All is collective."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from parbuck.errors import Interrupted
+from parbuck.optimizer.automatic.layout import Layout
+from parbuck.optimizer.automatic.shaping import Shaping
+from parbuck.physics.statics import Statics
+from parbuck.responses.response import Limit
+from parbuck.verify.final.conclusion import Conclusion
+from parbuck.verify.final.part_check import unmade_part
+from parbuck.verify.final.remedies import remedies
+
+
+def ending(shaping: Shaping, steps: int, stopped: bool) -> Conclusion:
+    """The best part that was checked, or else the latest. Raises `Unfit` if that cannot serve.
+
+    A checkpoint does not keep a check. A run that was stopped makes no new one, and takes a rough look.
+    """
+    checks, best = shaping.checks, shaping.checks.best
+    step, level = (best.step, best.level) if best else (steps, shaping.latest)
+    if not stopped:
+        with suppress(Interrupted):
+            end = checks.conclusion(
+                best if best and best.check else checks.trial(level, *shaping.look(level, step, steps))
+            )
+            return replace(end, notes=[*remedies(end, cut_short=not shaping.course.done), *end.notes])
+    return replace(
+        checks.conclusion(best if best and best.check else checks.glance(level, step), True), stopped=True
+    )
+
+
+def unmade(
+    statics: Statics, layout: Layout, limits: Sequence[Limit], steps: int, reason: str, stopped: bool
+) -> Conclusion:
+    """The layout's cells, where they have no shape."""
+    state = replace(statics.solve_part(layout.maker.cut(layout.filtered())), step=steps)
+    return replace(unmade_part(state, limits, reason), stopped=stopped)

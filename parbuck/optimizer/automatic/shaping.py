@@ -1,0 +1,166 @@
+"""The second stage: the smooth surface itself moves, until each limit is met exactly."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from parbuck.arrays import Field
+from parbuck.design.surface import Surfaces
+from parbuck.errors import SolverError, Unfit
+from parbuck.optimizer.automatic.analysis import Seen
+from parbuck.optimizer.automatic.checks import Checks
+from parbuck.optimizer.automatic.course import Course, Score
+from parbuck.optimizer.automatic.guards import is_hopeless
+from parbuck.optimizer.automatic.modes import dormant, next_count
+from parbuck.optimizer.automatic.moves import Move, Mover
+from parbuck.optimizer.automatic.pruning import idlest
+from parbuck.optimizer.automatic.tuning import GAIN
+from parbuck.optimizer.strategy import Saved, Step
+from parbuck.responses.buckling import LoadFactors
+from parbuck.responses.goal import Goal
+from parbuck.responses.response import Limit, Response, Values
+from parbuck.responses.stress import Stress
+from parbuck.verify.modes.verifier import Verifier
+from parbuck.verify.part import PartMaker
+from parbuck.verify.verdict import SLACK
+
+log = logging.getLogger("parbuck")
+
+
+def _excess(limit: Limit, values: Mapping[Response, Values]) -> float:
+    return limit.excess(values[limit.response].worst(limit.sense))
+
+
+class Shaping:
+    """Every method is collective. A step's shape lasts until the next, or until it is released.
+
+    Attributes:
+        level: the next step's. If that fails, a *fallback* takes its place: the last step's, or the same
+            before it was pruned.
+    """
+
+    def __init__(
+        self, goal: Goal, verifier: Verifier, surfaces: Surfaces, maker: PartMaker, level: Field, modes: int
+    ):
+        self._goal, self._verifier, self._surfaces, model = goal, verifier, surfaces, verifier.statics.model
+        self.checks, self._mover = Checks(goal, verifier, surfaces, maker), Mover(model, surfaces)
+        self.course, self.level, self._fallback = Course(modes), level, surfaces.thickened(level)
+        self._tried, self._density = np.zeros(model.grid.shape, bool), np.zeros(model.grid.shape)
+        self._seen: Seen | None = None
+
+    @property
+    def latest(self) -> Field:
+        """The last level that is known to serve, or the first."""
+        return self._fallback if self.course.last else self.level
+
+    def release(self) -> None:
+        if self._seen:
+            self._seen.shape.statics.destroy()
+        self._seen = None
+
+    def step(self, number: int, left: int) -> Step:
+        """`left` is how many more it may take. Raises `Unfit` if the first level cannot serve."""
+        course, checks = self.course, self.checks
+        course.hurry(left, is_hopeless(self._goal, course.excesses))
+        seen, values = self._accepted(number, number + min(course.steps_left - 1, left))
+        values, checked = self._learn(seen, values, is_last=not left)
+        self._mover.urge(course.halvings > 0 and self._score(values).excess > SLACK)
+        move = self._mover.moved(self.level, seen, self._goal.objective, checks.aims, values, course.share)
+        self._take(move, seen, values)
+        shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))
+        return Step(shape, course.excesses, bool(checks.cases), None, move.change, "shape", checked)
+
+    def _accepted(self, number: int, expected: int) -> tuple[Seen, dict[Response, Values]]:
+        with suppress(Unfit, SolverError):
+            seen, values = self.look(self.level, number, expected)
+            if seen.bodies <= (self.course.bodies or seen.bodies) and self.course.accepts(
+                self._score(values)
+            ):
+                return seen, values
+        log.debug("The shape of step %d is taken back", number)
+        self.course.refuse()
+        self.level = self._fallback
+        return self.look(self.level, number, expected)
+
+    def look(self, level: Field, number: int, expected: int) -> tuple[Seen, dict[Response, Values]]:
+        """The shape of a level, and its values as the checks have corrected them."""
+        course, checks = self.course, self.checks
+        self.release()
+        scale = None if course.scale is None else np.array(course.scale)
+        asleep = [] if course.pruned or course.checking else dormant(self._goal, course.excesses, number)
+        skipped = {own.response.case for own in asleep if isinstance(own.response, LoadFactors)}
+        cases = {case: limit for case, limit in checks.cases.items() if case not in skipped}
+        seen = self._seen = Seen.of(self._verifier, self._surfaces, level, scale, course.modes, cases)
+        seen = seen._replace(shape=replace(seen.shape, step=number, expected_steps=expected))
+        values = {own: seen.values(own) for own in self._goal.responses if not isinstance(own, Stress)}
+        for own in asleep:
+            mu = own.used(course.excesses[own.name]) / own.bound
+            values[own.response] = replace(values[own.response], values=np.array([mu]))
+        return seen, checks.corrected(seen, values, course.share)
+
+    def _learn(
+        self, seen: Seen, values: dict[Response, Values], is_last: bool
+    ) -> tuple[dict[Response, Values], dict[str, float]]:
+        """Makes any check that is due. Returns the values as that corrects them, and its columns."""
+        course, checks, columns = self.course, self.checks, {}
+        passes = all(_excess(own, values) <= SLACK / 2 for own in checks.aims)
+        if is_last or course.is_due(passes):
+            trial = checks.learn(self.level, seen, values, again=bool(course.misses))
+            course.checked(
+                worst := max((own.excess for own in trial.verdicts), default=0.0),
+                is_hopeless(self._goal, course.excesses),
+            )
+            columns = {"part_objective": trial.objective, "part_excess": max(0.0, worst)}
+        elif course.last is None or (course.halvings == 1 and not course.merits):
+            checks.learn_stresses(self.level, seen, finer=course.last is not None)
+        else:
+            return values, columns
+        return checks.corrected(seen, values, course.share), columns
+
+    def _take(self, move: Move, seen: Seen, values: Mapping[Response, Values]) -> None:
+        course, shape = self.course, seen.shape
+        course.scale, course.bodies, course.prices = (
+            shape.statics.body.scale.tolist(),
+            seen.bodies,
+            move.prices,
+        )
+        course.modes = next_count(course.modes, seen.buckling)
+        course.excesses = {own.name: _excess(own, values) for own in self._goal.limits}
+        self._fallback, self.level, self._density = self.level, move.level, shape.density
+        if course.note(self._score(values)):
+            with shape.timers("fairing"):
+                if len(points := idlest(self._surfaces, self._fallback, shape, move.uses, self._tried)):
+                    self._fallback, course.pruned = self.level, True
+                    self.level = self._surfaces.without(self.level, points)
+        course.advance()
+
+    def _score(self, values: Mapping[Response, Values]) -> Score:
+        """In the merit, a stress counts by its hotter blocks, since its peak wanders."""
+        objective = np.log(max(values[own].values.max() for own in self._goal.objective.responses) or 1e-300)
+        worst = max((_excess(own, values) for own in self.checks.aims), default=0.0)
+        merit = objective + (self.course.halvings > 0) * max(0.0, worst) * GAIN / SLACK
+        for aim, price in zip(self.checks.aims, self.course.prices, strict=False):
+            own = values[aim.response].values
+            hotter = (
+                aim.excess(own[own >= np.median(own)].mean()) if isinstance(aim.response, Stress) else None
+            )
+            merit += price * np.log(max(aim.used(_excess(aim, values) if hotter is None else hotter), 0.5))
+        return Score(float(objective), float(merit), worst)
+
+    def save(self) -> Saved:
+        folded = self._surfaces.levels.folded
+        (moves, fields), (checks, more) = self._mover.save(), self.checks.save()
+        fields |= {"density": self._density, "level": folded(self.level), "fallback": folded(self._fallback)}
+        numbers = {"shape": asdict(self.course), "moves": moves, "checks": checks}
+        return Saved(numbers, fields | more | {"tried": 1.0 * self._tried})
+
+    def restore(self, saved: Saved) -> None:
+        (numbers, fields), unfolded = saved, self._surfaces.levels.unfolded
+        self._mover.restore(Saved(numbers["moves"], fields))
+        self.checks.restore(Saved(numbers["checks"], fields))
+        self.course = Course(**numbers["shape"] | {"last": Score(*numbers["shape"]["last"])})
+        self.level, self._fallback = unfolded(fields["level"]), unfolded(fields["fallback"])
+        self._density, self._tried = fields["density"], fields["tried"] > 0

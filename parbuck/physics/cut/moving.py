@@ -1,0 +1,234 @@
+"""A shape in a step of its optimization: its equilibrium, and what moving its surface does to that.
+
+A *gradient* has a number for each of a rank's designed points: the derivative by that point's move outwards,
+in the shortest edge of a cell. Whatever takes a block is collective.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from parbuck.arrays import Block, Field, Mask, Numbers
+from parbuck.conditions.loads.kinds import acceleration
+from parbuck.geometry.probes import Probes
+from parbuck.grid.blocks import width
+from parbuck.grid.splines.halo import grouped, scattered
+from parbuck.grid.splines.solid import Located
+from parbuck.kernels import splines
+from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.state import HeldShape, ShapeState
+from parbuck.physics.loads import Loading
+from parbuck.physics.model import Model
+from parbuck.problem import Problem
+from parbuck.shape.conditions.mounted import Mounted
+from parbuck.shape.conditions.quadrature import in_volume
+from parbuck.shape.conditions.skin import Skin
+from parbuck.timers import Timers
+
+
+def dealt(model: Model, points: Numbers, *arrays: np.ndarray) -> list[np.ndarray]:
+    """Gives each rank those of rank 0's points that lie in its cells, and their rows of some arrays."""
+    grid, mesh = model.grid, model.problem.mesh
+    cells = points.astype(int).clip(0, np.subtract(mesh.design_cells, 1)) + mesh.offset
+    ranges = zip(grid.dm.getOwnershipRanges()[::-1], cells.T, strict=True)
+    owners = np.ravel_multi_index(
+        [np.searchsorted(np.cumsum(n), own, "right") for n, own in ranges], grid.split
+    )
+    return scattered(grid.comm, grouped(owners, grid.comm.size), points, *arrays)
+
+
+def cells_at(model: Model, points: Numbers) -> tuple[np.ndarray, ...]:
+    """The index into a field of each point that was `dealt`. Not collective."""
+    mesh = model.problem.mesh
+    cells = points.astype(int).clip(0, np.subtract(mesh.design_cells, 1)) + mesh.offset
+    return tuple((cells - [own.start for own in model.grid.box]).T)
+
+
+def shares_of(model: Model, mounted: Mounted | None) -> Field:
+    """Each cell's share of a shape that rank 0 has."""
+    ones, shares = np.ones(model.grid.dim), np.zeros(model.grid.shape)
+    pieces = in_volume(mounted.solid, ones, ones)[:2] if mounted else (np.empty((0, len(ones))), np.empty(0))
+    points, volumes = dealt(model, *pieces)
+    np.add.at(shares, cells_at(model, points), volumes)
+    return shares.clip(0, 1)
+
+
+def located_nodes(body: CutBody, model: Model, nodes: Mask) -> Located:
+    """Some of each rank's nodes of the problem's grid, in C order."""
+    corner = np.array([own.start for own in model.grid.box]) - model.problem.mesh.offset
+    return body.located(Probes.at(1.0 * (np.argwhere(nodes) + corner), np.full(np.count_nonzero(nodes), -1)))
+
+
+class Local(NamedTuple):
+    """A block at some points: `values` (n, dim, columns), and true `slopes` (n, axis, dim, columns)."""
+
+    values: Numbers
+    slopes: Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class MovingShape:
+    """It is `Stepped`. Its `skin` has the points in this rank's cells, the designed ones first.
+
+    Attributes:
+        where: those points, on the ranks that have their pieces. The designed ones are `moving` too.
+        density: each cell's share of material.
+        nodes, nodal: this rank's nodes of those cells, and the displacements there as (dim, nodes, cases).
+    """
+
+    model: Model
+    statics: ShapeState
+    skin: Skin
+    where: Located
+    density: Field
+    nodes: Mask
+    nodal: Numbers
+    step: int = 0
+    expected_steps: int = 0
+    load_factors: tuple[float, ...] = ()
+    penalty: float = 1.0
+
+    @classmethod
+    def of(cls, model: Model, statics: ShapeState, mounted: Mounted | None) -> "MovingShape":
+        """`mounted` is on rank 0. Unless stress is limited, the skin has only designed points."""
+        scale = statics.body.scale if model.problem.stated.limited("max_stress") else None
+        own = Skin(*dealt(model, *(Skin.of(mounted, scale) if mounted else Skin.empty(model.grid.dim))))
+        density = shares_of(model, mounted)
+        where = statics.body.located(Probes.at(own.points, own.materials))
+        nodes, body = model.grid.nodes_of(density > 0), statics.body
+        nodal = body.gathered(at := located_nodes(body, model, nodes), body.at(at, statics.u)).swapaxes(0, 1)
+        return cls(model, statics, own, where, density, nodes, nodal)
+
+    def at_nodes(self, case: int) -> Field:
+        field = np.zeros((len(self.nodal), *self.nodes.shape))
+        field[:, self.nodes] = self.nodal[..., case] * self._to_model
+        return field
+
+    def nodal_gradient(self, weights: Field, case: int) -> Field:
+        """A cell's share grows where its designed surface moves out evenly. Without any, it cannot."""
+        body, held = self.statics.body, self.statics.held(case)
+        where = located_nodes(body, self.model, self.nodes)
+        starts, forces = body.anchors(where), self.to_pieces(where, weights[:, self.nodes].T)
+        arms = np.c_[np.ones(len(starts)), (where.offsets - starts) * body.elements.sizes]
+        shares = self.spread(
+            where._replace(offsets=starts), arms[..., None] * forces[:, None], 0 * where.pieces, 1
+        )
+        (gradient,) = self.gradients(
+            self.adjoint_densities(Loading(case), self.local(self.adjoints(held, shares)))
+        )
+        sums, areas, cells = (
+            np.zeros(self.nodes.shape),
+            np.zeros(self.nodes.shape),
+            cells_at(self.model, self.points),
+        )
+        np.add.at(sums, cells, gradient * self._to_model * np.prod(self.problem.mesh.aspect))
+        np.add.at(areas, cells, self.areas)
+        return sums / areas.clip(1e-300)
+
+    def by_moves(self, gradients: Field) -> Numbers:
+        """Gradients by the density (count, *cells), as those of the designed points. Not collective."""
+        return (
+            gradients[:, *cells_at(self.model, self.points)] * self.areas / np.prod(self.problem.mesh.aspect)
+        )
+
+    @property
+    def _to_model(self) -> float:
+        return self.statics.units.displacement / self.model.units.displacement
+
+    @property
+    def problem(self) -> Problem:
+        return self.model.problem
+
+    @property
+    def timers(self) -> Timers:
+        return self.statics.timers
+
+    @property
+    def compliance(self) -> float:
+        return self.statics.compliance
+
+    @property
+    def volume_fraction(self) -> float:
+        return self.statics.volume_fraction
+
+    @property
+    def points(self) -> Numbers:
+        """The designed ones, in cells."""
+        return self.skin.points[self.skin.designed]
+
+    @property
+    def areas(self) -> Numbers:
+        """Theirs, which are the gradient of the true volume."""
+        return self.skin.areas[self.skin.designed]
+
+    @cached_property
+    def moving(self) -> Located:
+        counts = np.array(self.model.grid.comm.allgather(len(self.points)))
+        return Located(*(own[self.where.indices < counts[self.where.ranks]] for own in self.where))
+
+    def local(self, x: Block, where: Located | None = None) -> Local:
+        """By default at the `moving` points."""
+        body, where = self.statics.body, where or self.moving
+        found = splines.evaluate(body.elements.functions, *where[2:], body.space.values(x), True)
+        found[:, 1:] /= np.array(body.elements.sizes)[:, None, None]
+        return Local(found[:, 0], found[:, 1:])
+
+    def stresses(self, x: Local) -> Numbers:
+        """(n, dim, dim, columns), for the material's own modulus. Not collective."""
+        elements, trace = self.statics.body.elements, np.einsum("naak->nk", x.slopes)
+        stresses = elements.shear * (x.slopes + x.slopes.swapaxes(1, 2))
+        np.einsum("naak->nak", stresses)[...] += elements.lame * trace[:, None]
+        return stresses
+
+    def gradients(self, densities: Numbers) -> Numbers:
+        """(count, designed points), from what a unit of new volume adds at the `moving` ones: (n, count)."""
+        return self.statics.body.gathered(self.moving, densities).T * self.areas
+
+    def weight(self, loading: Loading, constant: bool = True) -> Numbers:
+        """(n, dim): the force on a unit of volume at the `moving` points. Not collective."""
+        problem, body, units = self.problem, self.statics.body, self.statics.units
+        cells = (body.solid.pieces.cells[self.moving.pieces] + self.moving.offsets) / body.scale
+        places, total = list((problem.mesh.origin + cells * problem.mesh.spacing).T), np.zeros(cells.shape)
+        for kind, factor in (False, loading.sign), (True, constant):
+            if (
+                pull := acceleration(problem.loads_of(problem.cases[loading.case], kind), places)
+            ) is not None:
+                total += factor * pull.T
+        return total * units.mass / (units.force * np.prod(problem.mesh.aspect))
+
+    def adjoint_densities(self, loading: Loading, z: Local, multiplied: bool = False) -> Numbers:
+        """z'(f' - K'u), as `State.adjoint_gradients` has it, for each column of z: (n, columns)."""
+        statics = self.statics
+        u = statics.multiplied_displacement(loading) if multiplied else statics.displacement(loading)
+        work = np.einsum("nab,nabk->nk", self.stresses(self.local(u))[..., 0], z.slopes)
+        return np.einsum("na,nak->nk", self.weight(loading, not multiplied), z.values) - work
+
+    def adjoints(self, held: HeldShape, shares: Numbers) -> Block:
+        """z = inv(K) times the loads to which each rank adds these values, whatever their size."""
+        loads, space = held.space.summed(shares), held.space
+        sizes, z = np.sqrt(space.dots(loads, loads)), space.zeros(loads.shape[-1])
+        loads /= np.where(sizes > 0, sizes, 1)
+        with self.timers("adjoint"):
+            held.system.solve(loads, z, held.system.settings.adjoint_tolerance)
+        return z * sizes
+
+    def spread(self, where: Located, weights: Numbers, columns: np.ndarray, count: int) -> Numbers:
+        """The loads whose work is that of some weights (n, 1 + dim, dim) on `local`. Not collective."""
+        body = self.statics.body
+        shares = np.zeros((body.space.functions.size, self.model.grid.dim, 1 if count == 1 else width(count)))
+        weights = weights / np.r_[1, body.elements.sizes][:, None]
+        splines.spread(body.elements.functions, *where[2:], weights, columns, shares)
+        return shares
+
+    def to_pieces(self, where: Located, values: np.ndarray) -> np.ndarray:
+        """The inverse of `CutBody.gathered`: each point's row, on the rank that has its piece."""
+        comm = self.model.grid.comm
+        groups = grouped(where.ranks, comm.size)
+        answers = comm.alltoall(
+            [values[own] for own in comm.alltoall([where.indices[own] for own in groups])]
+        )
+        out = np.empty((len(where.ranks), *values.shape[1:]), values.dtype)
+        out[np.concatenate(groups)] = np.concatenate(answers)
+        return out

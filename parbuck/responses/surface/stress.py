@@ -1,0 +1,123 @@
+"""The stress on the surface, block by block: one norm of it all would let all but the worst member waste."""
+
+import numpy as np
+from scipy import ndimage
+
+from parbuck.arrays import Field, Mask, Numbers
+from parbuck.grid.blocks import width
+from parbuck.grid.splines.solid import Located
+from parbuck.physics.cut.moving import MovingShape, cells_at
+from parbuck.physics.loads import Loading, distinct_loadings
+from parbuck.responses.response import Values
+
+EXPONENTS = 10.0, 60.0  # of a block's norm: for the first moves, and at most. It grows as they shrink.
+MOST_BLOCKS = 32  # of a loading, each with an adjoint of its own
+HOT = 0.6  # of the limit: cooler points are left out, but for the peak
+CORRECTIONS, MEAN = (0.2, 2.0), 0.85  # the least and the most; and one below which a mean must be the cause
+BEHIND = 1e-3  # cells, over which the stress's slope across the surface is taken
+
+
+class SurfaceStress:
+    """Von Mises under one case, at the points of a shape's skin that count. All is collective.
+
+    Args:
+        corrections: by cell, the factor that a finer analysis has shown the stress there to need.
+    """
+
+    def __init__(self, shape: MovingShape, case: str, corrections: Field):
+        self._shape, self._loadings, skin = shape, distinct_loadings(shape.problem, case), shape.skin
+        statics, where = shape.statics, shape.where
+        self._plain = [statics.body.von_mises(where, statics.displacement(own)) for own in self._loadings]
+        counted = ~skin.in_solids | shape.problem.stated.stress_in_solids
+        rows = np.c_[counted * corrections[cells_at(shape.model, skin.points)], skin.areas, skin.points]
+        rows, self._normals = np.hsplit(
+            shape.to_pieces(where, np.c_[rows, skin.normals * skin.designed[:, None]]), [rows.shape[1]]
+        )
+        self._factors, self._areas = rows[:, 0] * statics.units.stress, rows[:, 1]
+        self._places = rows[:, 2:] * shape.problem.mesh.aspect
+
+    def by_cell(self) -> Field:
+        """The largest in each cell, as it is corrected."""
+        shape, peaks = self._shape, np.zeros(self._shape.model.grid.shape)
+        values = shape.statics.body.gathered(shape.where, self._factors * np.max(self._plain, axis=0))
+        np.maximum.at(peaks, cells_at(shape.model, shape.skin.points), values)
+        return peaks
+
+    def values(self, limit: float, share: float) -> Values:
+        """Each block's peak, with the gradient of its norm, for moves of a `share` of the first."""
+        exponent = min(EXPONENTS[0] / share, EXPONENTS[1])
+        blocks = [self._blocks(self._factors * own, limit) for own in self._plain]
+
+        def gradients() -> Numbers:
+            each = zip(self._loadings, self._plain, blocks, strict=True)
+            return np.vstack(
+                [self._gradients(loading, own, *found, exponent) for loading, own, found in each]
+            )
+
+        return Values(np.concatenate([peaks for *_, peaks in blocks]), gradients)
+
+    def _blocks(self, stresses: Numbers, limit: float) -> tuple[Mask, np.ndarray, Numbers]:
+        """Which points are hot; the block of each of those; and the blocks' peaks."""
+        grid, mesh = self._shape.model.grid, self._shape.problem.mesh
+        hot, side = stresses >= min(HOT * limit, grid.largest(stresses)), 3.0
+        middle = (
+            np.multiply(mesh.design_cells, mesh.aspect) / 2
+        )  # so that mirrored points have mirrored blocks
+        while True:
+            names = np.rint((self._places[hot] - middle) / side).astype(np.int64) @ 2 ** (
+                20 * np.arange(grid.dim)
+            )
+            if len(known := np.unique(np.concatenate(grid.comm.allgather(np.unique(names))))) <= MOST_BLOCKS:
+                break
+            side *= 1.25
+        blocks, peaks = np.searchsorted(known, names), np.zeros(max(1, len(known)))
+        np.maximum.at(peaks, blocks, stresses[hot])
+        return hot, blocks, np.max(grid.comm.allgather(peaks), axis=0)
+
+    def _gradients(
+        self, loading: Loading, plain: Numbers, hot: Mask, blocks: np.ndarray, peaks: Numbers, exponent: float
+    ) -> Numbers:
+        """The displacement changes; and each point moves with the surface, through the field of stress."""
+        shape, statics, count = self._shape, self._shape.statics, len(peaks)
+        body, u = statics.body, statics.displacement(loading)
+        where, plain = Located(*(own[hot] for own in shape.where)), plain[hot].clip(1e-300)
+        shares = self._areas[hot] * (self._factors[hot] * plain / peaks[blocks].clip(1e-300)) ** exponent
+        shares *= (peaks / shape.model.grid.total(np.bincount(blocks, shares, count)).clip(1e-300))[
+            blocks
+        ] / plain
+        weights = np.zeros((len(plain), 1 + len(u), len(u)))
+        weights[:, 1:] = shares[:, None, None] * body.von_mises_slopes(where, u)
+        z = shape.adjoints(statics.held(loading.case), shape.spread(where, weights, blocks, count))
+        step = width(1)
+        densities = np.hstack(
+            [
+                shape.adjoint_densities(loading, shape.local(z[..., k : k + step].copy()))
+                for k in range(0, count, step)
+            ]
+        )
+        gradients = shape.gradients(densities[:, :count])
+        behind = where._replace(offsets=where.offsets - BEHIND * self._normals[hot] / body.elements.sizes)
+        rows = np.zeros((len(hot), 2))
+        rows[hot] = np.c_[blocks, shares * (plain - body.von_mises(behind, u)) / BEHIND]
+        own, rises = body.gathered(shape.where, rows)[shape.skin.designed].T
+        gradients[own.astype(int), np.arange(len(own))] += rises
+        return gradients
+
+
+def corrections(shape: MovingShape, case: str, true: Field, only_means: bool = False) -> Field:
+    """Those that take the peak of a shape's stresses around each cell to the `true` one there.
+
+    A cell's own peaks would not do: they jump as the surface moves across its faces.
+    """
+    grid = shape.model.grid
+
+    def around(field: Field) -> Field:
+        return ndimage.maximum_filter(grid.with_ghosts(field[None])[0], 3)[grid.owned[1:]]
+
+    def over(first: Field, second: Field) -> Field:
+        return np.divide(first, second, out=np.ones(grid.shape), where=(first > 0) & (second > 0))
+
+    own = SurfaceStress(shape, case, np.ones(grid.shape)).by_cell()
+    ratios = over(around(true), around(own))
+    ratios = (ratios * around(over(true, around(ratios * own)).clip(1))).clip(*CORRECTIONS)
+    return np.where(only_means & (ratios > MEAN), 1, ratios)

@@ -1,0 +1,76 @@
+"""A part's surface as the vertices of small facets, each with its share of their area."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parbuck.arrays import Mask, Numbers
+from parbuck.geometry.surfaces.surface import distinct_rows, unit
+from parbuck.shape import booleans
+from parbuck.shape.booleans import Facets
+from parbuck.shape.conditions import quadrature
+from parbuck.shape.conditions.mounted import Mounted
+
+
+class Skin(NamedTuple):
+    """Attributes:
+    points: (n, dim), in cells, and just within the material.
+    areas, normals: true ones.
+    designed: those that are on no wall of the room and no solid. They come first.
+    in_solids: those that are on a solid, or at its edge.
+    """
+
+    points: Numbers
+    areas: Numbers
+    normals: Numbers
+    materials: np.ndarray
+    designed: Mask
+    in_solids: Mask
+
+    @classmethod
+    def empty(cls, dim: int) -> Skin:
+        nothing = np.empty(0, bool)
+        return cls(np.empty((0, dim)), np.empty(0), np.empty((0, dim)), np.empty(0, int), nothing, nothing)
+
+    @classmethod
+    def of(cls, mounted: Mounted, scale: Numbers | None) -> Skin:
+        """Without a `scale` it has only the designed points. With one, the others are diced so."""
+        facets, room, aspect = booleans.facets(mounted.solid), mounted.shape.room, mounted.aspect
+        centres, nudges = facets.simplices.mean(axis=1), quadrature.NUDGE * unit(facets.normals())
+        designed = booleans.contains(room.whole, centres + nudges)
+        designed[designed] = ~booleans.contains(room.all_solids, (centres - nudges)[designed])
+        groups = [(facets.where(designed), True)]
+        if scale is not None:
+            corners, faces = distinct_rows(
+                quadrature.diced(facets.where(~designed), scale)[0].reshape(-1, len(aspect))
+            )
+            groups.append((Facets(corners, faces.reshape(-1, len(aspect))), False))
+        points, areas, normals, designed = map(
+            np.concatenate, zip(*(_vertices(*own, aspect) for own in groups), strict=True)
+        )
+        return cls(
+            points,
+            areas,
+            normals,
+            mounted.materials.at(points),
+            designed,
+            booleans.contains(mounted.hugged_solids, points),
+        )
+
+
+def _vertices(facets: Facets, designed: bool, aspect: Numbers) -> tuple[Numbers, Numbers, Numbers, Mask]:
+    vectors, dim = quadrature.areas(facets, aspect), len(aspect)
+    shares = np.c_[np.linalg.norm(vectors, axis=1), vectors].T / dim
+    sums: Numbers = np.transpose(
+        [np.bincount(facets.faces.ravel(), own.repeat(dim), len(facets.points)) for own in shares]
+    )
+    used = sums[:, 0] > 1e-7
+    normals = unit(sums[used, 1:])
+    return (
+        facets.points[used] - 2 * quadrature.SUNK * normals / aspect,
+        sums[used, 0],
+        normals,
+        np.full(len(normals), designed),
+    )

@@ -1,0 +1,98 @@
+"""The surface on which a level is zero, closed by the faces of the domain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from manifold3d import CrossSection
+
+from parbuck.arrays import Field, Numbers
+from parbuck.geometry.surfaces.surface import Surface, distinct_rows
+from parbuck.kernels.splines import SPLINES
+from parbuck.shape import booleans
+from parbuck.shape.booleans import Closed, Facets
+from parbuck.shape.level.lattice import Lattice, Level, sharpened
+
+CLEARANCE = 1e-3  # of the distance between samples: none is nearer to zero, so that no two vertices meet
+CHORDS = {2: 0.1, 3: 0.1}  # so sharpened, the samples give facets that hold the volume of the curved surface
+SLAB = 1 << 22  # samples at a time
+
+
+def contour(level: Level, own: Lattice, split: int) -> list[Facets]:
+    """The facets in a box, in cells. Those of boxes that tile the domain fit together to the last bit.
+
+    Args:
+        level: on that box and three more layers.
+        split: the samples for each point of the lattice, along each axis.
+    """
+    if not all(own.shape):
+        return []
+    values, along = sharpened(level.values, CHORDS[len(own.box)] / split**2), []
+    for span, count in zip(own.box, own.counts * split, strict=True):
+        # A face of the domain is sampled twice, once as empty. The surface between the two lies in it.
+        start, stop = span.start * split, span.stop * split
+        along.append(np.arange(start - 2 * (start == 0), stop + 1 + (stop == count)))
+    layers = max(1, SLAB // int(np.prod(list(map(len, along[1:])))))
+    slabs = ([along[0][k : k + layers + 1], *along[1:]] for k in range(0, len(along[0]) - 1, layers))
+    return [found for slab in slabs if (found := _marched(level.lattice, values, slab, split))]
+
+
+def _marched(lattice: Lattice, values: Field, samples: list[np.ndarray], split: int) -> Facets | None:
+    from skimage.measure import marching_cubes
+
+    dim, counts = values.ndim, lattice.counts * split
+    places = [np.clip(own + 0.5, 0, count) / split for own, count in zip(samples, counts, strict=True)]
+    for axis, own in enumerate(places):
+        values = _sampled(values, axis, own, lattice.first[axis])
+    floor, inside = CLEARANCE * lattice.spacing.min() / split, values > 0
+    for axis, (own, count) in enumerate(zip(samples, counts, strict=True)):
+        inside[(slice(None),) * axis + ((own < -1) | (own > count),)] = False
+    if inside.all() or not inside.any():
+        return None
+    signs = np.where(inside if dim == 3 else np.stack([inside, inside], 2), np.float32(-1), np.float32(1))
+    middles, faces, *_ = marching_cubes(signs, 0.0, method="lorensen")  # as in `iso_surface`
+    if dim == 2:
+        sides = np.c_[faces.ravel(), np.roll(faces, -1, axis=1).ravel()]
+        faces = sides[(middles[sides, 2] == 0).all(axis=1)]
+    ends = [tuple(end(middles[:, :dim]).astype(int).T) for end in (np.floor, np.ceil)]
+    near, far = (np.abs(values[end]).clip(floor) for end in ends)
+    low, high = (np.transpose([own[k] for own, k in zip(places, end, strict=True)]) for end in ends)
+    return Facets((low + (high - low) * (near / (near + far))[:, None]) / lattice.fineness, faces)
+
+
+def _sampled(values: Field, axis: int, places: Numbers, first: int) -> Field:
+    """The spline along one axis, at distances from the domain's face that are counted in points."""
+    index, offsets = (
+        np.floor(places).astype(int),
+        np.expand_dims(places % 1, tuple(range(1, values.ndim - axis))),
+    )
+    terms = (
+        (a + offsets * (b + offsets * c)) * values.take(index - first - 1 + k, axis)
+        for k, (a, b, c) in enumerate(SPLINES)
+    )
+    return sum(terms, np.zeros(1))
+
+
+def enclosed(parts: Sequence[Facets], dim: int) -> Closed:
+    """The inside of the facets of all boxes. It does not depend on how the domain was split into those."""
+    if not parts:
+        return booleans.union([], dim)
+    starts = np.cumsum([0, *(len(own.points) for own in parts)])
+    points, index = distinct_rows(np.vstack([own.points for own in parts]))
+    faces = index[np.vstack([own.faces + start for own, start in zip(parts, starts, strict=False)])]
+    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    faces = faces[np.lexsort(faces.T)]
+    return booleans.enclosed(Surface(points, faces)) if dim == 3 else CrossSection(_loops(points, faces))
+
+
+def _loops(points: Numbers, segments: np.ndarray) -> list[Numbers]:
+    following, loops = dict(segments.tolist()), []
+    while following:
+        first, vertex = following.popitem()
+        loop = [first]
+        while vertex != first:
+            loop.append(vertex)
+            vertex = following.pop(vertex)
+        loops.append(points[loop])
+    return loops

@@ -1,0 +1,120 @@
+"""What a problem's own geometry asks of a level."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, spatial
+
+from parbuck.arrays import Field, Mask, Numbers
+from parbuck.geometry.surfaces.surface import unit
+from parbuck.problem import Problem
+from parbuck.shape import booleans
+from parbuck.shape.booleans import Closed
+from parbuck.shape.conditions.materials import hugging
+from parbuck.shape.conditions.quadrature import diced
+from parbuck.shape.conditions.warnings import needs_eye
+from parbuck.shape.conditions.zones import Kind, Zones
+from parbuck.shape.features import CREASE, Folds
+from parbuck.shape.level.lattice import Lattice, Level
+from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.room import Room
+
+# In grains: how far a level's surface lies within the solids. It so runs into them at a tangent.
+SUNK = 0.04
+RELIEFS, BITE = (
+    (4.0, 2.0, 1.0),
+    0.4,
+)  # in fillets: the radii of a groove along an inner edge of the room, and its depth
+BARE = 0.02  # of a table's region: with more outside the solids, it needs a pad
+
+
+class Fences(NamedTuple):
+    """Attributes:
+    room, solids: the depths within those.
+    least, most: the bounds of a level's own values. Where they cross, the first holds.
+    outside, images: the points just beyond the room, and their mirror images in its wall.
+    """
+
+    room: Level
+    solids: Level
+    least: Field
+    most: Field
+    outside: Mask
+    images: Numbers
+
+    @classmethod
+    def of(cls, problem: Problem, room: Room, zones: Zones, own: Lattice, sizes: Sizes) -> Fences:
+        """For a box. The depths reach as far around it as `faired` looks."""
+        reach, thickness = sizes.reach, sizes.thickness
+        wide = sizes.around(own)
+        solids = wide.depths(room.all_solids, reach)
+        least, most = np.full(own.shape, -reach), np.full(own.shape, reach)
+        if not problem.design.extrude:
+            # Deeper at their edges, which a spline would overshoot.
+            rounded = np.minimum(
+                solids.values,
+                ndimage.gaussian_filter(solids.values, own.spacing.max() / own.spacing, truncate=2),
+            )
+            least = np.maximum(least, rounded[wide.index_of(own)] - SUNK * sizes.grain)
+        hugged = booleans.union([hugging(table, problem, 0.1) for table in problem.solid], len(own.box))
+        for core, height in _pads(room, hugged, zones):
+            depths = own.depths(core, reach + thickness).values
+            least = np.maximum(least, np.minimum(depths + height * thickness, reach))
+        if problem.stated.limited("max_stress"):
+            most = _clear_of_corners(room, hugged, own, sizes)
+        within = wide.depths(room.whole, reach + thickness)
+        depths = within.values[wide.index_of(own)]
+        places = own.places(np.argwhere(outside := (depths < 0) & (depths > -reach)))
+        images = places - 2 * depths[outside, None] * unit(within.at(places)[1])
+        return cls(within, solids, least, most, outside, images)
+
+    def imposed(self, level: Level, own: Lattice) -> Field:
+        """A level's values on the box, within their bounds. Beyond the room they mirror those within.
+
+        So a surface comes to meet a wall at a right angle, and not as a wedge.
+        """
+        values = level.values[level.lattice.index_of(own)].copy()
+        values[self.outside] = level.at(self.images)[0]
+        return np.maximum(np.minimum(values, self.most), self.least)
+
+
+def _pads(room: Room, solids: Closed, zones: Zones) -> Iterator[tuple[Closed, float]]:
+    """The regions that must keep their material, each with the least thicknesses that must cover it."""
+    for (kind, _), zone in zones.items():
+        if kind != "support" or needs_eye(zone, room.whole):
+            core = room.whole ^ zone.grown()
+            if booleans.size(bare := core - solids) > BARE * booleans.size(core):
+                yield bare, 0.3 if zone.kind == Kind.VOLUME else 1.0
+
+
+def _clear_of_corners(room: Room, solids: Closed, own: Lattice, sizes: Sizes) -> Field:
+    """No material can round a sharp inner edge of the room. So the part stays out of a groove along it.
+
+    That is the widest for which there is space: before the edge, clear of other walls, and behind it.
+    """
+    folds, most, aspect = Folds.of(room.whole, own.aspect), np.full(own.shape, sizes.reach), own.aspect
+    points, which, _ = folds.spread(own.spacing.min() / 2, folds.angles > CREASE)
+    left, normals, angles = (
+        ~booleans.contains(solids, points / aspect),
+        folds.normals[which],
+        folds.angles[which],
+    )
+    if not left.any():
+        return most
+    walls = spatial.cKDTree(diced(booleans.facets(room.whole), aspect)[0].mean(axis=1) * aspect)
+    for radius in np.multiply(RELIEFS, sizes.fillet):
+        ahead = radius - BITE * sizes.fillet * np.minimum(1, angles / (math.pi / 2)) ** 2
+        centres, behind = points + ahead[:, None] * normals, points - 1.5 * radius * normals
+        clear = (walls.query(centres)[0] > 0.9 * ahead * np.cos(angles / 2)) & ~booleans.contains(
+            room.whole, centres / aspect
+        )
+        chosen = left & (clear & booleans.contains(room.whole, behind / aspect) | (radius <= sizes.fillet))
+        most, left = (
+            np.minimum(most, own.nearest(centres[chosen, None], radius + sizes.reach)[0] - radius),
+            left & ~chosen,
+        )
+    return most

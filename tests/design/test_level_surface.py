@@ -1,0 +1,181 @@
+"""A level's surface holds its volume, fairing does what it says, and ranks do not matter."""
+
+import numpy as np
+import pytest
+from level_samples import capsule, joined, level_of, surfaces_of, whole_level
+from load_samples import disc, problem_of
+from mpi4py import MPI
+from pytest import approx
+from team import on_team
+
+from parbuck.shape import booleans
+from parbuck.shape.features import CREASE, Folds, least_thickness
+from parbuck.shape.stored import Stored
+
+each_dim = pytest.mark.parametrize("dim", [2, 3])
+
+
+def box(dim, *overrides, **tables):
+    held = {
+        "support": [{"x": 0, "fix": "xyz"[:dim]}],
+        "optimize": {"minimize": "volume", "max_compliance": 1},
+    }
+    return problem_of([24, 14, 8][:dim], [24, 14, 8][:dim], **held | tables).updated(overrides)
+
+
+def shaped(problem, depth, rounds=0, comm=MPI.COMM_SELF):
+    """The part and the whole level, after some rounds of fairing."""
+    with surfaces_of(comm, problem) as (_, surfaces):
+        level = level_of(surfaces, depth)
+        for _ in range(rounds):
+            level = surfaces.faired(level, 0.15)
+        make = surfaces.as_part(level)
+        return make().closed if comm.rank == 0 else None, whole_level(comm, surfaces, level)
+
+
+def section(solid, x):
+    """The size of a cut across x, and its middle."""
+    low, high = booleans.bounds(solid)
+    slab = solid ^ booleans.box([(x - 0.05, x + 0.05), *zip(low[1:] - 1, high[1:] + 1, strict=True)])
+    return booleans.size(slab) / 0.1, booleans.bounds(slab).mean(axis=0)
+
+
+@each_dim
+@pytest.mark.parametrize("seed", range(2))
+def test_a_rod_keeps_its_volume_in_a_step_in_the_part_and_when_its_depths_are_renewed(dim, seed):
+    random = np.random.default_rng(seed)
+    start, end = (np.array(own[:dim]) + random.random(dim) for own in ([3, 3, 2.5], [19, 10, 4.5]))
+    length = np.linalg.norm(end - start)
+    exact = 2 * length + np.pi if dim == 2 else np.pi * (length + 4 / 3)
+    with surfaces_of(MPI.COMM_SELF, box(dim)) as (_, surfaces):
+        level = first = level_of(surfaces, capsule(start, end, 1))
+        for _ in range(10):
+            level = surfaces.renewed(level)
+        volumes = [surfaces.as_part(own)().volume for own in (first, level)]
+        assert volumes == approx([surfaces.in_steps(level)()[0].volume] * 2, rel=0.004)
+        assert volumes[1] == approx(exact, rel=0.01)
+
+
+@each_dim
+def test_a_knobbly_member_becomes_straight_and_even(dim):
+    def knobbly(points):
+        wave = np.sin(1.5 * points[..., :1])
+        return (
+            capsule([-9, 7, 4][:dim], [33, 7, 4][:dim], 2)(points + 0.3 * wave * np.eye(dim)[1])
+            + 0.3 * wave[..., 0]
+        )
+
+    solid = shaped(box(dim), knobbly, 25)[0]
+    sizes, middles = zip(*(section(solid, x) for x in np.linspace(8, 16, 9)), strict=True)
+    assert np.ptp(sizes) < 0.05 * np.mean(sizes) and np.ptp(np.array(middles)[:, 1]) < 0.1
+
+
+@each_dim
+@pytest.mark.parametrize(("size", "overrides"), [(1.2, []), (3, ["design.min_member_size=3"])])
+@pytest.mark.parametrize("y", [7, 0])
+def test_a_thin_member_grows_to_the_least_thickness_also_along_a_wall(dim, size, overrides, y):
+    rod = capsule([-9, y, 4][:dim], [33, y, 4][:dim], (0.35 if y else 0.7) * size)
+    solid = shaped(box(dim, *overrides), rod, 15)[0]
+    assert np.ptp(booleans.bounds(solid), axis=0)[1] == approx(size, rel=0.1)
+
+
+@each_dim
+def test_members_run_into_each_other_and_into_a_boss_with_fillets(dim):
+    boss = {"x": [17, 22], "y": [3, 11]} | ({"z": [1, 7]} if dim == 3 else {})
+    bars = joined(
+        *(capsule(a[:dim], b[:dim], 1.2) for a, b in [([-5, 7, 4], [19, 7, 4]), ([8, -5, 4], [8, 7, 4])])
+    )
+    before, after = (shaped(box(dim, solid=[boss]), bars, rounds)[0] for rounds in (0, 20))
+
+    def sharpness(solid):
+        folds = Folds.of(solid, np.ones(dim))
+        return (folds.lengths * (folds.angles > 1.5 * CREASE)).sum()
+
+    assert booleans.size(after) > booleans.size(before) and sharpness(after) == 0
+    assert Folds.of(after, np.ones(dim)).tightest_radius() > 0.9
+    far = booleans.box([(20, 24), (0, 14), (0, 8)][:dim])
+    assert booleans.size(after ^ far) == approx(2 * 8 * 6 ** (dim - 2), rel=1e-4)
+
+
+def test_where_stress_is_limited_the_part_keeps_out_of_the_rooms_inner_corner():
+    problem = box(2, "optimize.max_stress=1", void=[{"x": [12, 24], "y": [7, 14]}])
+    solid = shaped(problem, lambda points: np.full(points.shape[:-1], 2.0), 3)[0]
+    assert not booleans.contains(solid, np.array([[11.8, 6.8]]))[0]
+    assert Folds.of(solid, np.ones(2)).angles.max() < CREASE and booleans.size(solid) > 0.94 * (
+        24 * 14 - 12 * 7
+    )
+
+
+def test_a_pin_gets_an_eye_and_a_load_keeps_its_material():
+    hole = disc(8, 7, 2)
+    problem = box(
+        2,
+        void=[hole],
+        support=[hole | {"pin": True}, {"x": 24, "fix": "y"}],
+        load=[{"x": [12, 20], "y": 0, "force": [0, 1]}],
+    )
+    solid = shaped(problem, joined(capsule([9, 7], [24, 7], 1), capsule([16, 7], [16, 0], 1)), 3)[0]
+    around = [8, 7] + 2.8 * np.c_[np.cos(np.arange(40)), np.sin(np.arange(40))]
+    assert booleans.contains(solid, np.vstack([around, np.c_[np.linspace(12, 20, 9), np.full(9, 0.5)]])).all()
+
+
+@pytest.mark.parametrize("rule", ["mirror=y", "extrude=z", "draw=+y", "draw=y", "overhang=+y"])
+def test_a_rule_holds_to_half_a_cell(rule):
+    blob = joined(
+        capsule([4, 0, 3], [6, 10, 4], 3.2),
+        capsule([6, 10, 4], [16, 10, 5], 2),
+        capsule([4, 2, 3], [14, 3, 4], 1.6),
+    )
+    solid = shaped(box(3, f"design.{rule}"), blob, 12)[0]
+    points = np.random.default_rng(0).uniform(0.6, [23.4, 13.4, 7.4], (4000, 3))
+    steps = np.vstack([np.zeros(3), 0.5 * np.eye(3), -0.5 * np.eye(3)])
+
+    def near(places, which):
+        return which([booleans.contains(solid, places + step) for step in steps], axis=0)
+
+    deep = points[near(points, np.all)]
+    others = np.roll(deep, 1, axis=0)
+    needed = {
+        "mirror=y": deep * [1, -1, 1] + [0, 14, 0],
+        "extrude=z": np.c_[deep[:, :2], others[:, 2]],
+        "draw=+y": deep * np.c_[np.ones(len(deep)), others[:, 1] / 14, np.ones(len(deep))],
+        "draw=y": np.array(
+            [[x, 6.5, 4] for x in np.arange(7, 13.0) if near(np.array([[x, 3, 4], [x, 10, 4]]), np.all).all()]
+            + [[5, 5, 3.5]]
+        ),
+    }
+    if rule in needed:
+        assert len(deep) > 20 and near(needed[rule], np.any).all()
+    else:
+        below = deep[deep[:, 1] > 2] - [0, 1.5, 0]
+        assert (
+            len(below) > 20
+            and np.any([near(below + 3 * step * [1, 0, 1], np.any) for step in steps], axis=0).all()
+        )
+
+
+def _everything(comm, dim):
+    problem = box(
+        dim, "domain.padding={x=[3, 0], y=[0, 2]}", "design.mirror=y", void=[{"x": [9, 14], "y": [5, 9]}]
+    )
+    bars = joined(
+        capsule([-2, 2, 3][:dim], [22, 6, 5][:dim], 1), capsule([2, 12, 3][:dim], [20, 8, 5][:dim], 1.5)
+    )
+    solid, level = shaped(problem, bars, 4, comm)
+    if comm.rank:
+        return None
+    again = Stored(np.zeros(problem.mesh.design_cells), True, level).shape(problem).closed
+    return (
+        level,
+        booleans.facets(solid).points,
+        booleans.facets(again).points,
+        least_thickness(solid, np.ones(dim)),
+    )
+
+
+@each_dim
+def test_any_number_of_ranks_gives_the_same_level_and_a_stored_one_the_same_facets(dim):
+    one, *others = (on_team(ranks, _everything, dim) for ranks in (1, 2, 3))
+    for level, checked, exported, _ in (one, *others):
+        assert level == approx(one[0], abs=1e-6) and np.array_equal(checked, exported)
+    assert one[3] > 1.1

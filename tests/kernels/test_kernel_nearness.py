@@ -1,0 +1,41 @@
+"""The searches for what is near, against sums over all pairs."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from parbuck.kernels.nearness import nearest_on_lattice, surface_means
+
+pytestmark = [pytest.mark.usefixtures("each_instruction_set"), pytest.mark.parametrize("dim", [2, 3])]
+
+
+@pytest.mark.parametrize("as_simplices", [False, True])
+def test_the_nearest_item_to_each_point_of_a_lattice(dim, as_simplices):
+    random, shape, spacing = np.random.default_rng(dim), (7, 5, 6)[:dim], np.array([0.5, 0.8, 0.6][:dim])
+    items = random.uniform(-1, 4, (12, 1, dim)) + random.random((12, dim if as_simplices else 1, dim)) / 2
+    shares = np.array([own for own in np.ndindex((41,) * items.shape[1]) if sum(own) == 40]) / 40
+    places = np.moveaxis(np.indices(shape), 0, -1) * spacing
+    distances = np.linalg.norm(places[..., None, None, :] - shares @ items, axis=-1).min(axis=-1)
+    found, nearest = nearest_on_lattice(items, shape, spacing, 1.0)
+    assert found == approx(distances.min(axis=-1).clip(max=1), abs=0.01 if as_simplices else 1e-12)
+    assert np.array_equal(nearest >= 0, found < 1)
+    assert np.take_along_axis(distances, nearest[..., None], -1)[found < 1, 0] == approx(
+        found[found < 1], abs=0.01
+    )
+
+
+def test_the_means_over_a_surface(dim):
+    random = np.random.default_rng(dim)
+    points, normals, values = (
+        random.uniform(-3, 3, (200, dim)),
+        random.normal(size=(200, dim)),
+        random.normal(size=(200, 2)),
+    )
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    chords = points - points[:, None]
+    weights = ((1 - (chords**2).sum(axis=2) / 1.7**2).clip(0) * (normals @ normals.T).clip(0)) ** 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    sags, means = surface_means(points, normals, values, 1.7)
+    assert means == approx(weights @ values)
+    assert sags == approx(np.einsum("ij,ija,ija->i", weights, chords, normals + normals[:, None]) / 2)
+    assert surface_means(2 * normals, normals, values, 1.7)[0] == approx(0, abs=1e-12)

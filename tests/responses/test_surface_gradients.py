@@ -1,0 +1,135 @@
+"""Every response of a moving shape, against central differences of whole analyses of the moved surface."""
+
+import numpy as np
+import pytest
+from level_samples import capsule, joined, level_of, surfaces_of
+from load_samples import disc, gauge, problem_of, rod
+from team import on_team
+
+from parbuck.collective import Guard
+from parbuck.optimizer.automatic.analysis import Seen
+from parbuck.physics.buckling import ModeFinder
+from parbuck.responses.goal import goal_of
+from parbuck.responses.own import OwnResponse
+from parbuck.responses.response import Values
+from parbuck.responses.surface.stress import SurfaceStress
+from parbuck.verify.modes.verifier import Verifier
+from parbuck.verify.shape.resolutions import scale_of
+
+STEP = 0.02  # cells. A vertex that crosses a point of the lattice changes the facets, so less is noisier.
+
+
+def frame(dim):
+    """Two bars from a pin and a roller to a stiffer pad, on cells that are not square."""
+    hole = disc(3, 4.5, 1.4) if dim == 2 else rod([3, 4.5, 0], [3, 4.5, 5], 1.4)
+    boss = disc(3, 4.5, 2.6) if dim == 2 else rod([3, 4.5, 1], [3, 4.5, 4], 2.6)
+    pad = {"x": [19, 22], "y": [9, 12]} | ({"z": [1, 4]} if dim == 3 else {})
+    return problem_of(
+        [22, 15, 5][:dim],
+        [22, 12, 5][:dim],
+        domain={"padding": {"x": [1, 0]}},
+        material={"density": 2e-3},
+        void=[hole],
+        solid=[boss, pad | {"young": 2500}, {"x": [0, 2], "y": [11, 15]}],
+        support=[hole | {"pin": True, "fix": "z" * (dim == 3)}, {"x": 0, "y": [11, 15], "fix": "xyz"[:dim]}],
+        load=[
+            pad | {"force": [-0.1, -0.5, 0.02][:dim], "case": "a", "reversible": True},
+            {"gravity": [-1, -3, 0][:dim], "case": "a", "constant": True},
+            {"gravity": [-2, -4, 1][:dim], "case": "b"},
+        ],
+        mass=[pad | {"mass": 0.01}],
+        deflection=[gauge("y", **pad)],
+        optimize={
+            "minimize": "compliance",
+            "max_mass": 9,
+            "min_buckling": 2,
+            "min_frequency": 1,
+        },
+        solver={"adjoint_tolerance": 1e-6, "eigen_tolerance": 1e-7},
+    )
+
+
+def _own(design):
+    """Linear in the density and in the displacement."""
+    weights = np.zeros_like(design.displacement())
+    weights[1] = (
+        (abs(design.nodes[0] - 20) < 1.1)
+        * (abs(design.nodes[1] - 10.6) < 1)
+        * (abs(design.nodes[-1] - 2.5) < 1 if len(weights) == 3 else 1)
+    )
+    sag, gradient = design.response(weights, "b")
+    return sag + design.comm.allreduce(design.density.sum()) / 1000, gradient + 1 / 1000
+
+
+def _slopes(comm, problem, bars, respond):
+    """For each of the values that `respond` gives: its gradients' slopes along a smooth move, and its own."""
+    with surfaces_of(comm, problem) as (statics, surfaces):
+        finder, grid, dim = ModeFinder(statics.model, statics.plan), statics.model.grid, problem.mesh.dim
+        goal = goal_of(statics, finder, {"own": OwnResponse("own", _own, Guard(comm))})
+        level, (x, y, *_) = (
+            level_of(surfaces, joined(*(capsule(a[:dim], b[:dim], r) for a, b, r in bars))),
+            np.ogrid[grid.box],
+        )
+        for _ in range(6):
+            level = surfaces.faired(level, 0.15)
+        move, scale = (
+            (1 + np.sin(x / 3 + y / 2)) * statics.model.setup.inside,
+            scale_of(problem.mesh, dim / 4),
+        )
+
+        def look(share):
+            moved = surfaces.shifted(level, share * move)
+            seen = Seen.of(
+                Verifier(statics, finder), surfaces, moved, scale, 2, dict.fromkeys(problem.cases, 0)
+            )
+            found = [
+                own.values
+                if share
+                else grid.total(np.tensordot(surfaces.pulled(own.gradients(), seen.shape.points), move, dim))
+                for own in respond(seen, goal)
+            ]
+            seen.shape.statics.destroy()
+            return found
+
+        return [
+            (own, (ahead - behind) / (2 * STEP))
+            for own, ahead, behind in zip(*map(look, (0, STEP, -STEP)), strict=True)
+        ]
+
+
+def _all_but_stress(seen, goal):
+    return [seen.values(own) for own in goal.responses]
+
+
+def _peak(seen, goal):
+    found = SurfaceStress(seen.shape, "default", np.ones(seen.shape.density.shape)).values(1, 0.01)
+    highest = [found.values.argmax()]
+    return [Values(found.values[highest], lambda: found.gradients()[highest])]
+
+
+@pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (2, 3), (3, 2)])
+def test_mass_compliance_deflections_frequencies_factors_and_a_callers_own(dim, ranks):
+    """In 3D the splines are coarser, and so are the facets, at whose vertices the energy is taken."""
+    bars = [([3, 4.5, 2.5], [20, 10.5, 2.5], 1.3), ([1, 13, 2.5], [20, 10.5, 2.5], 1.1)]
+    found = on_team(ranks, _slopes, frame(dim), bars, _all_but_stress)
+    assert len(found) == 7
+    for slopes, differences in found:
+        assert np.linalg.norm(slopes - differences) < (0.01 if dim == 2 else 0.07) * np.linalg.norm(
+            differences
+        )
+
+
+@pytest.mark.parametrize(("dim", "ranks"), [(2, 3), (3, 2)])
+def test_the_peak_stress_in_a_neck_that_is_bent(dim, ranks):
+    """The gradient is that of a norm, which only comes near that of the peak."""
+    problem = problem_of(
+        [20, 8, 8][:dim],
+        [20, 8, 8][:dim],
+        support=[{"x": 0, "fix": "xyz"[:dim]}],
+        solid=[{"x": [18, 20]}],
+        load=[{"x": 20, "force": [0.5, 1, 0][:dim]}],
+        optimize={"minimize": "volume", "max_stress": 1},
+    )
+    bars = [([x, 4, 4], [x + 0.5, 4, 4], 1.5 + ((x - 10) / 7) ** 2) for x in np.arange(0, 20, 0.5)]
+    ((slope, difference),) = on_team(ranks, _slopes, problem, bars, _peak)
+    assert slope == pytest.approx(difference, rel=0.05)
