@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from parbuck.arrays import Field, Mask, Numbers
-from parbuck.collective import together
+from parbuck.collective import on_first, together
 from parbuck.conditions.setup import Setup
 from parbuck.design.bounds import Bounds
 from parbuck.design.chain import Chain
@@ -18,7 +18,7 @@ from parbuck.design.rules.extrusion import LineMean
 from parbuck.design.rules.level import LevelRules
 from parbuck.errors import InputError
 from parbuck.geometry.surfaces.surface import unit
-from parbuck.grid.cell_sets import shifted
+from parbuck.grid.cell_sets import level_for, shifted
 from parbuck.grid.grid import Grid
 from parbuck.grid.lines import Lines
 from parbuck.problem import Problem
@@ -26,13 +26,16 @@ from parbuck.problem.rules import Direction
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.zones import zones_of
 from parbuck.shape.level import solid
-from parbuck.shape.level.fairing import THIN, Zeros, faired, redistanced, spare
+from parbuck.shape.level.fairing import THIN, faired, spare
 from parbuck.shape.level.fences import Fences
 from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.level.zeros import Zeros, depths_of
 from parbuck.shape.room import Room
 from parbuck.shape.shape import Shape
 
 CUT = 0.4  # of the filtered design: a layout's members are all that reach it. Those not needed go later.
+HEAVIER = 1.08  # times the volume that it may have: such a first surface can still be trimmed
+TRIMS, SPARE = 5, 0.004  # rounds of the secant method; and the share of a volume that they may leave unused
 CONTINUED = 3  # layers of cells by which a layout goes on into voids and solids
 RIDGE = 0.3  # cells: a layout's cell lies so deep in the first surface, or has a neighbour that does
 FIRST_ROUNDS = 8  # of fairing, which take the steps out of that surface
@@ -70,9 +73,32 @@ class Surfaces:
         solid = bounds.solid | bounds.room & (least > 0)
         return Bounds(solid, solid | bounds.room & (most > 0))
 
-    def first(self, filtered: Field, cut: Callable[[Field, float], Mask], bounds: Bounds) -> Field:
-        """From a layout's filtered design. `cut` gives the cells of its part, at some level."""
-        cells = cut(filtered, CUT)
+    def first(
+        self, filtered: Field, cut: Callable[[Field, float], Mask], bounds: Bounds, most: float
+    ) -> Field:
+        """From a layout's filtered design.
+
+        Args:
+            cut: gives the cells of its part, at some level.
+            most: about the volume fraction that the shape may have. Where that takes it, the cut is higher.
+        """
+        count = most * self.room.volume
+        for _ in range(TRIMS):
+            level = level_for(self._grid, filtered * bounds.room, count, CUT)
+            values = self._around(filtered - (level - CUT), cut(filtered, level), bounds)
+            if (
+                most >= 1
+                or level == 1
+                or (times := self._volume_fraction(values) / most) < HEAVIER
+                and times * most < 1 - SPARE
+            ):
+                break
+            count = min(count, float(self._grid.total((filtered * bounds.room >= level).sum()))) / max(
+                times, HEAVIER
+            )
+        return values
+
+    def _around(self, filtered: Field, cells: Mask, bounds: Bounds) -> Field:
         radius = (self._problem.design.filter_radius or 0.0) / max(self._problem.mesh.spacing)
         depths = ((filtered - 0.5) * max(1, radius)).clip(-0.5, 0.5)
         depths = np.where(cells, depths.clip(0.05), np.where(depths < 0, depths.clip(max=-0.05), -0.5))
@@ -92,8 +118,7 @@ class Surfaces:
 
     def renewed(self, values: Field) -> Field:
         """The true depths within the surface of any values."""
-        zeros = Zeros.of(level := self.levels.level(self._fenced(values)))
-        return redistanced(level, self.levels.own, zeros, np.zeros(len(zeros.points)), self.sizes.reach)
+        return depths_of(self.levels.level(self._fenced(values)), self.levels.own, self.sizes.reach)
 
     def faired(self, values: Field, move: float | None = None) -> Field:
         """After a round of `faired` beside such a move, and brought back within the rules and the fences."""
@@ -143,6 +168,28 @@ class Surfaces:
             grid.add_ghosts(ghosted := (spreading @ gradient).reshape(1, *grid.ghosted))
             own[...] = pull_back(ghosted[grid.owned][0].copy())
         return out
+
+    def trimmed(self, values: Field, most: float) -> Field:
+        """Thinned evenly until the shape has no more than this volume fraction, as far as that is safe."""
+        offset, last = 0.0, None
+        for _ in range(TRIMS if most < 1 else 0):
+            excess = self._volume_fraction(values - offset) / most - 1
+            if excess <= 0 and (offset == 0 or excess > -SPARE):
+                break
+            slope = (
+                (last[1] - excess) / (offset - last[0])
+                if last and offset != last[0]
+                else 1 / self.sizes.grain
+            )
+            last, offset = (
+                (offset, excess),
+                float(np.clip(offset + (excess + SPARE / 2) / max(slope, 1e-3), 0, 0.4 * self.sizes.grain)),
+            )
+        return values - offset
+
+    def _volume_fraction(self, values: Field) -> float:
+        make = self.in_steps(values)
+        return on_first(self._grid.comm, lambda: make()[0].volume) / self.room.volume
 
     def thickened(self, values: Field) -> Field:
         return values + self.sizes.grain / 2

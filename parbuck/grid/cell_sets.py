@@ -121,3 +121,12 @@ def cheapest_path(grid: Grid, start: Mask, targets: Mask, costs: Field) -> Mask 
             path[*cell] = True
             here = (cell + max(offsets, key=lambda offset: ghosted[*(cell + offset + 1)]) + origin)[None]
     return path
+
+
+def level_for(grid: Grid, field: Field, count: float, lowest: float) -> float:
+    """The least level from `lowest` up to 1 that at most so many cells of a field reach."""
+    level = lowest if grid.total((field >= lowest).sum()) <= count else 1.0
+    for _ in range(12 if level > lowest else 0):  # no finer, so that twins by symmetry stay together
+        middle = (lowest + level) / 2
+        lowest, level = (middle, level) if grid.total((field >= middle).sum()) > count else (lowest, middle)
+    return level

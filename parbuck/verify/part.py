@@ -13,6 +13,7 @@ from parbuck.grid.cell_sets import (
     cheapest_path,
     corner_counts,
     first_of,
+    level_for,
     missing_supports,
     shifted,
 )
@@ -75,13 +76,7 @@ class PartMaker:
         total, field, added = self._grid.total, np.where(middles & (shares > 0), 1.0, shares), 0.0
         volume = float(total(shares.sum()))
         while True:
-            low, level = 0.25, 1.0
-            for _ in range(10):  # no finer, so that twins by symmetry stay together whatever the rounding
-                middle = (low + level) / 2
-                low, level = (
-                    (middle, level) if total((field >= middle).sum()) > volume - added else (low, middle)
-                )
-            cells = self.cut(field, level)
+            cells = self.cut(field, level := level_for(self._grid, field, volume - added, 0.25))
             if (over := float(total(cells.sum())) - volume) <= 0 or level == 1:
                 return cells
             added = max(added + over, 1.5 * added)

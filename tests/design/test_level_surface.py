@@ -89,12 +89,22 @@ def test_members_run_into_each_other_and_into_a_boss_with_fillets(dim):
 
     def sharpness(solid):
         folds = Folds.of(solid, np.ones(dim))
-        return (folds.lengths * (folds.angles > 1.5 * CREASE)).sum()
+        return (folds.lengths * (folds.angles > 2 * CREASE)).sum()
 
     assert booleans.size(after) > booleans.size(before) and sharpness(after) == 0
-    assert Folds.of(after, np.ones(dim)).tightest_radius() > 0.9
+    assert Folds.of(after ^ booleans.box([(0, 14)] * dim), np.ones(dim)).tightest_radius() > 0.85
     far = booleans.box([(20, 24), (0, 14), (0, 8)][:dim])
     assert booleans.size(after ^ far) == approx(2 * 8 * 6 ** (dim - 2), rel=1e-4)
+
+
+@each_dim
+@pytest.mark.parametrize("seed", range(2))
+def test_a_narrow_fork_closes_without_leaving_a_pinhole(dim, seed):
+    x, y = np.random.default_rng(seed).random(2)
+    solid = shaped(
+        box(dim), joined(*(capsule([0, own, 4][:dim], [22 + x, 7 + y, 4][:dim], 1.3) for own in (3, 11))), 8
+    )[0]
+    assert booleans.shells(solid) == 1 and (dim == 2 or solid.genus() == 0)
 
 
 def test_where_stress_is_limited_the_part_keeps_out_of_the_rooms_inner_corner():

@@ -3,9 +3,9 @@
 import constructed
 import numpy as np
 import pytest
-import reference
-from commands import command, one_message
+from commands import command, no_pictures, one_message
 from team import on_team
+from witnessing import by_calculix
 
 import parbuck
 
@@ -25,14 +25,6 @@ def bracket(**optimize):
     )
 
 
-def largest_stress(problem, density):
-    """Outside the pad, by the reference solver."""
-    exact = reference.Structure(problem.updated(["material.void_ratio=1e-12"]), density)
-    stresses = 1e3 * exact.mesh.peak_von_mises(exact.u[:, 0], density > 0)
-    stresses[37:, 13:16] = 0
-    return stresses.max()
-
-
 def test_the_steps_round_an_l_brackets_corner_to_meet_a_limit_that_the_solid_misses():
     """They see the stress at the cells' centres, as the figure of a gray design does."""
     solid = parbuck.analyze(bracket(), np.full((40, 40), 1 - 1e-6), modes=1)
@@ -44,12 +36,13 @@ def test_the_steps_round_an_l_brackets_corner_to_meet_a_limit_that_the_solid_mis
     assert (result.density[18:30, 15] < 0.5).all()  # the foot slopes away, so the corner is no right angle
 
 
-def test_an_l_brackets_part_meets_its_limit_on_its_surface():
+def test_an_l_brackets_part_meets_its_limit_on_its_surface(tmp_path):
     solid = parbuck.analyze(bracket(), part=True, modes=1)
-    limit = 1.4 * solid.summary["max_stress"]
-    result = parbuck.optimize(bracket(max_stress=limit))
+    limit = 0.95 * solid.summary["max_stress"]
+    with no_pictures():
+        result = parbuck.optimize(bracket(max_stress=limit), out=tmp_path)
     assert result.status == "feasible" and result.volume_fraction < 0.7 * solid.volume_fraction
-    assert largest_stress(bracket(), result.density) <= 1.01 * limit
+    assert by_calculix(tmp_path, static=True)["stress"] <= 1.1 * limit
     assert result.summary["max_stress"] <= 1.01 * limit
 
 
@@ -58,13 +51,13 @@ def _summary(comm, problem):
 
 
 def test_all_limits_together_on_two_ranks():
-    limits = {"max_stress": 4.5, "min_buckling": 10, "min_frequency": 0.018, "max_mass": 300}
+    limits = {"max_stress": 2.5, "min_buckling": 10, "min_frequency": 0.018, "max_mass": 300}
     problem = bracket(**limits).updated(
         ["deflection=[{x=40, y=16, direction='y', max=0.25}]", "domain.cells=[30,30]"]
     )
     found = on_team(2, _summary, problem)
     values = {limit["name"]: limit["value"] for limit in found["limits"]}
-    assert found["status"] == "feasible" and max(limit["excess"] for limit in found["limits"]) > -0.15
+    assert found["status"] == "feasible" and max(limit["excess"] for limit in found["limits"]) > -0.02
     assert values == pytest.approx(
         {
             "max_mass": found["mass"],

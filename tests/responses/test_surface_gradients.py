@@ -58,7 +58,7 @@ def _own(design):
         * (abs(design.nodes[-1] - 2.5) < 1 if len(weights) == 3 else 1)
     )
     sag, gradient = design.response(weights, "b")
-    return sag + design.comm.allreduce(design.density.sum()) / 1000, gradient + 1 / 1000
+    return sag - design.comm.allreduce(design.density.sum()) / 1000, gradient - 1 / 1000
 
 
 def _slopes(comm, problem, bars, respond):
@@ -70,8 +70,8 @@ def _slopes(comm, problem, bars, respond):
             level_of(surfaces, joined(*(capsule(a[:dim], b[:dim], r) for a, b, r in bars))),
             np.ogrid[grid.box],
         )
-        for _ in range(6):
-            level = surfaces.faired(level, 0.15)
+        for _ in range(20):
+            level = surfaces.faired(level)
         move, scale = (
             (1 + np.sin(x / 3 + y / 2)) * statics.model.setup.inside,
             scale_of(problem.mesh, dim / 4),

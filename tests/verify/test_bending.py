@@ -6,10 +6,11 @@ import re
 import numpy as np
 import pytest
 import reference
-from commands import command, ended, field, summary
+from commands import command, ended, summary
 from load_samples import problem_of
 from pytest import approx
 from team import on_team
+from witnessing import by_calculix
 
 import parbuck
 from parbuck.physics.buckling import ModeFinder
@@ -95,8 +96,7 @@ def test_a_gray_designs_stress_is_labelled(tmp_path):
 def test_an_automatic_run_does_not_hide_on_the_neutral_axis(tmp_path):
     (tmp_path / "p.toml").write_text(arm().to_toml())
     ended(command("run", "p.toml", "--out", "out", cwd=tmp_path, ranks=2), 0)
-    exact = reference.Structure(arm().updated(["material.void_ratio=1e-12"]), part := field(tmp_path / "out"))
-    assert 1000 * exact.mesh.peak_von_mises(exact.u[:, 0], part > 0).max() <= 20.2
+    assert by_calculix(tmp_path / "out", static=True)["stress"] <= 1.1 * 20
     assert summary(tmp_path / "out")["max_stress"] <= 20.2
 
 

@@ -85,8 +85,7 @@ def test_a_run_aims_higher_until_its_part_stands(run):
     assert before and all(float(factor) < LIMIT for factor in before)
     assert (limit["name"], limit["met"]) == ("min_collapse", True)
     assert LIMIT <= limit["value"] == found["nonlinear"]["collapse_factor"]
-    betas = history(run[0])["beta"]
-    assert betas[betas.argmax() :].min() > 4  # it went on, and did not start again
+    assert (np.diff(history(run[0])["stage"]) >= 0).all()  # it went on, and did not start again
 
 
 def test_the_design_and_the_report_show_the_collapse(run):

@@ -6,7 +6,9 @@ import pytest
 from commands import command, ended, field, summary
 from load_samples import gauge, problem_of
 from pytest import approx
+from shape_samples import stl
 
+from parbuck.shape import booleans
 from parbuck.storage.design_file import DesignFile
 
 
@@ -34,17 +36,20 @@ def test_a_post_that_is_thinner_than_its_cells_buckles_as_it_is_drawn(tmp_path):
 
 def test_a_slit_that_the_cells_weld_shut_stays_open(tmp_path):
     """The prong above it is 2 thick, and bends alone."""
-    tip = {"x": 30, "y": [3.2, 5.2]}
+    tip, layers = (
+        {"x": 30, "y": [3.2, 5.2]},
+        (booleans.box([(-1, 31), y, (-1, 3)]) for y in [(2.8, 3.2), (5.2, 7)]),
+    )
     problem = problem_of(
-        [30, 6],
-        [30, 6],
+        [30, 6, 2],
+        [30, 6, 2],
         material={"poisson": 0},
         solid=[{"y": [1, 2.8]}, {"y": [3.2, 5.2]}],
-        void=[{"y": [5.2, 6]}],
-        support=[{"x": 0, "fix": "xy"}],
-        load=[tip | {"force": [0, 1]}],
+        void=[stl(tmp_path, "slit", booleans.union(list(layers), 3))],
+        support=[{"x": 0, "fix": "xyz"}],
+        load=[tip | {"force": [0, 2, 0]}],
         deflection=[gauge("y", **tip) | {"max": 2}],
-        optimize={"minimize": "volume", "max_steps": 12},
+        optimize={"minimize": "volume", "max_steps": 2},
     )
     assert run(tmp_path, problem, 3)[1]["deflections"] == approx([4 * 30**3 / (1000 * 2**3)], rel=0.01)
 

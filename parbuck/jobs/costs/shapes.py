@@ -3,6 +3,7 @@
 from math import prod
 
 from parbuck.problem import Problem
+from parbuck.problem.choices import with_radius
 from parbuck.shape.level.sizes import Sizes
 from parbuck.verify.shape import resolutions
 
@@ -12,7 +13,7 @@ GRAINS = 3.0  # how thick its members are
 
 def spline_unknowns(problem: Problem) -> tuple[float, float]:
     """Those of a step, and of the finest resolution of a check."""
-    mesh, grain = problem.mesh, Sizes.of(problem).grain
+    mesh, grain = problem.mesh, Sizes.of(with_radius(problem)).grain
     cells = (problem.stated.max_volume or USUAL_VOLUME) * prod(mesh.design_cells)
 
     def unknowns(width: float) -> float:

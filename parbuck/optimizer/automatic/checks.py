@@ -15,7 +15,7 @@ from parbuck.optimizer.automatic.tuning import MARGIN, PRICE
 from parbuck.optimizer.strategy import Saved
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.responses.goal import Goal
-from parbuck.responses.response import Response, Sense, Values
+from parbuck.responses.response import Limit, Response, Sense, Values
 from parbuck.responses.stress import Stress
 from parbuck.responses.surface.stress import SurfaceStress, corrections
 from parbuck.responses.volume import Volume
@@ -63,11 +63,14 @@ class Checks:
 
     Attributes:
         cases: those whose modes matter, each with the factor up to which artefacts are looked past.
-        aims: what the steps are to meet, one for each limit.
+        aims: what the steps are to meet, one for each limit, and then the `guards`.
+        responses: those of the objective and the aims.
         best: no later part replaces it unless it is better.
     """
 
-    def __init__(self, goal: Goal, verifier: Verifier, surfaces: Surfaces, maker: PartMaker):
+    def __init__(
+        self, goal: Goal, verifier: Verifier, surfaces: Surfaces, maker: PartMaker, guards: list[Limit]
+    ):
         self._goal, self._verifier, self._surfaces, self._maker = goal, verifier, surfaces, maker
         self._model, self._problem = verifier.statics.model, verifier.statics.model.problem
         self.cases = {
@@ -80,11 +83,12 @@ class Checks:
                 1 - next((m for kind, m in margins.items() if isinstance(own.response, kind)), MARGIN)
             )
             for own in goal.limits
-        ]
+        ] + guards
+        self.responses = replace(goal, limits=self.aims).responses
         self._stresses = {
             own: np.ones(self._model.grid.shape) for own in goal.responses if isinstance(own, Stress)
         }
-        self._ratios = dict.fromkeys(goal.responses, 1.0)
+        self._ratios = dict.fromkeys(self.responses, 1.0)
         self.best: Trial | None = None
 
     def corrected(
@@ -153,6 +157,8 @@ class Checks:
         )
         if problem.stated.min_collapse and problem.stated.verify:
             end = self.conclusion(trial)
+            if end.collapse and end.collapse.reached < problem.stated.min_collapse:
+                log.info("It collapses at a factor of %.4g, so the run aims higher", end.collapse.reached)
             trial = trial._replace(
                 verdicts=[own for own in end.checks if own.name not in problem.design.rules], end=end
             )
@@ -188,7 +194,7 @@ class Checks:
         assert (check := trial.check)
         for stress in self._stresses:
             self._stresses[stress] = corrections(seen.shape, stress.case, check.counted_stresses[stress.case])
-        for index, (aim, limit) in enumerate(zip(self.aims, self._goal.limits, strict=True)):
+        for index, (aim, limit) in enumerate(zip(self.aims, self._goal.limits, strict=False)):
             own, true = values[aim.response], check.value(aim.response)
             if true is None:
                 continue
@@ -218,7 +224,6 @@ class Checks:
 
     def save(self) -> Saved:
         numbers = {
-            "count": self.count,
             "aims": [own.bound for own in self.aims],
             "ratios": list(self._ratios.values()),
         }

@@ -32,8 +32,11 @@ class Course:
     scale: list[float] | None = None  # of the splines
     bodies: int | None = None
     halvings: int = 0
+    hurried: int = 0  # those that `max_steps` asks for. With more steps, a resumed run goes on without them.
     merits: list[float] = field(default_factory=list)  # of this round's steps
     last: Score | None = None
+    volume: float = 0.0  # the fraction that that step had
+    factors: list[float] = field(default_factory=list)  # the last that were found
     excesses: dict[str, float] = field(default_factory=dict)  # by the name of each limit
     prices: list[float] = field(default_factory=list)  # of each aim
     pruned: bool = False  # the level lacks a member that the fallback has
@@ -44,7 +47,7 @@ class Course:
     @property
     def share(self) -> float:
         """Of the first move."""
-        return 0.5**self.halvings
+        return 0.5 ** max(self.halvings, self.hurried)
 
     @property
     def checking(self) -> bool:
@@ -59,7 +62,7 @@ class Course:
 
     def hurry(self, left: int, hopeless: bool) -> None:
         """To be done within so many more steps; or at once."""
-        self.halvings = max(self.halvings, 2 - (not hopeless) * (left // (ROUND // 2)))
+        self.halvings, self.hurried = max(self.halvings, 2 * hopeless), 2 - left // (ROUND // 2)
 
     def accepts(self, score: Score) -> bool:
         """A pruning must pay, and no step may miss the limits by far more than the last."""
@@ -80,7 +83,7 @@ class Course:
         steady = self.last is not None and abs(self.last.objective - score.objective) < SLACK
         self.merits = [*(self.merits[: -ROUND // 2] if self.pruned else self.merits), score.merit]
         self.last, self.pruned = score, False
-        return steady and not self.checking and self.refused < ROUND
+        return steady and not (self.checking or self.hurried > 0) and self.refused < ROUND
 
     def advance(self) -> None:
         """Halves the move once a round has stopped gaining. The first is given twice as long."""
@@ -101,6 +104,8 @@ class Course:
 
     def checked(self, worst: float, hopeless: bool) -> None:
         """It ends on a part that meets its limits with little to spare or gain, or that comes no nearer."""
+        if not self.checking:
+            return
         earlier, self.misses = min(self.misses, default=np.inf), [*self.misses, worst]
         met = worst <= (MARGIN if len(self.misses) < 3 else SLACK)
         settled = met and (worst > -2 * SLACK or self._stalled(2) or len(self.misses) > 3)

@@ -20,7 +20,7 @@ def ending(shaping: Shaping, steps: int, stopped: bool) -> Conclusion:
     A checkpoint does not keep a check. A run that was stopped makes no new one, and takes a rough look.
     """
     checks, best = shaping.checks, shaping.checks.best
-    step, level = (best.step, best.level) if best else (steps, shaping.latest)
+    step, level = (best.step, best.level) if best else (steps, shaping.latest())
     if not stopped:
         with suppress(Interrupted):
             end = checks.conclusion(

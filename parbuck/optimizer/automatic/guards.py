@@ -75,13 +75,14 @@ class LeverGuard:
             sags = {gauge: gauge.evaluate(solid).worst(Sense.MAX) for gauge in gauges}
             self._ratios = {gauge: solid.compliance / sag for gauge, sag in sags.items() if sag > 0}
 
-    def added(self, aims: list[Limit], evaluation: Evaluation) -> tuple[list[Limit], Evaluation]:
-        """A step's limits and values, with the guard's if it applies."""
+    def limits(self, aims: Sequence[Limit]) -> list[Limit]:
+        """Its own for these aims, if it applies."""
         bounds = [aim.bound * self._ratios[aim.response] for aim in aims if aim.response in self._ratios]
-        if not bounds:
-            return aims, evaluation
-        bound = max(REACH * min(bounds), evaluation.state.compliance / REACH)
-        values = evaluation.values | {self._compliance: self._compliance.evaluate(evaluation.state)}
-        return [*aims, Limit("levers", self._compliance, bound, Sense.MAX)], replace(
-            evaluation, values=values
-        )
+        return [Limit("levers", self._compliance, REACH * min(bounds), Sense.MAX)] if bounds else []
+
+    def added(self, aims: list[Limit], evaluation: Evaluation) -> tuple[list[Limit], Evaluation]:
+        """A layout's aims and values, with the guard's."""
+        own = self.limits(aims)
+        values = {limit.response: limit.response.evaluate(evaluation.state) for limit in own}
+        evaluation = replace(evaluation, values=evaluation.values | values)
+        return [*aims, *(within_reach(limit, evaluation) for limit in own)], evaluation

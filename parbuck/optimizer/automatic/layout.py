@@ -58,7 +58,7 @@ class Layout:
                 mirrors(model.grid, problem.mesh, problem.design.mirror),
                 self.maker.shop.design_map(self._bounds),
             )
-        self._guard = guards.LeverGuard(goal.limits if self._lightest else [], self._statics)
+        self.guard = guards.LeverGuard(goal.limits if self._lightest else [], self._statics)
         if problem.design.initial is None:
             initial = np.full(model.grid.shape, self._first_density())
         start = self._bounds.impose(Projection(tuning.BETAS[0], 0.5).inverse(initial))
@@ -67,6 +67,7 @@ class Layout:
         )
         self.progress, self.modes = 0.0, problem.buckling.constrained_count
         self.excesses: dict[str, float] = {}  # by the name of each limit, as it was last seen
+        self._factors: tuple[float, ...] = ()  # likewise
 
     def _first_density(self) -> float:
         """All the material that is allowed, spread evenly; for the least volume, what the limits need."""
@@ -84,9 +85,9 @@ class Layout:
         return float(np.clip(allowed, 0.01, 1))
 
     def steps_left(self, taken: int) -> int:
-        """It leaves half of `max_steps` to the shape."""
+        """It leaves half of `max_steps` to the shape, but takes one at least."""
         usual = ceil((1 - self.progress) * tuning.LAYOUT_STEPS * (1 + self._lattice) - 1e-6)
-        return max(0, min(usual, self._problem.most_steps // 2 - taken))
+        return max(0, min(usual, max(1, self._problem.most_steps // 2) - taken))
 
     @property
     def _sharpness(self) -> float:
@@ -134,6 +135,10 @@ class Layout:
         hurry = 3 if number > tuning.ROUND and guards.is_hopeless(self._goal, self.excesses) else 1
         self.progress += (1 - self.progress) * min(1, hurry / max(1, self.steps_left(number - 1)))
         self.modes = next_count(self.modes, evaluation.modes)
+        self._factors = evaluation.state.load_factors or self._factors
+        step = step._replace(
+            design=replace(evaluation.state, load_factors=self._factors, volume_fraction=self._volume(weak))
+        )
         return step._replace(excesses=self.excesses, has_modes=bool(self._goal.load_factors))
 
     def _projected(self, filtered: Field, eta: float, faint: float = 0.0) -> tuple[Field, PullBack]:
@@ -145,19 +150,22 @@ class Layout:
         """The volume is that of the `plain` design, which is neither eroded nor faded."""
         for response in self._goal.load_factors:
             response.advise({}, 0.0, self.modes)
-        model, penalties = self._model, tuning.LATTICE_PENALTIES if self._lattice else tuning.PENALTIES
+        penalties = tuning.LATTICE_PENALTIES if self._lattice else tuning.PENALTIES
         state = self._statics.solve(weak, float(np.interp(self.progress, (0, 1), penalties)), faint=faint)
-        volume = float(model.grid.total(plain.sum())) / model.setup.whole_cells
         finest = edge_level(self._problem, self._beta, self._verifier.finder.level)
         return goal.evaluate(
-            replace(state, finest=finest, volume_fraction=volume, expected_steps=expected), number
+            replace(state, finest=finest, volume_fraction=self._volume(plain), expected_steps=expected),
+            number,
         )
+
+    def _volume(self, density: Field) -> float:
+        return float(self._model.grid.total(density.sum())) / self._model.setup.whole_cells
 
     def _aims(self, limits: list[Limit], evaluation: Evaluation) -> tuple[list[Limit], Evaluation]:
         limits = guards.eased(limits, evaluation, 1 - self._sharpness) if self._lightest else limits
         aims = [guards.within_reach(limit, evaluation) for limit in limits]
         if self._lightest:
-            aims, evaluation = self._guard.added(aims, evaluation)
+            aims, evaluation = self.guard.added(aims, evaluation)
             aims = [*aims, guards.least_volume(self._goal.objective.responses[0], aims, evaluation)]
         return aims, evaluation
 
@@ -166,12 +174,18 @@ class Layout:
 
     def save(self) -> Saved:
         numbers, fields = self._mma.save()
-        numbers |= {"progress": self.progress, "modes": self.modes, "excesses": self.excesses}
+        numbers |= {
+            "progress": self.progress,
+            "modes": self.modes,
+            "excesses": self.excesses,
+            "factors": self._factors,
+        }
         return Saved(numbers, {"density": self._projected(self.filtered(), 0.5)[0], **fields})
 
     def restore(self, saved: Saved) -> None:
         """Up to format 4, a `course` had the progress, of which this stage was the first three quarters."""
         numbers, fields = saved
         self._mma.restore(numbers, fields)
+        self._factors = tuple(numbers.get("factors", ()))
         own, self.excesses = numbers.get("course", numbers), numbers.get("excesses", {})
         self.progress, self.modes = min(1.0, own["progress"] / (1 if own is numbers else 0.75)), own["modes"]

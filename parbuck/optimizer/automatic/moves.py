@@ -78,7 +78,7 @@ class Mover:
     ) -> Move:
         """With a `share` of the first move, which is longer for stout members.
 
-        MMA is told what the fairing does to its functions.
+        MMA is told what the fairing does to its functions. The last, short moves may overrule that.
         """
         surfaces, shape, timers = self._surfaces, seen.shape, seen.shape.timers
         counts, volume = (
@@ -93,7 +93,7 @@ class Mover:
         with timers("gradients"):
             found, volumes = scaled(objective, aims, values)
         with timers("fairing"):
-            base = surfaces.without(surfaces.faired(level, move), seen.crumbs)
+            base = surfaces.without(surfaces.faired(level, move if share >= 0.5 else move / 2), seen.crumbs)
             drifts = self._model.grid.total(found.gradients @ surfaces.moves(level, base, shape.points))
             costs = shape.areas / volume
             refunds = max(1.0, self.price) * costs * surfaces.refunds(level, shape.points)
@@ -112,6 +112,7 @@ class Mover:
                 values=found.values + drifts,
                 gradients=gradients,
                 firm=volumes[1:],
+                gradual=found.gradual | volumes[1:] & (share == 1),
                 penalties=penalties,
             )
             self.mma.x = np.zeros_like(self.mma.x)

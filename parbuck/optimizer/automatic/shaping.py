@@ -17,12 +17,13 @@ from parbuck.optimizer.automatic.guards import is_hopeless
 from parbuck.optimizer.automatic.modes import dormant, next_count
 from parbuck.optimizer.automatic.moves import Move, Mover
 from parbuck.optimizer.automatic.pruning import idlest
-from parbuck.optimizer.automatic.tuning import GAIN
+from parbuck.optimizer.automatic.tuning import GAIN, MARGIN, ROUND
 from parbuck.optimizer.strategy import Saved, Step
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.goal import Goal
 from parbuck.responses.response import Limit, Response, Values
 from parbuck.responses.stress import Stress
+from parbuck.responses.volume import most_volume
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
 from parbuck.verify.verdict import SLACK
@@ -43,18 +44,25 @@ class Shaping:
     """
 
     def __init__(
-        self, goal: Goal, verifier: Verifier, surfaces: Surfaces, maker: PartMaker, level: Field, modes: int
+        self,
+        goal: Goal,
+        verifier: Verifier,
+        surfaces: Surfaces,
+        maker: PartMaker,
+        level: Field,
+        modes: int,
+        guards: list[Limit],
     ):
         self._goal, self._verifier, self._surfaces, model = goal, verifier, surfaces, verifier.statics.model
-        self.checks, self._mover = Checks(goal, verifier, surfaces, maker), Mover(model, surfaces)
+        self.checks, self._mover = Checks(goal, verifier, surfaces, maker, guards), Mover(model, surfaces)
         self.course, self.level, self._fallback = Course(modes), level, surfaces.thickened(level)
         self._tried, self._density = np.zeros(model.grid.shape, bool), np.zeros(model.grid.shape)
         self._seen: Seen | None = None
+        self._most = most_volume(model) or 1.0
 
-    @property
     def latest(self) -> Field:
-        """The last level that is known to serve, or the first."""
-        return self._fallback if self.course.last else self.level
+        """The last level that is known to serve, or the first; within the volume."""
+        return self._surfaces.trimmed(self._fallback if self.course.last else self.level, self._most)
 
     def release(self) -> None:
         if self._seen:
@@ -65,9 +73,15 @@ class Shaping:
         """`left` is how many more it may take. Raises `Unfit` if the first level cannot serve."""
         course, checks = self.course, self.checks
         course.hurry(left, is_hopeless(self._goal, course.excesses))
+        if (course.checking or course.hurried > 1) and (
+            course.last is None or course.volume > (1 + MARGIN) * self._most
+        ):
+            self.level = self._surfaces.trimmed(self.level, self._most)
         seen, values = self._accepted(number, number + min(course.steps_left - 1, left))
-        values, checked = self._learn(seen, values, is_last=not left)
-        self._mover.urge(course.halvings > 0 and self._score(values).excess > SLACK)
+        values, checked = self._learn(
+            seen, values, is_forced=not left or (left == ROUND // 2 and not course.misses)
+        )
+        self._mover.urge(course.share < 1 and self._score(values).excess > SLACK)
         move = self._mover.moved(self.level, seen, self._goal.objective, checks.aims, values, course.share)
         self._take(move, seen, values)
         shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))
@@ -94,20 +108,27 @@ class Shaping:
         skipped = {own.response.case for own in asleep if isinstance(own.response, LoadFactors)}
         cases = {case: limit for case, limit in checks.cases.items() if case not in skipped}
         seen = self._seen = Seen.of(self._verifier, self._surfaces, level, scale, course.modes, cases)
-        seen = seen._replace(shape=replace(seen.shape, step=number, expected_steps=expected))
-        values = {own: seen.values(own) for own in self._goal.responses if not isinstance(own, Stress)}
+        seen = seen._replace(
+            shape=replace(
+                seen.shape,
+                step=number,
+                expected_steps=expected,
+                load_factors=seen.shape.load_factors or tuple(course.factors),
+            )
+        )
+        values = {own: seen.values(own) for own in checks.responses if not isinstance(own, Stress)}
         for own in asleep:
             mu = own.used(course.excesses[own.name]) / own.bound
             values[own.response] = replace(values[own.response], values=np.array([mu]))
         return seen, checks.corrected(seen, values, course.share)
 
     def _learn(
-        self, seen: Seen, values: dict[Response, Values], is_last: bool
+        self, seen: Seen, values: dict[Response, Values], is_forced: bool
     ) -> tuple[dict[Response, Values], dict[str, float]]:
         """Makes any check that is due. Returns the values as that corrects them, and its columns."""
         course, checks, columns = self.course, self.checks, {}
         passes = all(_excess(own, values) <= SLACK / 2 for own in checks.aims)
-        if is_last or course.is_due(passes):
+        if is_forced or course.is_due(passes):
             trial = checks.learn(self.level, seen, values, again=bool(course.misses))
             course.checked(
                 worst := max((own.excess for own in trial.verdicts), default=0.0),
@@ -127,7 +148,8 @@ class Shaping:
             seen.bodies,
             move.prices,
         )
-        course.modes = next_count(course.modes, seen.buckling)
+        course.modes, course.volume = next_count(course.modes, seen.buckling), shape.volume_fraction
+        course.factors = list(shape.load_factors)
         course.excesses = {own.name: _excess(own, values) for own in self._goal.limits}
         self._fallback, self.level, self._density = self.level, move.level, shape.density
         if course.note(self._score(values)):
@@ -141,7 +163,7 @@ class Shaping:
         """In the merit, a stress counts by its hotter blocks, since its peak wanders."""
         objective = np.log(max(values[own].values.max() for own in self._goal.objective.responses) or 1e-300)
         worst = max((_excess(own, values) for own in self.checks.aims), default=0.0)
-        merit = objective + (self.course.halvings > 0) * max(0.0, worst) * GAIN / SLACK
+        merit = objective + (self.course.share < 1) * max(0.0, worst) * GAIN / SLACK
         for aim, price in zip(self.checks.aims, self.course.prices, strict=False):
             own = values[aim.response].values
             hotter = (

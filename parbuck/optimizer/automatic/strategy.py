@@ -7,8 +7,10 @@ from parbuck.optimizer.automatic.course import USUAL_STEPS
 from parbuck.optimizer.automatic.ending import ending, unmade
 from parbuck.optimizer.automatic.layout import Layout
 from parbuck.optimizer.automatic.shaping import Shaping
+from parbuck.optimizer.automatic.tuning import ROUND, SHED
 from parbuck.optimizer.strategy import Saved, Step
 from parbuck.responses.goal import Goal
+from parbuck.responses.volume import most_volume
 from parbuck.verify.final.conclusion import Conclusion
 from parbuck.verify.modes.verifier import Verifier
 
@@ -52,16 +54,18 @@ class Automatic:
         return step
 
     def _handed_over(self, level: Field | None = None) -> Shaping:
-        layout = self._layout
+        """With the steps to shed it, a shape may start with more volume, and so keep the faint members."""
+        layout, statics = self._layout, self._verifier.statics
         for response in self._goal.load_factors:
             response.release()
-        with self._verifier.statics.timers("fairing"):
-            level = (
-                self._surfaces.first(layout.filtered(), layout.maker.cut, layout.maker.bounds)
-                if level is None
-                else level
+        if level is None:
+            most = (most_volume(statics.model) or 1.0) * (
+                1 + SHED * min(2, (self._most - self.steps) // ROUND)
             )
-        return Shaping(self._goal, self._verifier, self._surfaces, layout.maker, level, layout.modes)
+            with statics.timers("fairing"):
+                level = self._surfaces.first(layout.filtered(), layout.maker.cut, layout.maker.bounds, most)
+        guards = layout.guard.limits(self._goal.limits)
+        return Shaping(self._goal, self._verifier, self._surfaces, layout.maker, level, layout.modes, guards)
 
     def save(self) -> Saved:
         return (self._shaping or self._layout).save()

@@ -19,6 +19,7 @@ from parbuck.optimizer.strategy import Saved, Step
 from parbuck.responses.goal import Evaluation, Goal
 from parbuck.verify.final import conclusion
 from parbuck.verify.final.collapse_verdict import with_collapse
+from parbuck.verify.final.part_check import stated_checks
 from parbuck.verify.modes.findings import examine
 from parbuck.verify.modes.verifier import Verifier, falls_apart
 from parbuck.verify.part import PartMaker
@@ -100,6 +101,7 @@ class Manual:
 
     def conclude(self, stopped: bool) -> conclusion.Conclusion:
         ending = self._end(stopped)
+        ending = replace(ending, checks=stated_checks(self._goal.limits, ending.checks, ending.state.problem))
         if self._kept.step != self.steps:
             note = f"This is the design of step {self._kept.step}, since the later ones overshot a limit."
             ending = ending.noting(note)

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from parbuck.arrays import Field, Numbers
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.kernels.nearness import surface_means
 from parbuck.shape.level.fences import SUNK, Fences
-from parbuck.shape.level.lattice import Lattice, Level, sharpened
+from parbuck.shape.level.lattice import Lattice, Level, ways
 from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.level.zeros import Zeros, redistanced
 
 OPPOSITE = 0.6, 0.9  # the cosines between which two faces come to count as those of one wall
 THIN = 1.3, 1.9  # in least thicknesses: members up to the first are thin, and from the second on are not
@@ -22,46 +20,14 @@ FIRM, GENTLE = 1.5, 0.4
 # In radii of smoothing: that within which a middle line is drawn taut; and within which growth is spread.
 TAUT, SPREAD = 1.5, 0.4
 AT_WALL = 0.1  # the share of a dent that is evened out where a member leaves a wall, and meets its own image
-FILM = 0.1  # in grains: a thinner coat on a solid sinks into it, unless it is the edge of a fillet
-CLOSE = 2.0  # steps of the lattice: points within so many of the surface shape it
+FILM = 0.3  # in grains: a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 FLAT = 0.03  # of the fillets' radius: a ball that lacks less than this fits
-
-
-class Zeros(NamedTuple):
-    """True points on a level's surface, about one for each of its own; and their normals."""
-
-    points: Numbers
-    normals: Numbers
-
-    @classmethod
-    def of(cls, level: Level) -> Zeros:
-        lattice, found = level.lattice, []
-        within = lattice.grown(-1)
-        values = level.values[lattice.index_of(within)]
-        for axis, step in enumerate(np.eye(values.ndim, dtype=int)):
-            low = np.argwhere(np.diff(values > 0, axis=axis))
-            near, far = values[*low.T], values[*(low + step).T]
-            found.append(within.places(low + np.outer(near / (near - far), step)))
-        points = np.vstack(found)
-        for _ in range(2):
-            points = points + _way_to_zero(level, points)
-        heights, gradients = level.at(points)
-        kept = np.abs(heights) < 0.1 * lattice.spacing.min() * np.linalg.norm(gradients, axis=1)
-        return cls(points[kept], -unit(gradients[kept]))
-
-
-def _way_to_zero(level: Level, points: Numbers) -> Numbers:
-    """Newton's step, but no longer than the lattice's own."""
-    heights, gradients = level.at(points)
-    longest = level.lattice.spacing.min()
-    lengths = (heights / np.linalg.norm(gradients, axis=1).clip(1e-9)).clip(-longest, longest)
-    return -lengths[:, None] * unit(gradients)
 
 
 def _wall(fences: Fences, zeros: Zeros) -> tuple[Numbers, Numbers]:
     """How far each point is from the room's nearest wall, and the cosine by which it faces away from that."""
     heights, away = fences.room.at(zeros.points)
-    return np.abs(heights), np.sign(heights) * (unit(away) * zeros.normals).sum(axis=1)
+    return np.abs(heights), np.sign(heights) * (ways(away) * zeros.normals).sum(axis=1)
 
 
 def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> tuple[Numbers, Numbers]:
@@ -74,14 +40,14 @@ def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> tuple
         _wall(fences, zeros),
         level.at(zeros.points - thickness * zeros.normals),
     )
-    walls, facing = heights - thickness * leaning, (unit(slopes) * zeros.normals).sum(axis=1)
+    walls, facing = heights - thickness * leaning, (ways(slopes) * zeros.normals).sum(axis=1)
     backed = (walls < depths) & (leaning > OPPOSITE[0])
     sure, (gaps, towards) = (
         np.interp(np.where(backed, leaning, facing), OPPOSITE, (0, 1)),
         fences.solids.at(zeros.points),
     )
     on_solid = (gaps > -thickness) * np.interp(
-        -(unit(towards) * zeros.normals).sum(axis=1), (0.3, OPPOSITE[0]), (0, 1)
+        -(ways(towards) * zeros.normals).sum(axis=1), (0.3, OPPOSITE[0]), (0, 1)
     )
     return np.where(backed, walls, depths), sure * (1 - on_solid)
 
@@ -117,7 +83,7 @@ def faired(level: Level, own: Lattice, fences: Fences, sizes: Sizes, move: float
     """
     points, normals = zeros = Zeros.of(level)
     (more, sure), (heights, leaning) = spare(level, fences, zeros, sizes.thickness), _wall(fences, zeros)
-    bare = fences.solids.at(points)[0] < -FILM * sizes.grain
+    bare = np.clip(-fences.solids.at(points)[0] / (FILM * sizes.grain) - 0.25, 0, 1)
     thin = -more * sure * bare * np.where((leaning > OPPOSITE[0]) & (heights < sizes.thickness), 1, 0.5)
     tight = (1 - FLAT) * sizes.fillet + level.at(points + sizes.fillet * normals)[0]
     tight *= heights + sizes.fillet * leaning > own.spacing.max()  # or it would reach for its image in a wall
@@ -128,34 +94,11 @@ def faired(level: Level, own: Lattice, fences: Fences, sizes: Sizes, move: float
         points, normals, _straightening(level, fences, zeros, sizes)[:, None], sizes.smoothing
     )
     sags = (sags + taut[:, 0]) * np.where(leaning < 0, np.clip(heights / sizes.smoothing, AT_WALL, 1), 1)
-    sinking = -SUNK * sizes.grain * (growth[:, 0] < FLAT * SUNK * sizes.grain)
+    sinking = (1 - bare) * (SUNK * sizes.grain - 4 * growth[:, 0]).clip(0)
     farthest = WHOLE_ROUND * sizes.grain if move is None else FIRM * move
     rate, gentle = (
         min(1.0, farthest / (WHOLE_ROUND * sizes.grain)),
         farthest if move is None else GENTLE * move,
     )
-    moves = growth[:, 0] + np.where(bare, (rate * sags).clip(-gentle, gentle), rate * sinking)
+    moves = growth[:, 0] + bare * (rate * sags).clip(-gentle, gentle) - rate * sinking
     return redistanced(level, own, zeros, moves.clip(-farthest, farthest), sizes.reach)
-
-
-def redistanced(level: Level, own: Lattice, zeros: Zeros, moves: Numbers, reach: float) -> Field:
-    """The depths on a box within the surface that the `zeros` give, once they have moved outwards."""
-    step = own.spacing.max()
-    wider = own.grown(3 + own.steps(CLOSE * step), 3)
-    distances, nearest = wider.nearest(zeros.points[:, None], reach)
-    depths, near = (
-        np.where(level.values[level.lattice.index_of(wider)] > 0, distances, -distances),
-        nearest >= 0,
-    )
-    close = near & (distances < CLOSE * step)
-    places, normals = wider.places(np.argwhere(close)), zeros.normals[nearest[close]]
-    across = ((zeros.points[nearest[close]] - places) * normals).sum(axis=1)
-    across += (_way_to_zero(level, places + across[:, None] * normals) * normals).sum(axis=1)
-    # Where the surface is finer than the lattice, the nearest point may face another way.
-    depths[close] = np.where(np.abs(across - depths[close]) < step, across, depths[close])
-    depths[near] += moves[nearest[near]]
-    # The depth has a ridge along a thin member's middle, which a spline cannot follow. That would swell it.
-    values = sharpened(depths, 1 / 8)
-    errors = Level(wider, values).at(zeros.points + moves[:, None] * zeros.normals)[0]
-    values[close] -= errors[nearest[close]].clip(-0.1 * step, 0.1 * step)
-    return values[wider.index_of(own)]

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import ndimage, spatial
 
 from parbuck.arrays import Field, Mask, Numbers
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem import Problem
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
@@ -19,8 +18,9 @@ from parbuck.shape.conditions.quadrature import diced
 from parbuck.shape.conditions.warnings import needs_eye
 from parbuck.shape.conditions.zones import Kind, Zones
 from parbuck.shape.features import CREASE, Folds
-from parbuck.shape.level.lattice import Lattice, Level
+from parbuck.shape.level.lattice import Lattice, Level, ways
 from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.level.zeros import depths_of
 from parbuck.shape.room import Room
 
 # In grains: how far a level's surface lies within the solids. It so runs into them at a tangent.
@@ -59,7 +59,7 @@ class Fences(NamedTuple):
                 solids.values,
                 ndimage.gaussian_filter(solids.values, own.spacing.max() / own.spacing, truncate=2),
             )
-            least = np.maximum(least, rounded[wide.index_of(own)] - SUNK * sizes.grain)
+            least = np.maximum(least, depths_of(Level(wide, rounded - SUNK * sizes.grain), own, reach))
         hugged = booleans.union([hugging(table, problem, 0.1) for table in problem.solid], len(own.box))
         for core, height in _pads(room, hugged, zones):
             depths = own.depths(core, reach + thickness).values
@@ -69,7 +69,7 @@ class Fences(NamedTuple):
         within = wide.depths(room.whole, reach + thickness)
         depths = within.values[wide.index_of(own)]
         places = own.places(np.argwhere(outside := (depths < 0) & (depths > -reach)))
-        images = places - 2 * depths[outside, None] * unit(within.at(places)[1])
+        images = places - 2 * depths[outside, None] * ways(within.at(places)[1])
         return cls(within, solids, least, most, outside, images)
 
     def imposed(self, level: Level, own: Lattice) -> Field:

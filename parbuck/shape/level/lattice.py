@@ -13,6 +13,8 @@ from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.quadrature import diced
 
+ASKEW = 1e-7  # of a step: points are taken so far off their places, so that no tie is left to rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
@@ -75,7 +77,8 @@ class Lattice:
 
     def nearest(self, items: Numbers, reach: float) -> tuple[Field, np.ndarray]:
         """`nearest_on_lattice`, for true points (n, 1, dim) or small simplices."""
-        return nearest_on_lattice(items - self.places(np.zeros(1)), self.shape, self.spacing, reach)
+        askew = ASKEW * np.sqrt([2, 3, 5][: len(self.box)])
+        return nearest_on_lattice(items - self.places(askew), self.shape, self.spacing, reach)
 
     def depths(self, solid: Closed, reach: float) -> Level:
         """How far each point lies within a solid, up to `reach` either way."""
@@ -122,3 +125,8 @@ def sharpened(values: Field, share: float) -> Field:
     for axis in range(values.ndim):
         out[(slice(None),) * axis + (slice(1, -1),)] -= share * np.diff(values, 2, axis)
     return out
+
+
+def ways(gradients: Numbers) -> Numbers:
+    """The directions of a depth's gradients. They fade on its ridges, where rounding would choose them."""
+    return gradients / np.linalg.norm(gradients, axis=1, keepdims=True).clip(0.2)

@@ -45,4 +45,4 @@ class Sizes(NamedTuple):
     def around(self, own: Lattice) -> Lattice:
         """A box with all the points whose values bear on its next ones."""
         beyond = max(self.smoothing, self.reach) + self.thickness
-        return own.grown(own.steps(2 * self.reach + beyond), 2 + own.steps(beyond))
+        return own.grown(own.steps(2 * (self.reach + self.smoothing) + beyond), 2 + own.steps(beyond))

@@ -26,9 +26,10 @@ class Unmade(Check):
 
 def stated_checks(limits: Sequence[Limit], checks: Sequence[Check], problem: Problem) -> list[Check]:
     """With the user's own limits on buckling. Those that only stand for `min_collapse` are dropped."""
+    cases = {own.name: own for own in limits}
     found = []
-    for limit, check in zip(limits, checks, strict=True):
-        if not isinstance(limit.response, LoadFactors):
+    for check in checks:
+        if not ((limit := cases.get(check.name)) and isinstance(limit.response, LoadFactors)):
             found.append(check)
         elif bound := problem.stated.buckling_limit(limit.response.case):
             found.append(Check.of(limit._replace(bound=bound), check.value, check.hidden))
