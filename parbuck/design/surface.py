@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from parbuck.arrays import Field, Mask, Numbers
 from parbuck.collective import on_first, together
@@ -36,6 +36,7 @@ from parbuck.shape.shape import Shape
 CUT = 0.4  # of the filtered design: a layout's members are all that reach it. Those not needed go later.
 HEAVIER = 1.08  # times the volume that it may have: such a first surface can still be trimmed
 TRIMS, SPARE = 5, 0.004  # rounds of the secant method; and the share of a volume that they may leave unused
+FLATTEST = 0.5  # slope of a level at its surface. Only a speck has less.
 CONTINUED = 3  # layers of cells by which a layout goes on into voids and solids
 RIDGE = 0.3  # cells: a layout's cell lies so deep in the first surface, or has a neighbour that does
 FIRST_ROUNDS = 8  # of fairing, which take the steps out of that surface
@@ -132,7 +133,7 @@ class Surfaces:
         """How far outwards the surface goes, at some of its points in this rank's cells."""
         places = points * self._problem.mesh.aspect
         (old, slopes), (new, _) = (self.levels.level(own).at(places) for own in (before, after))
-        return new - old / np.linalg.norm(slopes, axis=1).clip(0.3)
+        return (new - old) / np.linalg.norm(slopes, axis=1).clip(FLATTEST)
 
     def _thinness(self, values: Field, points: Numbers, between: tuple[float, float]) -> Numbers:
         """At such points: 1 on members up to one share of the least thickness, and 0 from another on."""
@@ -152,6 +153,8 @@ class Surfaces:
 
     def removable(self, values: Field, points: Numbers) -> Mask:
         """Which of them are on thin members, and clear of what every part must have."""
+        if self._problem.design.overhang:  # any of them may be a prop
+            return np.zeros(len(points), bool)
         least = self.levels.level(self.fences.least).at(points * self._problem.mesh.aspect)[0]
         return (least < -self.sizes.thickness / 2) & (self._thinness(values, points, THIN) > 0.5)
 
@@ -159,9 +162,11 @@ class Surfaces:
         """With the surface moved outwards by a smoothed field of the cells."""
         return values + self.levels.refined(self._smoothing.forward(variables)[0])
 
-    def pulled(self, gradients: Sequence[Numbers], points: Numbers) -> Field:
+    def pulled(self, values: Field, gradients: Sequence[Numbers], points: Numbers) -> Field:
         """Gradients by the moves of some points in this rank's cells, as those by such variables."""
         grid, spreading = self._grid, self.levels.spreading(points).T.tocsr()
+        slopes = self.levels.level(values).at(points * self._problem.mesh.aspect)[1]
+        spreading = spreading @ sparse.diags(1 / np.linalg.norm(slopes, axis=1).clip(FLATTEST))
         out = np.zeros((len(gradients), *grid.shape))
         pull_back = self._smoothing.forward(out[0])[1]
         for gradient, own in zip(gradients, out, strict=True):

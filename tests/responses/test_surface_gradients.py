@@ -61,7 +61,7 @@ def _own(design):
     return sag - design.comm.allreduce(design.density.sum()) / 1000, gradient - 1 / 1000
 
 
-def _slopes(comm, problem, bars, respond):
+def _slopes(comm, problem, bars, respond, width):
     """For each of the values that `respond` gives: its gradients' slopes along a smooth move, and its own."""
     with surfaces_of(comm, problem) as (statics, surfaces):
         finder, grid, dim = ModeFinder(statics.model, statics.plan), statics.model.grid, problem.mesh.dim
@@ -74,7 +74,7 @@ def _slopes(comm, problem, bars, respond):
             level = surfaces.faired(level)
         move, scale = (
             (1 + np.sin(x / 3 + y / 2)) * statics.model.setup.inside,
-            scale_of(problem.mesh, dim / 4),
+            scale_of(problem.mesh, width),
         )
 
         def look(share):
@@ -85,7 +85,9 @@ def _slopes(comm, problem, bars, respond):
             found = [
                 own.values
                 if share
-                else grid.total(np.tensordot(surfaces.pulled(own.gradients(), seen.shape.points), move, dim))
+                else grid.total(
+                    np.tensordot(surfaces.pulled(moved, own.gradients(), seen.shape.points), move, dim)
+                )
                 for own in respond(seen, goal)
             ]
             seen.shape.statics.destroy()
@@ -109,14 +111,13 @@ def _peak(seen, goal):
 
 @pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (2, 3), (3, 2)])
 def test_mass_compliance_deflections_frequencies_factors_and_a_callers_own(dim, ranks):
-    """In 3D the splines are coarser, and so are the facets, at whose vertices the energy is taken."""
+    """The gradients are the continuum's, so they carry the error of the splines, which are coarser in 3D."""
     bars = [([3, 4.5, 2.5], [20, 10.5, 2.5], 1.3), ([1, 13, 2.5], [20, 10.5, 2.5], 1.1)]
-    found = on_team(ranks, _slopes, frame(dim), bars, _all_but_stress)
+    found = on_team(ranks, _slopes, frame(dim), bars, _all_but_stress, 1 / 3 if dim == 2 else 3 / 4)
     assert len(found) == 7
     for slopes, differences in found:
-        assert np.linalg.norm(slopes - differences) < (0.01 if dim == 2 else 0.07) * np.linalg.norm(
-            differences
-        )
+        error = np.linalg.norm(slopes - differences) / np.linalg.norm(differences)
+        assert error < (0.02 if dim == 2 else 0.15)
 
 
 @pytest.mark.parametrize(("dim", "ranks"), [(2, 3), (3, 2)])
@@ -131,5 +132,5 @@ def test_the_peak_stress_in_a_neck_that_is_bent(dim, ranks):
         optimize={"minimize": "volume", "max_stress": 1},
     )
     bars = [([x, 4, 4], [x + 0.5, 4, 4], 1.5 + ((x - 10) / 7) ** 2) for x in np.arange(0, 20, 0.5)]
-    ((slope, difference),) = on_team(ranks, _slopes, problem, bars, _peak)
+    ((slope, difference),) = on_team(ranks, _slopes, problem, bars, _peak, dim / 4)
     assert slope == pytest.approx(difference, rel=0.05)

@@ -1,12 +1,12 @@
 """Mirrors and the rules of manufacture for a shape's level, whose values are depths. All is collective.
 
-`min_member_size` is the least thickness of `Sizes`. Each other rule moves a level half way between the least
-shape around it that keeps the rule, and the largest within it. So a step that breaks it gains nothing.
+`min_member_size` is the least thickness of `Sizes`. An overhang is propped. A mould or an extrusion
+takes a mean of adding and of removing, so that a step which breaks it gains nothing.
 """
 
 import numpy as np
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, Mask
 from parbuck.design.level import LevelGrid
 from parbuck.design.mirror import Mirror
 from parbuck.grid.lines import Lines, Sweep
@@ -15,6 +15,7 @@ from parbuck.problem.rules import Direction
 from parbuck.shape.level.fences import Fences
 
 FAR = 1e3  # beyond any depth
+LEEWAY = 0.05  # of a layer: a footing may be so much shallower, or rounding would let 45 degree walls grow
 
 
 class LevelRules:
@@ -24,7 +25,7 @@ class LevelRules:
             self._placed(own.values[own.lattice.index_of(levels.own)], -FAR)
             for own in (fences.room, fences.solids)
         )
-        self._inside, self._solids = room > -FAR, solids
+        self._inside, self._room, self._solids = room > -FAR, room > 0, solids
         self._free = (room > 0) & (solids < 0)
         self._mirrors = []
         for letter in problem.design.mirror:  # a solid that has no twin casts no image
@@ -75,12 +76,19 @@ class LevelRules:
         return np.where(bound, (np.min(shadows, axis=0) + least) / 2, field)
 
     def _printable(self, field: Field, axis: int, sign: int) -> Field:
-        """No point is deeper than the best of its footing, unless a solid is there."""
-        up, span = Sweep(self._levels.grid, axis, sign), self._levels.mesh.design_box[axis]
-        plate = self._inside & (up.index == (span.start if sign > 0 else span.stop - 1))
-        printed = up.scan(
-            lambda footing, own, firm: np.where(firm, own, np.minimum(own, footing.max(axis=0))),
-            (field + FAR) * self._inside,
-            plate | ~self._free & self._inside,
+        """From the top down, each point near the surface lifts the best of its footing to its own depth."""
+        levels, step = self._levels, self._levels.own.spacing[axis]
+        up, down = Sweep(levels.grid, axis, sign), Sweep(levels.grid, axis, -sign)
+        heights = (np.maximum(field, self._solids - step / 2) + FAR) * self._room
+        footing = up.footing(heights)
+        footing[len(footing) // 2] *= 1 + 1e-9  # of equal ones, the point straight below
+        leads = (
+            down.footing(np.equal.outer(np.arange(len(footing)), footing.argmax(axis=0))[::-1]) & self._room
         )
-        return printed - FAR
+
+        def layer(above: Field, own: Field, lead: Mask) -> Field:
+            needed = np.minimum(above, FAR + step) - LEEWAY * step
+            return np.maximum(own, (needed * (lead & (above > FAR - step))).max(axis=0))
+
+        lifted = down.scan(layer, heights, leads)
+        return np.where(lifted > heights, lifted - FAR, field)

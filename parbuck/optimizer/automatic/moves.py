@@ -98,7 +98,7 @@ class Mover:
             costs = shape.areas / volume
             refunds = max(1.0, self.price) * costs * surfaces.refunds(level, shape.points)
         with timers("filter"):
-            pulled = surfaces.pulled([*found.gradients, refunds, costs], shape.points)
+            pulled = surfaces.pulled(level, [*found.gradients, refunds, costs], shape.points)
             gradients, (refunded, cost) = pulled[:-2], pulled[-2:]
             gradients[0] -= refunded
         caps = [

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from parbuck.arrays import Mask
+from parbuck.grid.cell_sets import corner_counts
 from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
 from parbuck.problem import Problem
@@ -12,7 +13,7 @@ from parbuck.responses.response import Limit, Sense
 from parbuck.verify.final.conclusion import NOT_VERIFIED, Conclusion, Verification
 from parbuck.verify.final.rule_checks import about_undercuts, rule_checks
 from parbuck.verify.shape.check import ShapeCheck
-from parbuck.verify.verdict import Check, judge
+from parbuck.verify.verdict import SLACK, Check, judge
 
 
 class Unmade(Check):
@@ -51,10 +52,24 @@ def concluded(
         design_step=step,
         subject="The part",
         warnings=(*check.warnings, *about_undercuts(state)),
-        reservations=tuple(check.reservations),
+        reservations=(*check.reservations, *_beyond_the_shape(state, check)),
         has_part=check.verified,
         shape=check,
     )
+
+
+def _beyond_the_shape(part: State, check: ShapeCheck) -> list[str]:
+    """The rules are judged on the cells, once mended. That says nothing of a shape that is far from them."""
+    if not (rules := part.problem.design.rules) or check.shares is None:
+        return []
+    grid, cells = part.model.grid, part.density > 0
+    near = corner_counts(grid, grid.nodes_of(check.shares > 0)) > 0
+    stray, whole = grid.total([(cells & ~near).sum(), cells.sum()])
+    if stray <= SLACK * whole:
+        return []
+    return [
+        f"The smooth part may break {' or '.join(rules)}: that takes {stray:.0f} more cells, away from it."
+    ]
 
 
 def unmade_part(state: State, limits: Sequence[Limit], reason: str) -> Conclusion:
