@@ -2,7 +2,7 @@
 
     python -m drivers.sign_off first            # a folder of drivers/jobs/, or single jobs such as first/jib
 
-Each takes from ten seconds to a few minutes on one core, and published/column-250 about five.
+The output folder gets each run, and `parts.png`, which shows them all.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 import parbuck
 from drivers.processes import table
+from drivers.sheet import draw_sheet
 
 JOBS = Path(__file__).parent / "jobs"
 HEADER = ["job", "status", "steps", "compliance", "volume", "factor", "frequency", "least margin", "seconds"]
@@ -46,6 +47,7 @@ def main() -> None:
     ]
     rows = [row(file, arguments.out) for file in files]
     if MPI.COMM_WORLD.rank == 0:
+        draw_sheet({file.stem: arguments.out / file.stem for file in files}, arguments.out / "parts.png")
         print(table(HEADER, rows))
         print(f"\n{sum(own[1] == 'feasible' for own in rows)} of {len(rows)} are signed off.")
 

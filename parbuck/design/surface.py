@@ -123,8 +123,11 @@ class Surfaces:
 
     def faired(self, values: Field, move: float | None = None) -> Field:
         """After a round of `faired` beside such a move, and brought back within the rules and the fences."""
-        values = faired(self.levels.level(values), self.levels.own, self.fences, self.sizes, move)
-        return self._fenced(self._rules.kept(values))
+        fair = faired(self.levels.level(values), self.levels.own, self.fences, self.sizes, move)
+        loose = self._loose(values)
+        if move is not None:  # props are made fair only before the moves
+            fair += (1 - loose) * (values - fair)
+        return self._fenced(fair + loose * (self._rules.kept(fair) - fair))
 
     def _fenced(self, values: Field) -> Field:
         return self.fences.imposed(self.levels.level(values), self.levels.own)
@@ -158,15 +161,25 @@ class Surfaces:
         least = self.levels.level(self.fences.least).at(points * self._problem.mesh.aspect)[0]
         return (least < -self.sizes.thickness / 2) & (self._thinness(values, points, THIN) > 0.5)
 
+    def _loose(self, values: Field) -> Field:
+        """1, and 0 around the props under solids. They carry no load, so moves would wear them away."""
+        if not self._problem.design.overhang:
+            return np.ones_like(values)
+        held = self.levels.level(self._rules.props(values))
+        around = ndimage.uniform_filter(ndimage.maximum_filter(held.values, 7), 3)
+        return 1 - around[held.lattice.index_of(self.levels.own)].clip(0, 1)
+
     def shifted(self, values: Field, variables: Field) -> Field:
         """With the surface moved outwards by a smoothed field of the cells."""
-        return values + self.levels.refined(self._smoothing.forward(variables)[0])
+        return values + self._loose(values) * self.levels.refined(self._smoothing.forward(variables)[0])
 
     def pulled(self, values: Field, gradients: Sequence[Numbers], points: Numbers) -> Field:
         """Gradients by the moves of some points in this rank's cells, as those by such variables."""
         grid, spreading = self._grid, self.levels.spreading(points).T.tocsr()
-        slopes = self.levels.level(values).at(points * self._problem.mesh.aspect)[1]
-        spreading = spreading @ sparse.diags(1 / np.linalg.norm(slopes, axis=1).clip(FLATTEST))
+        places = points * self._problem.mesh.aspect
+        slopes = self.levels.level(values).at(places)[1]
+        loose = self.levels.level(self._loose(values)).at(places)[0] if self._problem.design.overhang else 1
+        spreading = spreading @ sparse.diags(loose / np.linalg.norm(slopes, axis=1).clip(FLATTEST))
         out = np.zeros((len(gradients), *grid.shape))
         pull_back = self._smoothing.forward(out[0])[1]
         for gradient, own in zip(gradients, out, strict=True):
@@ -176,9 +189,9 @@ class Surfaces:
 
     def trimmed(self, values: Field, most: float) -> Field:
         """Thinned evenly until the shape has no more than this volume fraction, as far as that is safe."""
-        offset, last = 0.0, None
+        offset, last, loose = 0.0, None, self._loose(values)
         for _ in range(TRIMS if most < 1 else 0):
-            excess = self._volume_fraction(values - offset) / most - 1
+            excess = self._volume_fraction(values - offset * loose) / most - 1
             if excess <= 0 and (offset == 0 or excess > -SPARE):
                 break
             slope = (
@@ -190,7 +203,7 @@ class Surfaces:
                 (offset, excess),
                 float(np.clip(offset + (excess + SPARE / 2) / max(slope, 1e-3), 0, 0.4 * self.sizes.grain)),
             )
-        return values - offset
+        return values - offset * loose
 
     def _volume_fraction(self, values: Field) -> float:
         make = self.in_steps(values)

@@ -164,6 +164,23 @@ def test_a_rule_holds_to_half_a_cell(rule):
         )
 
 
+def _worn(comm):
+    problem = box(2, "design.overhang=+y", solid=[{"x": [5, 7], "y": [12, 14]}])
+    with surfaces_of(comm, problem) as (statics, surfaces):
+        level = level_of(surfaces, joined(capsule([6, 0], [6, 13], 1), capsule([18, 0], [18, 9], 1)))
+        make = surfaces.as_part(surfaces.shifted(level, np.full(statics.model.grid.shape, -1.5)))
+        if comm.rank == 0:
+            return booleans.contains(
+                make().closed, np.array([[6, 1], [6.8, 5], [5.2, 10], [18, 4.0]])
+            ).tolist()
+    return None
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_move_wears_a_post_away_but_not_the_prop_of_a_solid(ranks):
+    assert on_team(ranks, _worn) == [True, True, True, False]
+
+
 def _everything(comm, dim):
     problem = box(
         dim, "domain.padding={x=[3, 0], y=[0, 2]}", "design.mirror=y", void=[{"x": [9, 14], "y": [5, 9]}]

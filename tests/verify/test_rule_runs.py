@@ -169,13 +169,13 @@ SHOWN = [(job, own) for job, rules in study.RUNS.items() for own in rules if own
 @pytest.mark.slow
 @pytest.mark.parametrize(("job", "rules"), SHOWN)
 def test_the_manuals_parts_are_signed_off(tmp_path, job, rules):
-    problem = study.problem_of(job, rules)
-    assert_exported_to_within_a_cell(problem, signed_off(tmp_path / "run", saved(tmp_path, problem)))
+    signed_off(tmp_path / "run", saved(tmp_path, study.problem_of(job, rules)))
+    assert not any("may break" in own for own in summary(tmp_path / "run")["reservations"])
 
 
 @pytest.mark.slow
-def test_a_layout_whose_members_the_volume_cannot_pay_for_is_replaced():
-    """Its first attempt ends twenty times as soft as the part without a rule, whose compliance is 105,000."""
+def test_members_that_the_volume_can_barely_pay_for_do_not_break():
+    """A broken one leaves it twenty times as soft as the part without a rule, whose compliance is 105,000."""
     problem = load_problem(study.JOBS.parent / "first" / "jib.toml", ["design.min_member_size=75"])
     result = optimize(problem)
     assert result.status == "feasible" and result.compliance < 3 * 105_000

@@ -75,20 +75,33 @@ class LevelRules:
             )
         return np.where(bound, (np.min(shadows, axis=0) + least) / 2, field)
 
+    def props(self, values: Field) -> Field:
+        """1 along the best footings from each solid down to the plate, and 0 elsewhere."""
+        axis, sign = Direction.of(self._design.overhang or "")
+        leads = self._footings(self._placed(values, 0.0), axis, sign)[1]
+
+        def layer(above: Field, own: Field, lead: Mask) -> Field:
+            return np.maximum(own, (above * lead).max(axis=0))
+
+        props = Sweep(self._levels.grid, axis, -sign).scan(layer, 1.0 * (self._solids > 0), leads)
+        return (props * self._free)[self._levels.within]
+
+    def _footings(self, field: Field, axis: int, sign: int) -> tuple[Field, Mask]:
+        """The depths above -FAR, and for each point the ones above it whose best footing it is."""
+        grid, step = self._levels.grid, self._levels.own.spacing[axis]
+        heights = (np.maximum(field, self._solids - step / 2) + FAR) * self._room
+        footing = Sweep(grid, axis, sign).footing(heights)
+        footing[len(footing) // 2] *= 1 + 1e-9  # of equal ones, the point straight below
+        best = np.equal.outer(np.arange(len(footing)), footing.argmax(axis=0))
+        return heights, Sweep(grid, axis, -sign).footing(best[::-1]) & self._room
+
     def _printable(self, field: Field, axis: int, sign: int) -> Field:
         """From the top down, each point near the surface lifts the best of its footing to its own depth."""
-        levels, step = self._levels, self._levels.own.spacing[axis]
-        up, down = Sweep(levels.grid, axis, sign), Sweep(levels.grid, axis, -sign)
-        heights = (np.maximum(field, self._solids - step / 2) + FAR) * self._room
-        footing = up.footing(heights)
-        footing[len(footing) // 2] *= 1 + 1e-9  # of equal ones, the point straight below
-        leads = (
-            down.footing(np.equal.outer(np.arange(len(footing)), footing.argmax(axis=0))[::-1]) & self._room
-        )
+        step, (heights, leads) = self._levels.own.spacing[axis], self._footings(field, axis, sign)
 
         def layer(above: Field, own: Field, lead: Mask) -> Field:
             needed = np.minimum(above, FAR + step) - LEEWAY * step
             return np.maximum(own, (needed * (lead & (above > FAR - step))).max(axis=0))
 
-        lifted = down.scan(layer, heights, leads)
+        lifted = Sweep(self._levels.grid, axis, -sign).scan(layer, heights, leads)
         return np.where(lifted > heights, lifted - FAR, field)
