@@ -65,13 +65,14 @@ class Course:
         self.halvings, self.hurried = max(self.halvings, 2 * hopeless), 2 - left // (ROUND // 2)
 
     def accepts(self, score: Score) -> bool:
-        """A pruning must pay, and no step may miss the limits by far more than the last."""
+        """A pruning must pay, and no step may be far worse than the last, in its limits or its objective."""
         if self.last is None:
             return True
         before = max(0.0, self.last.excess)
         if self.pruned:
             return score.excess < before + 0.5 and score.merit < self.last.merit + GAIN
-        return score.excess < REACH * (1 + before) - 1
+        loss = min(score.objective - self.last.objective, score.merit - self.last.merit)
+        return score.excess < REACH * (1 + before) - 1 and loss < 10 * SLACK
 
     def refuse(self) -> None:
         self.refused += self.pruned
