@@ -22,11 +22,8 @@ class Automatic:
         self._goal, self._verifier, model = goal, verifier, verifier.statics.model
         with verifier.statics.timers("setup"):
             self._surfaces = Surfaces(model.grid, model.problem, model.setup)
-        self._layout, self._most, self.steps = (
-            Layout(goal, verifier, self._surfaces, initial),
-            model.problem.most_steps,
-            0,
-        )
+        self._layout = Layout(goal, verifier, self._surfaces, initial)
+        self._most, self.steps = model.problem.most_steps, 0
         self._shaping: Shaping | None = None
         self._unfit = False  # the layout has no shape that could serve
 
@@ -39,10 +36,8 @@ class Automatic:
         if self._shaping or not self._layout.steps_left(self.steps):
             shaping = self._shaping or self._handed_over()
             try:
-                step, self._shaping = (
-                    shaping.step(number, self._most - number),
-                    shaping,
-                )
+                step = shaping.step(number, self._most - number)
+                self._shaping = shaping
             except Unfit:
                 if self._shaping:
                     raise

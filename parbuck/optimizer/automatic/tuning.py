@@ -3,10 +3,7 @@
 # The layout
 LAYOUT_STEPS = 70
 PENALTIES = 2.0, 4.0  # at its start and its end. At 3, a gray core still beats real braces.
-LATTICE_PENALTIES = (
-    1.0,
-    5.5,
-)  # for the largest load factor: its braces grow out of a gray web, twice as slowly
+LATTICE_PENALTIES = 1.0, 5.5  # for the largest load factor, whose braces grow slowly out of a gray web
 BETAS = 2.0, 12.0  # of the projection
 SOFT = 0.4  # the share of the steps after which that starts to rise, and the next two with it
 EROSION = 0.02  # limits see a design that is cut so much higher: a faint brace carries nothing, but costs
