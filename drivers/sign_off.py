@@ -2,7 +2,7 @@
 
     python -m drivers.sign_off first            # a folder of drivers/jobs/, or single jobs such as first/jib
 
-The output folder gets each run, and `parts.png`, which shows them all.
+The output folder gets each run, and `parts.png`, which shows them all, in 3D from two sides.
 """
 
 import argparse
@@ -47,7 +47,9 @@ def main() -> None:
     ]
     rows = [row(file, arguments.out) for file in files]
     if MPI.COMM_WORLD.rank == 0:
-        draw_sheet({file.stem: arguments.out / file.stem for file in files}, arguments.out / "parts.png")
+        draw_sheet(
+            {file.stem: arguments.out / file.stem for file in files}, arguments.out / "parts.png", True
+        )
         print(table(HEADER, rows))
         print(f"\n{sum(own[1] == 'feasible' for own in rows)} of {len(rows)} are signed off.")
 

@@ -125,7 +125,9 @@ def mounted_at(path: Path) -> Mounted:
     if not path.is_dir():
         return Mounted(Shape.full(problem), problem)
     design = DesignFile(path / "design.vtkhdf")
-    return Mounted(Stored(design.read(), design.is_part, design.level()).shape(problem), problem)
+    return Mounted(
+        Stored(design.read(), design.is_part, design.level(), design.version).shape(problem), problem
+    )
 
 
 def main() -> None:

@@ -119,7 +119,9 @@ class Eigensolver:
         B.end_at(max(level, self._coarse))
         coarse = B.bottom(level)
         accuracy = tolerance or min(settings.eigen_tolerance, TIGHT if coarse == 1 else 1.0)
-        solver = self._by_level.setdefault(coarse, CoarseEigensolver(coarse))
+        solver = self._by_level.setdefault(
+            coarse, CoarseEigensolver(coarse, isinstance(B.space, SplineSpace))
+        )
         packed = B.packed() if level == 1 else None
         resumed = packed is not None and packed.space in self._parts
         pairs = None if resumed else self._factorized(pencil, count, coarse, accuracy)
@@ -148,6 +150,7 @@ class Eigensolver:
         with B.timers("galerkin"):
             pencil.A.on(level)
         with B.timers("coarse modes"):
-            pairs = solver.solve(pencil, count, accuracy, B.precision(accuracy) if level > 1 else np.float64)
+            rough = level > 1 or isinstance(B.space, SplineSpace)
+            pairs = solver.solve(pencil, count, accuracy, B.precision(accuracy) if rough else np.float64)
             B.timers.counts["coarse_solves"] = solver.products
         return pairs

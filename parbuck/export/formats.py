@@ -66,7 +66,7 @@ def export(
         from parbuck.export.shape_files import write_shape
         from parbuck.shape.stored import Stored
 
-        shape = Stored(density, design.is_part, design.level()).shape(usable)
+        shape = Stored(density, design.is_part, design.level(), design.version).shape(usable)
         frame = Frame.of_mesh(problem.mesh) if problem else Frame.of(design.origin, spacing)
         title = problem.title if problem else None
         warnings += shape.warnings + write_shape(
@@ -122,7 +122,7 @@ def _write_deck(
         from parbuck.shape.conditions.mounted import Mounted
         from parbuck.shape.stored import Stored
 
-        shape = Stored(density, design.is_part, design.level()).shape(problem)
+        shape = Stored(density, design.is_part, design.level(), design.version).shape(problem)
         return write_tet_deck(out, Mounted(shape, problem), factors, dialect)
     from parbuck.export.decks.bricks import write_inp
 

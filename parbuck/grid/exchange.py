@@ -25,7 +25,7 @@ class Exchange:
     """A plan to give each rank the box `wanted` of an array of which it holds the box `held`.
 
     Arrays are indexed (lead, x, y[, z], ...) and span exactly their box. Entries that no rank holds are
-    left as they are. Creating the plan, and both methods, are collective.
+    left as they are. Creating the plan, and all methods, are collective.
     """
 
     def __init__(self, comm: MPI.Comm, held: Box, wanted: Box):
@@ -34,23 +34,27 @@ class Exchange:
         self._wanted = _overlaps(comm, wanted, held)
 
     def forward(self, held: np.ndarray, wanted: np.ndarray) -> None:
-        self._move(held, self._held, wanted, self._wanted, held.dtype)
+        for box, values in self._arrivals(held, self._held, wanted, self._wanted, held.dtype):
+            wanted[box] = values
 
     def reverse(self, wanted: np.ndarray, held: np.ndarray) -> None:
         """Sends the values back. The wanted boxes must not overlap."""
-        self._move(wanted, self._wanted, held, self._held, held.dtype)
+        for box, values in self._arrivals(wanted, self._wanted, held, self._held, held.dtype):
+            held[box] = values
 
-    def _move(
+    def add(self, wanted: np.ndarray, held: np.ndarray) -> None:
+        """Adds the values back: the transpose of `forward`."""
+        for box, values in self._arrivals(wanted, self._wanted, held, self._held, held.dtype):
+            held[box] += values
+
+    def _arrivals(
         self, source: np.ndarray, sends: Route, target: np.ndarray, receives: Route, dtype: np.dtype
-    ) -> None:
+    ) -> list[tuple[Box, np.ndarray]]:
         comm = self.comm
         incoming = [(r, box, np.empty(target[box].shape, dtype)) for r, box in receives if r != comm.rank]
         outgoing = [(r, np.ascontiguousarray(source[box], dtype)) for r, box in sends if r != comm.rank]
         requests = [comm.Irecv(values, rank) for rank, _, values in incoming]
         requests += [comm.Isend(values, rank) for rank, values in outgoing]
-        for rank, box in sends:
-            if rank == comm.rank:
-                target[dict(receives)[rank]] = source[box]
         MPI.Request.Waitall(requests)
-        for _, box, values in incoming:
-            target[box] = values
+        own = [(dict(receives)[rank], source[box]) for rank, box in sends if rank == comm.rank]
+        return own + [(box, values) for _, box, values in incoming]

@@ -34,13 +34,14 @@ def nearest_on_lattice(
 
 
 def surface_means(
-    points: np.ndarray, normals: np.ndarray, values: np.ndarray, radius: float
+    points: np.ndarray, normals: np.ndarray, values: np.ndarray, radius: float, height: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The *sag* of each point p of a surface, and the means of `values` (n, any), over the q around it.
 
-    The sag is the mean of (q - p).(n_p + n_q) / 2. It vanishes on any plane, cylinder or sphere, and is about
-    the depth of a dent that is narrower than the `radius`. A point at the distance d has the weight
-    ((1 - d^2 / radius^2) n_p.n_q)^2, if both factors are positive.
+    The sag is the mean of s = (q - p).(n_p + n_q) / 2. It vanishes on any plane, cylinder or sphere, and is
+    about the depth of a dent that is narrower than the `radius`. A point at the distance d has the weight
+    ((1 - d^2 / radius^2 - s^2 / height^2) n_p.n_q)^2, if both factors are positive. So another surface, which
+    runs beside this one, has none.
     """
     out = np.empty((len(points), 1 + values.shape[1]))
     if len(points):
@@ -49,7 +50,7 @@ def surface_means(
         shape = bins.max(axis=0) + 1
         order = np.argsort(names := np.ravel_multi_index(tuple(bins.T), shape), kind="stable")
         starts = np.r_[0, np.cumsum(np.bincount(names, minlength=shape.prod()))]
-        arrays = (np.ascontiguousarray(own[order], np.float64) for own in (points, normals, values))
+        arrays = (np.ascontiguousarray(own[order].T, np.float64) for own in (points, normals, values))
         call(
             "surface_means",
             len(shape),
@@ -57,6 +58,7 @@ def surface_means(
             *arrays,
             values.shape[1],
             float(radius),
+            float(height),
             shape,
             starts,
             out,

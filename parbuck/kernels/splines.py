@@ -148,6 +148,19 @@ def on_lattice(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     return out
 
 
+def onto_lattice(shape: tuple[int, ...], points: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """The transpose of `on_lattice` without its slopes: each point spreads an amount (n,)."""
+    if min(shape) < 3:
+        raise ValueError(f"a lattice of {shape} holds no whole spline")
+    out, points, amounts = (
+        np.zeros(shape),
+        *(np.ascontiguousarray(own, np.float64) for own in (points, amounts)),
+    )
+    expect(amounts, (len(points),), np.float64)
+    call("spread_on_lattice", len(shape), len(points), points, np.array(shape, np.int64), amounts, out)
+    return out
+
+
 def basis(points: np.ndarray) -> np.ndarray:
     """(n, 3^dim): the splines of a cell, at such points."""
     along = np.moveaxis(points[..., None] ** np.arange(3) @ SPLINES.T, 1, 0)

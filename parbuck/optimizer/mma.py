@@ -30,7 +30,10 @@ LEAST_TRUST, BRISK_TRUST = 0.05, 0.25  # of the move limit. The second is for a 
 
 @dataclass(frozen=True)
 class Functions:
-    """The objective, then the constraints, each scaled to be of order 1."""
+    """The terms of the objective, then the constraints, each scaled to be of order 1.
+
+    Each term is approximated on its own, so two that pull against each other damp the step.
+    """
 
     values: Numbers
     gradients: Field  # (functions, *this rank's variables)
@@ -38,10 +41,15 @@ class Functions:
     gradual: np.ndarray | bool = False  # for each constraint
     firm: np.ndarray | bool = False  # for each constraint: it holds even where the others cannot
     penalties: Numbers | float = PENALTY  # c, for each of those others
+    drifts: Numbers | float = 0.0  # of each function: what will change it, whatever the step
+
+    @property
+    def terms(self) -> int:
+        return len(self.values) - len(self.bounded)
 
     @property
     def violation(self) -> float:
-        return float(self.values[1:][self.bounded == 0].max(initial=0))
+        return float(self.values[self.terms :][self.bounded == 0].max(initial=0))
 
 
 class MMA:
@@ -91,10 +99,10 @@ class MMA:
         allowed = self.aim + MISS if self.aim < NEAR else self.aim / (1 - RELIEF) + AT_ONCE
         missed = functions.violation > allowed + leeway
         self.trust = float(np.clip(self.trust * (NARROW if missed else WIDEN), self._least_trust, 1))
-        values, a = functions.values.copy(), functions.bounded
+        values, a, k = functions.values.copy(), functions.bounded, functions.terms
         c = np.where(functions.firm, FIRM_PENALTY, functions.penalties)
-        values[1:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[1:] - AT_ONCE)
-        asked = (functions.values - values)[1:].max(initial=0)
+        values[k:] -= functions.gradual * (1 - RELIEF) * np.maximum(0, values[k:] - AT_ONCE)
+        asked, values = (functions.values - values)[k:].max(initial=0), values + functions.drifts
         reach = np.minimum(0.9 * self.span, self.trust * move * self._range)
         bounds = (
             np.maximum(self.lower - self.x, -reach).ravel(),
@@ -104,16 +112,16 @@ class MMA:
         step = np.empty_like(self.x)
 
         def dual(multipliers: Numbers) -> Point:
-            weights = np.concatenate([[1.0], multipliers])
+            weights = np.concatenate([np.ones(k), multipliers])
             sums = np.vstack(
                 mma_lagrangian(gradients, span, bounds, self._curvature, weights, step.reshape(-1))
             )
             self.comm.Allreduce(MPI.IN_PLACE, sums)
             predicted = values + sums[0]
             y, z = np.maximum(0, multipliers - c), max(0.0, float(a @ multipliers) - 1)
-            curvature = sums[2:, 1:] + np.diag(y > 0) + (z > 0) * np.outer(a, a)
+            curvature = sums[1 + k :, k:] + np.diag(y > 0) + (z > 0) * np.outer(a, a)
             return Point(
-                multipliers, weights @ predicted - (y @ y + z * z) / 2, predicted[1:] - y - a * z, curvature
+                multipliers, weights @ predicted - (y @ y + z * z) / 2, predicted[k:] - y - a * z, curvature
             )
 
         start = self.multipliers if len(self.multipliers) == len(a) else np.ones(len(a))

@@ -17,16 +17,19 @@ class Stored(NamedTuple):
     """Attributes:
     is_part: whether the density is a finished part.
     level: the values of its designed field, unless it has only cells.
+    version: that of its file. In format 5, the faces of the domain mirror a level.
     """
 
     density: Field
     is_part: bool = False
     level: Field | None = None
+    version: int | None = None
 
     def shape(self, problem: Problem | None) -> Shape:
         """Raises InputError for a design that is empty or evenly gray."""
         if self.level is None:
             return smooth_shape(self.density, self.is_part, problem)
         cells = self.density.shape
-        level = Level.whole(self.level, cells, problem.mesh.aspect if problem else (1.0,) * len(cells))
+        aspect = problem.mesh.aspect if problem else (1.0,) * len(cells)
+        level = Level.whole(self.level, cells, aspect, mirrored=self.version == 5)
         return level_shape(level, Room.of(problem) if problem else Room(cells))

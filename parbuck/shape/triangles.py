@@ -24,8 +24,9 @@ def without_slivers(surface: Surface, tolerance: float) -> Surface:
 
 def refined(surface: Surface, longest: float, tolerance: float) -> Surface:
     """Nearly Delaunay triangles with no edge over ``longest``, as the skin of a mesh of tetrahedra needs."""
+    changed = None
     while True:
-        surface = _flipped(surface, tolerance, 0.0)
+        surface = _flipped(surface, tolerance, 0.0, changed)
         sides, (a, b, c, d) = _edges(surface)
         lengths = np.linalg.norm(surface.vertices[a] - surface.vertices[b], axis=1)
         if lengths.max() <= longest:
@@ -35,21 +36,29 @@ def refined(surface: Surface, longest: float, tolerance: float) -> Surface:
         (first, second), a, b, c, d = (sides[chosen] // 3).T, a[chosen], b[chosen], c[chosen], d[chosen]
         middle, faces = len(surface.vertices) + np.arange(len(chosen)), surface.faces.copy()
         faces[first], faces[second] = np.c_[a, middle, c], np.c_[b, middle, d]
+        changed = np.r_[a, b, c, d, middle]
         surface = Surface(
             np.vstack([surface.vertices, (surface.vertices[a] + surface.vertices[b]) / 2]),
             np.vstack([faces, np.c_[middle, b, c], np.c_[middle, a, d]]),
         )
 
 
-def _flipped(surface: Surface, tolerance: float, least_angle: float) -> Surface:
-    """Flips edges whose opposite angles sum to more than π, one of them being over ``least_angle``."""
+def _flipped(
+    surface: Surface, tolerance: float, least_angle: float, changed: Indices | None = None
+) -> Surface:
+    """Flips edges whose opposite angles sum to more than π, one of them being over ``least_angle``.
+
+    It looks only around the vertices that have ``changed``, and then around its own flips.
+    """
     points, count = surface.vertices, len(surface.vertices)
     for _ in range(MOST_ROUNDS):
-        sides, (a, b, c, d) = _edges(surface)
+        near = np.full(count, changed is None)
+        near[changed if changed is not None else []] = True
+        sides, (a, b, c, d) = _edges(surface, np.flatnonzero(near[surface.faces].any(axis=1)))
         existing = np.minimum(a, b) * count + np.maximum(a, b)
         angles = np.array([_angle(points[a] - points[tip], points[b] - points[tip]) for tip in (c, d)])
         excess = angles.sum(axis=0) - np.pi
-        wanted = (excess > 1e-6) & (angles.max(axis=0) > least_angle) & (c != d)
+        wanted = (excess > 1e-6) & (angles.max(axis=0) > least_angle) & (c != d) & (near[c] | near[d])
         sides, a, b, c, d, excess = (values[wanted] for values in (sides, a, b, c, d, excess))
         is_sliver = angles[:, wanted] > SLIVER
 
@@ -64,18 +73,25 @@ def _flipped(surface: Surface, tolerance: float, least_angle: float) -> Surface:
         chosen = chosen[np.unique(new[chosen], return_index=True)[1]]
         if not len(chosen):
             break
-        faces = surface.faces.copy()
+        faces, changed = surface.faces.copy(), np.r_[a, b, c, d][np.tile(excess * allowed > 0, 4)]
         faces[sides[chosen].T // 3] = fresh[:, chosen]
         surface = Surface(points, faces)
     return surface
 
 
-def _edges(surface: Surface) -> tuple[Indices, tuple[Indices, Indices, Indices, Indices]]:
-    """The two sides (n, 2) on each edge; and its ends a, b and tips c, d, whose faces are abc and bad."""
-    start, end, tip = (np.roll(surface.faces, -k, axis=1).ravel() for k in range(3))
-    sides = np.argsort(np.minimum(start, end) * len(surface.vertices) + np.maximum(start, end)).reshape(-1, 2)
-    one, other = sides.T
-    return sides, (start[one], end[one], tip[one], tip[other])
+def _edges(
+    surface: Surface, among: Indices | None = None
+) -> tuple[Indices, tuple[Indices, Indices, Indices, Indices]]:
+    """The two sides (n, 2) on each edge; and its ends a, b and tips c, d, whose faces are abc and bad.
+
+    With ``among``, only of the edges between two of those faces.
+    """
+    among = np.arange(len(surface.faces)) if among is None else among
+    start, end, tip = (np.roll(surface.faces[among], -k, axis=1).ravel() for k in range(3))
+    order = np.argsort(names := np.minimum(start, end) * len(surface.vertices) + np.maximum(start, end))
+    firsts = np.flatnonzero(np.diff(names[order]) == 0)
+    one, other = sides = np.array([order[firsts], order[firsts + 1]])
+    return (3 * among[sides // 3] + sides % 3).T, (start[one], end[one], tip[one], tip[other])
 
 
 def _independent(faces: Indices, urgency: Field) -> Indices:

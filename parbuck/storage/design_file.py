@@ -25,7 +25,7 @@ from parbuck.storage.fields import Piece, write_fields
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 CELL_DATA, POINT_DATA, LEVEL = "VTKHDF/CellData", "VTKHDF/PointData", "parbuck/level"
 UNSIGNED = {
     "running": "it is a snapshot of a run that had not ended",
@@ -128,6 +128,7 @@ class DesignFile:
         self.penalty: float | None = None
         self.problem_text: str | None = None
         self.is_part = False
+        self.version: int | None = None  # of the format, if parbuck wrote it
         self.is_transposed = True  # whether x runs fastest in the file
         self.warnings: list[str] = []
         self.status: str | None = None
@@ -238,7 +239,8 @@ class DesignFile:
         with hdf5.reading(self.path, "design file") as file:
             if "parbuck" in file:
                 own = file["parbuck"]
-                hdf5.require_version(self.path, int(own.attrs["format_version"]), FORMAT_VERSION)
+                self.version = int(own.attrs["format_version"])
+                hdf5.require_version(self.path, self.version, FORMAT_VERSION)
                 self.penalty = float(own.attrs["penalty"]) if "penalty" in own.attrs else None
                 self.problem_text = hdf5.get_text(own, "problem") if "problem" in own else None
                 self.status = hdf5.get_text(own, "status") if "status" in own else self._status_beside()

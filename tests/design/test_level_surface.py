@@ -28,7 +28,7 @@ def shaped(problem, depth, rounds=0, comm=MPI.COMM_SELF):
     with surfaces_of(comm, problem) as (_, surfaces):
         level = level_of(surfaces, depth)
         for _ in range(rounds):
-            level = surfaces.faired(level, 0.15)
+            level = surfaces.faired(level)
         make = surfaces.as_part(level)
         return make().closed if comm.rank == 0 else None, whole_level(comm, surfaces, level)
 
@@ -91,7 +91,8 @@ def test_members_run_into_each_other_and_into_a_boss_with_fillets(dim):
         folds = Folds.of(solid, np.ones(dim))
         return (folds.lengths * (folds.angles > 2 * CREASE)).sum()
 
-    assert booleans.size(after) > booleans.size(before) and sharpness(after) == 0
+    crotches = np.array([[9.35, 5.65, 4], [16.85, 8.35, 4]])[:, :dim]
+    assert booleans.contains(after - before, crotches).all() and sharpness(after) == 0
     assert Folds.of(after ^ booleans.box([(0, 14)] * dim), np.ones(dim)).tightest_radius() > 0.85
     far = booleans.box([(20, 24), (0, 14), (0, 8)][:dim])
     assert booleans.size(after ^ far) == approx(2 * 8 * 6 ** (dim - 2), rel=1e-4)
@@ -107,6 +108,27 @@ def test_a_narrow_fork_closes_without_leaving_a_pinhole(dim, seed):
     assert booleans.shells(solid) == 1 and (dim == 2 or solid.genus() == 0)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_small_hole_closes_for_good(seed):
+    random = np.random.default_rng(seed)
+    centre, radius = [12, 7] + random.random(2), random.uniform(0.3, 0.9)
+    solid = shaped(box(2), lambda points: np.linalg.norm(points - centre, axis=-1) - radius, 8)[0]
+    assert booleans.size(solid) == approx(24 * 14)
+
+
+@each_dim
+def test_wear_takes_a_needless_stub_but_neither_a_needless_link_nor_a_hollow_out_of_a_face(dim):
+    bars = [([-5, 2, 4], [30, 2, 4], 2), ([-5, 12, 4], [30, 12, 4], 1.5), ([6, 2, 4], [6, 12, 4], 0.62)]
+    stub = capsule([16, 2, 4][:dim], [16, 7.5, 4][:dim], 0.62)
+    with surfaces_of(MPI.COMM_SELF, box(dim)) as (_, surfaces):
+        level = level_of(surfaces, joined(stub, *(capsule(a[:dim], b[:dim], r) for a, b, r in bars)))
+        for _ in range(30):
+            level = surfaces.faired(level, needs=np.zeros_like(level))
+        solid = surfaces.as_part(level)().closed
+    places = np.array([[16, 5.2, 4], [6, 7, 4], [22, 3.5, 4]])[:, :dim]
+    assert booleans.contains(solid, places).tolist() == [False, True, True] and len(solid.decompose()) == 1
+
+
 def test_where_stress_is_limited_the_part_keeps_out_of_the_rooms_inner_corner():
     problem = box(2, "optimize.max_stress=1", void=[{"x": [12, 24], "y": [7, 14]}])
     solid = shaped(problem, lambda points: np.full(points.shape[:-1], 2.0), 3)[0]
@@ -114,6 +136,12 @@ def test_where_stress_is_limited_the_part_keeps_out_of_the_rooms_inner_corner():
     assert Folds.of(solid, np.ones(2)).angles.max() < CREASE and booleans.size(solid) > 0.94 * (
         24 * 14 - 12 * 7
     )
+
+
+def test_that_groove_leaves_the_face_of_a_solid_to_the_members():
+    voids, boss = [{"x": [12, 24], "y": [7, 14]}], [{"x": [8, 12], "y": [10, 14]}]
+    solid = shaped(box(2, "optimize.max_stress=1", void=voids, solid=boss), lambda p: 2 + 0 * p[..., 0], 3)[0]
+    assert booleans.contains(solid, np.array([[11.8, 6.8], [11.5, 9.7]])).tolist() == [False, True]
 
 
 def test_a_pin_gets_an_eye_and_a_load_keeps_its_material():
@@ -166,9 +194,9 @@ def test_a_rule_holds_to_half_a_cell(rule):
 
 def _worn(comm):
     problem = box(2, "design.overhang=+y", solid=[{"x": [5, 7], "y": [12, 14]}])
-    with surfaces_of(comm, problem) as (statics, surfaces):
+    with surfaces_of(comm, problem) as (_, surfaces):
         level = level_of(surfaces, joined(capsule([6, 0], [6, 13], 1), capsule([18, 0], [18, 9], 1)))
-        make = surfaces.as_part(surfaces.shifted(level, np.full(statics.model.grid.shape, -1.5)))
+        make = surfaces.as_part(surfaces.shifted(level, np.full(surfaces.motions.shape, -1.5)))
         if comm.rank == 0:
             return booleans.contains(
                 make().closed, np.array([[6, 1], [6.8, 5], [5.2, 10], [18, 4.0]])

@@ -69,6 +69,10 @@ def _exchange(comm):
     Exchange(comm, grid.box, strip).reverse(whole[:, *strip], held)
     np.testing.assert_array_equal(held, part(grid, whole))
 
+    sums = np.zeros_like(held)
+    Exchange(comm, grid.box, (slice(0, 14), slice(0, 7))).add((1 + comm.rank) * whole, sums)
+    np.testing.assert_allclose(sums, held * comm.size * (comm.size + 1) / 2)
+
     gathered = grid.gather(held[..., 0], (slice(2, 13), slice(1, 4)))
     assert gathered is None if comm.rank else np.array_equal(gathered, whole[:, 2:13, 1:4, 0])
     np.testing.assert_array_equal(

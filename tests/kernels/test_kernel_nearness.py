@@ -33,9 +33,11 @@ def test_the_means_over_a_surface(dim):
     )
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     chords = points - points[:, None]
-    weights = ((1 - (chords**2).sum(axis=2) / 1.7**2).clip(0) * (normals @ normals.T).clip(0)) ** 2
+    each = np.einsum("ija,ija->ij", chords, normals + normals[:, None]) / 2
+    near = 1 - (chords**2).sum(axis=2) / 1.7**2 - (each / 0.9) ** 2
+    weights = (near.clip(0) * (normals @ normals.T).clip(0)) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
-    sags, means = surface_means(points, normals, values, 1.7)
+    sags, means = surface_means(points, normals, values, 1.7, 0.9)
     assert means == approx(weights @ values)
-    assert sags == approx(np.einsum("ij,ija,ija->i", weights, chords, normals + normals[:, None]) / 2)
-    assert surface_means(2 * normals, normals, values, 1.7)[0] == approx(0, abs=1e-12)
+    assert sags == approx((weights * each).sum(axis=1))
+    assert surface_means(2 * normals, normals, values, 1.7, 0.9)[0] == approx(0, abs=1e-12)

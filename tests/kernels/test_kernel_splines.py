@@ -125,6 +125,10 @@ def test_a_spline_on_a_lattice_is_scipys(dim):
     assert splines.on_lattice(values, np.full((1, dim), -9.0))[0, 0] == approx(
         twin(np.full((1, dim), 0.5))[0]
     )
+    amounts = random.normal(size=len(points))
+    assert np.vdot(splines.onto_lattice(values.shape, points, amounts), values) == approx(
+        amounts @ twin(points)
+    )
 
 
 def random_matrix(random, count, dim):

@@ -1,8 +1,8 @@
-"""Which steps of the shape stage are taken back."""
+"""Which steps of the shape stage are taken back, how far the next may move, and when it ends."""
 
 import pytest
 
-from parbuck.optimizer.automatic.course import Course, Score
+from parbuck.optimizer.automatic.course import FINE, Course, Score
 
 
 @pytest.mark.parametrize(
@@ -13,8 +13,44 @@ from parbuck.optimizer.automatic.course import Course, Score
         pytest.param(Score(0.3, 0, 0), False, True, id="the objective pays for a limit"),
         pytest.param(Score(0, 0, 9), False, False, id="a limit is lost"),
         pytest.param(Score(0.05, 0.05, 0), True, False, id="a pruning that does not pay"),
+        pytest.param(
+            Score(-0.02, -0.02, 0.3), True, False, id="nor does one that loses a limit with no price"
+        ),
         pytest.param(Score(0.05, -0.01, 0), True, True, id="one that does"),
     ],
 )
 def test_a_step_is_judged_against_the_last(score, pruned, kept):
     assert Course(modes=4, last=Score(0, 0, 0), pruned=pruned).accepts(score) == kept
+
+
+def steps_to_a_check(scores):
+    course = Course(modes=4)
+    for number, score in enumerate(scores):
+        if course.is_due(score.excess):
+            return number
+        course.note(score, hopeless=False)
+    return None
+
+
+def test_a_check_waits_for_as_long_as_the_steps_gain_or_mend_a_miss():
+    idle = steps_to_a_check([Score(0, 0, 0)] * 99)
+    gaining = [Score(own := -0.01 * min(k, 30), own, 0) for k in range(99)]
+    mending = [Score(0, 0, max(0, 0.6 - 0.02 * k)) for k in range(99)]
+    assert idle < 20 and steps_to_a_check(gaining) > 30 < steps_to_a_check(mending)
+    assert idle < steps_to_a_check([Score(0, 0, 0.5)] * 99) < 30
+
+
+@pytest.mark.parametrize(
+    ("worst", "spare", "done", "landing", "share"),
+    [
+        pytest.param(-0.01, 0.01, True, False, FINE, id="on its limits"),
+        pytest.param(-0.5, 0, True, False, FINE, id="no limit held the steps"),
+        pytest.param(-0.001, 0.1, False, False, 0.2, id="one that did has some to spare"),
+        pytest.param(0.02, 0, False, True, FINE, id="a small miss"),
+        pytest.param(0.4, 0, False, False, 0.5, id="a large one"),
+    ],
+)
+def test_what_follows_a_check(worst, spare, done, landing, share):
+    course = Course(modes=4, share=FINE)
+    course.checked(worst, spare, hopeless=False)
+    assert (course.done, course.landing, course.share) == (done, landing, share)

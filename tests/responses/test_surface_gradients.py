@@ -7,6 +7,7 @@ from load_samples import disc, gauge, problem_of, rod
 from team import on_team
 
 from parbuck.collective import Guard
+from parbuck.design.surface.handles import Handles
 from parbuck.optimizer.automatic.analysis import Seen
 from parbuck.physics.buckling import ModeFinder
 from parbuck.responses.goal import goal_of
@@ -17,6 +18,7 @@ from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.shape.resolutions import scale_of
 
 STEP = 0.02  # cells. A vertex that crosses a point of the lattice changes the facets, so less is noisier.
+PEAK_STEP = 0.005  # With more, the peak moves to another vertex.
 
 
 def frame(dim):
@@ -61,41 +63,36 @@ def _own(design):
     return sag - design.comm.allreduce(design.density.sum()) / 1000, gradient - 1 / 1000
 
 
-def _slopes(comm, problem, bars, respond, width):
+def _slopes(comm, problem, bars, respond, width, step=STEP):
     """For each of the values that `respond` gives: its gradients' slopes along a smooth move, and its own."""
     with surfaces_of(comm, problem) as (statics, surfaces):
         finder, grid, dim = ModeFinder(statics.model, statics.plan), statics.model.grid, problem.mesh.dim
         goal = goal_of(statics, finder, {"own": OwnResponse("own", _own, Guard(comm))})
-        level, (x, y, *_) = (
-            level_of(surfaces, joined(*(capsule(a[:dim], b[:dim], r) for a, b, r in bars))),
-            np.ogrid[grid.box],
-        )
+        level = level_of(surfaces, joined(*(capsule(a[:dim], b[:dim], r) for a, b, r in bars)))
         for _ in range(20):
             level = surfaces.faired(level)
-        move, scale = (
-            (1 + np.sin(x / 3 + y / 2)) * statics.model.setup.inside,
-            scale_of(problem.mesh, width),
-        )
+        x, y, *_ = np.ogrid[grid.box]
+        fields = [1 + np.sin(x / 3 + y / 2 + way / 2) * statics.model.setup.inside for way in range(2 * dim)]
+        move, scale = surfaces.motions.unfolded(np.array(fields)), scale_of(problem.mesh, width)
 
         def look(share):
             moved = surfaces.shifted(level, share * move)
             seen = Seen.of(
                 Verifier(statics, finder), surfaces, moved, scale, 2, dict.fromkeys(problem.cases, 0)
             )
+            handles = Handles(surfaces, moved, seen.shape.points, seen.shape.areas)
             found = [
                 own.values
                 if share
-                else grid.total(
-                    np.tensordot(surfaces.pulled(moved, own.gradients(), seen.shape.points), move, dim)
-                )
+                else grid.total(np.tensordot(handles.pulled(own.gradients()), move, 1 + dim))
                 for own in respond(seen, goal)
             ]
             seen.shape.statics.destroy()
             return found
 
         return [
-            (own, (ahead - behind) / (2 * STEP))
-            for own, ahead, behind in zip(*map(look, (0, STEP, -STEP)), strict=True)
+            (own, (ahead - behind) / (2 * step))
+            for own, ahead, behind in zip(*map(look, (0, step, -step)), strict=True)
         ]
 
 
@@ -104,7 +101,8 @@ def _all_but_stress(seen, goal):
 
 
 def _peak(seen, goal):
-    found = SurfaceStress(seen.shape, "default", np.ones(seen.shape.density.shape)).values(1, 0.01)
+    stress = SurfaceStress(seen.shape, "default", np.ones(seen.shape.density.shape))
+    found = stress.values(stress.values(1, 0.01).values.max(), 0.01)
     highest = [found.values.argmax()]
     return [Values(found.values[highest], lambda: found.gradients()[highest])]
 
@@ -132,5 +130,5 @@ def test_the_peak_stress_in_a_neck_that_is_bent(dim, ranks):
         optimize={"minimize": "volume", "max_stress": 1},
     )
     bars = [([x, 4, 4], [x + 0.5, 4, 4], 1.5 + ((x - 10) / 7) ** 2) for x in np.arange(0, 20, 0.5)]
-    ((slope, difference),) = on_team(ranks, _slopes, problem, bars, _peak, dim / 4)
+    ((slope, difference),) = on_team(ranks, _slopes, problem, bars, _peak, dim / 4, PEAK_STEP)
     assert slope == pytest.approx(difference, rel=0.05)

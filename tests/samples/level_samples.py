@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from parbuck.design.surface import Surfaces
+from parbuck.design.surface.surfaces import Surfaces
 from parbuck.physics.statics import Statics
 from parbuck.problem.choices import with_choices
 from parbuck.shape.level.lattice import sharpened
@@ -13,7 +13,7 @@ from parbuck.shape.level.lattice import sharpened
 @contextmanager
 def surfaces_of(comm, problem):
     with Statics(with_choices(problem), comm) as statics:
-        yield statics, Surfaces(statics.model.grid, statics.model.problem, statics.model.setup)
+        yield statics, Surfaces(statics.model.grid, statics.model.problem)
 
 
 def level_of(surfaces, depth):

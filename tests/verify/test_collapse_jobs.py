@@ -62,7 +62,7 @@ def test_bad_requests_are_refused(tmp_path, words, phrase):
     one_message(command(words[0], written(tmp_path, beam([-EULER, 0])), *words[1:], cwd=tmp_path), 2, phrase)
 
 
-LIMIT = 14
+LIMIT = 15
 
 
 def frame(**optimize):

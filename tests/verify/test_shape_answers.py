@@ -20,6 +20,13 @@ ALONG, AROUND = (27 - 15 * 0.3) / 11, (15 * 0.3 - 3) / 11  # the stresses at a s
 SOUTHWELL = np.sqrt(ALONG**2 + AROUND**2 - ALONG * AROUND)
 
 
+def each_rank_count(quick=None):
+    """1, 2 and 3 ranks, of which the quick tests run one at most."""
+    return pytest.mark.parametrize(
+        "ranks", [pytest.param(n, marks=[pytest.mark.slow] * (n != quick)) for n in (1, 2, 3)]
+    )
+
+
 def euler(inertia, length):
     return np.pi**2 * E * inertia / (2 * length) ** 2
 
@@ -42,9 +49,9 @@ def test_a_fillet_gives_the_stress_that_calculix_converges_to(shift):
     assert analysed(filleted_bar(shift))["max_stress"] == approx(2.5, rel=0.05)
 
 
-@pytest.mark.slow
-def test_a_spherical_cavity_gives_southwells_stress():
-    found = analysed(pulled([30, 30, 30], {"sphere": {"center": [14.7, 15.2, 14.9], "radius": 3}}), 2)
+@each_rank_count()
+def test_a_spherical_cavity_gives_southwells_stress(ranks):
+    found = analysed(pulled([30, 30, 30], {"sphere": {"center": [14.7, 15.2, 14.9], "radius": 3}}), ranks)
     assert found["max_stress"] == approx(SOUTHWELL, rel=0.05)
     assert (found["bodies"], found["cavities"]) == (1, 1)
 
@@ -54,8 +61,9 @@ def test_so_does_an_eighth_of_one():
     assert found["max_stress"] == approx(SOUTHWELL, rel=0.05) and found["cavities"] == 0
 
 
-def test_nafems_le1(tmp_path):
-    found = analysed(elliptic_membrane(tmp_path), 3)
+@each_rank_count(3)
+def test_nafems_le1(tmp_path, ranks):
+    found = analysed(elliptic_membrane(tmp_path), ranks)
     assert found["max_stress"] == approx(92.7, rel=0.02)
     assert found["stress_at"][:2] == approx([2000, 0], abs=60)
 
@@ -70,9 +78,10 @@ def test_a_thin_strut_at_any_slant(dim, ranks):
     assert found["max_stress"] == approx(45 * 0.75 / inertia, rel=0.05)
 
 
-def test_a_thin_plate_at_any_slant(tmp_path):
+@each_rank_count(2)
+def test_a_thin_plate_at_any_slant(tmp_path, ranks):
     found, inertia = (
-        analysed(slanted_plate(tmp_path, np.random.default_rng(1)), 2, frequencies=1),
+        analysed(slanted_plate(tmp_path, np.random.default_rng(ranks - 1)), ranks, frequencies=1),
         6 * 1.5**3 / 12,
     )
     assert found["cases"]["default"]["load_factors"][0] == approx(euler(inertia, 36), rel=0.02)
@@ -80,8 +89,8 @@ def test_a_thin_plate_at_any_slant(tmp_path):
     assert found["max_stress"] == approx(36 * 0.75 / inertia, rel=0.05)
 
 
-@pytest.mark.slow
-def test_a_plate_a_hundred_times_as_wide_as_thick():
+@each_rank_count()
+def test_a_plate_a_hundred_times_as_wide_as_thick(ranks):
     edges = [{axis: at, "fix": "z"} for axis in "xy" for at in (0, 150)]
     problem = problem_of(
         [150, 150, 3],
@@ -91,14 +100,14 @@ def test_a_plate_a_hundred_times_as_wide_as_thick():
         support=[*edges, {"x": 75, "y": 75, "fix": "xy"}, {"x": 0, "y": 75, "fix": "y"}],
         load=[{"x": 0, "force": [150, 0, 0]}, {"x": 150, "force": [-150, 0, 0]}],
     )
-    found, bending = analysed(problem, 2, frequencies=1), E * 1.5**3 / (12 * 0.91)
+    found, bending = analysed(problem, ranks, frequencies=1), E * 1.5**3 / (12 * 0.91)
     assert found["load_factors"][0] == approx(4 * np.pi**2 * bending / 150**2, rel=0.02)
     assert found["frequencies"] == approx([np.pi / 150**2 * np.sqrt(bending / (RHO * 1.5))], rel=0.02)
     assert found["max_stress"] == approx(1 / 1.5, rel=0.05)
 
 
-@pytest.mark.slow
-def test_a_tube_with_a_wall_of_one_cell():
+@each_rank_count()
+def test_a_tube_with_a_wall_of_one_cell(ranks):
     tube = rod([0, 5.3, 4.8], [160, 5.3, 4.8], 4)
     tube["cylinder"]["inner_radius"] = 3
     problem = problem_of(
@@ -109,7 +118,7 @@ def test_a_tube_with_a_wall_of_one_cell():
         support=[{"x": 0, "fix": "xyz"}],
         load=[{"x": 160, "force": [-1, 0, 0]}, {"x": 160, "force": [0, 1, 0], "case": "across"}],
     )
-    found, area, inertia = analysed(problem, 2, frequencies=1), 7 * np.pi, np.pi * (4**4 - 3**4) / 4
+    found, area, inertia = analysed(problem, ranks, frequencies=1), 7 * np.pi, np.pi * (4**4 - 3**4) / 4
     assert found["cases"]["default"]["load_factors"][0] == approx(euler(inertia, 160), rel=0.02)
     assert found["frequencies"] == approx([hertz(inertia, area, 160)], rel=0.02)
     assert found["max_stress"] == approx(160 * 4 / inertia, rel=0.05)

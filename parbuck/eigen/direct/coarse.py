@@ -56,8 +56,9 @@ def _complete(
 class CoarseEigensolver:
     """Solves similar pencils on one level again and again, each time from the last one's vectors."""
 
-    def __init__(self, level: int):
-        self.level = level
+    def __init__(self, level: int, as_block: bool = False):
+        """`as_block` starts from a block of noise where there are no such vectors."""
+        self.level, self._as_block = level, as_block
         self.scale = 0.0  # the largest |mu|, at least roughly
         self.products = 0
         self._last: np.ndarray | None = None
@@ -115,6 +116,8 @@ class CoarseEigensolver:
             last = reduced.teammate.work(width(count), reduced.dtype)
             reduced.teammate.block(last)[...] = self._last * reduced.teammate.mask[reduced.dtype][..., None]
             pairs = refine_block(reduced, reduced.from_fields(last, count), count, tolerance)
+        elif self._as_block and reduced.size <= REFINED_UP_TO:
+            pairs = refine_block(reduced, reduced.random_block(width(count)), count, tolerance)
         if pairs is None:
             pairs = reduced.largest(count, tolerance, PLAIN_RESTARTS, start)
         for _ in range(2):

@@ -75,6 +75,14 @@ class Reduced:
         y = self.from_fields(self._x, 1)[0]
         return y / (self.norm(y) or 1.0)
 
+    def random_block(self, count: int) -> np.ndarray:
+        """So many of those, at any size. Their seeds are not those of the searches that check them."""
+        fields = self.teammate.work(count, self.dtype)
+        for column in range(count):
+            self.teammate.fill_noise(self._x, 1000 + column)
+            fields[:, column] = self._x[:, 0]
+        return self.from_fields(fields, count)
+
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = self(x.array_r) + self._shift * x.array_r
 

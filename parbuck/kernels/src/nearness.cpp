@@ -49,22 +49,37 @@ void on_lattice(Int n, const double* items, const Int* shape, const double* spac
   }
 }
 
+// `points` and `normals` are (D, n), and `values` (q, n). Bins that follow each other along the last axis are one run.
 template <int D>
-void means(Int n, const Point<D>* points, const Point<D>* normals, const double* values, Int q, double radius, const Int* shape, const Int* starts, double* out) {
-  const double unit[3] = {1, 1, 1};
+void means(Int n, const double* points, const double* normals, const double* values, Int q, double radius, double height, const Int* shape, const Int* starts, double* out) {
+  const double unit[3] = {1, 1, 1}, scale = 1 / (radius * radius), steep = 1 / (4 * height * height);
+  double* weights = scratch<double>(n);
   for (Int i = 0; i < n; i++) {
-    Point<D> low, high;
-    for (int k = 0; k < D; k++) low[k] = std::floor(points[i][k] / radius) - 1, high[k] = low[k] + 2;
+    Point<D> p, normal, low, high;
+    for (int k = 0; k < D; k++) p[k] = points[k * n + i], normal[k] = normals[k * n + i], low[k] = std::floor(p[k] / radius) - 1, high[k] = low[k] + 2;
+    const Int run = std::min<Int>(high[D - 1] + 1, shape[D - 1]) - std::max<Int>(low[D - 1], 0);
+    high[D - 1] = std::max(low[D - 1], 0.0);
     double total = 0, *sums = out + i * (1 + q);
     std::fill_n(sums, 1 + q, 0.0);
     within<D>(shape, unit, low, high, [&](Int bin, const Point<D>&) INLINED {
-      for (Int j = starts[bin]; j < starts[bin + 1]; j++) {
-        const Point<D> chord = points[j] - points[i];
-        const double near = 1 - dot(chord, chord) / (radius * radius);
-        if (near <= 0) continue;
-        const double root = near * std::max(0.0, dot(normals[i], normals[j])), weight = root * root;
-        total += weight, sums[0] += weight * (dot(chord, normals[i]) + dot(chord, normals[j])) / 2;
-        for (Int k = 0; k < q; k++) sums[1 + k] += weight * values[j * q + k];
+      const Int first = starts[bin], end = starts[bin + run];
+      double sum = 0, sag = 0;
+#pragma omp simd reduction(+ : sum, sag)
+      for (Int j = first; j < end; j++) {
+        double square = 0, cosine = 0, twice = 0;
+        UNROLL for (int k = 0; k < D; k++) {
+          const double chord = points[k * n + j] - p[k], other = normals[k * n + j];
+          square += chord * chord, cosine += normal[k] * other, twice += chord * (normal[k] + other);
+        }
+        const double near = 1 - square * scale - twice * twice * steep, root = (near > 0 ? near : 0) * (cosine > 0 ? cosine : 0);
+        weights[j] = root * root, sum += root * root, sag += root * root * twice / 2;
+      }
+      total += sum, sums[0] += sag;
+      for (Int k = 0; k < q; k++) {
+        double own = 0;
+#pragma omp simd reduction(+ : own)
+        for (Int j = first; j < end; j++) own += weights[j] * values[k * n + j];
+        sums[1 + k] += own;
       }
     });
     for (Int k = 0; k <= q; k++) sums[k] /= total;
@@ -87,7 +102,6 @@ EXPORT void nearest_on_lattice(Int dim, Int corners, Int n, const double* items,
 
 // For each point of a surface, its sag and the means of the q `values` around it. The points are sorted by their bins,
 // which are `radius` wide.
-EXPORT void surface_means(Int dim, Int n, const void* points, const void* normals, const double* values, Int q, double radius, const Int* shape, const Int* starts, double* out) {
-  if (dim == 2) means<2>(n, static_cast<const Point<2>*>(points), static_cast<const Point<2>*>(normals), values, q, radius, shape, starts, out);
-  else means<3>(n, static_cast<const Point<3>*>(points), static_cast<const Point<3>*>(normals), values, q, radius, shape, starts, out);
+EXPORT void surface_means(Int dim, Int n, const double* points, const double* normals, const double* values, Int q, double radius, double height, const Int* shape, const Int* starts, double* out) {
+  (dim == 2 ? means<2> : means<3>)(n, points, normals, values, q, radius, height, shape, starts, out);
 }

@@ -285,21 +285,36 @@ template <int D> struct Factors {
   }
 };
 
+// The flat index of the first coefficient that bears on a point of a lattice; and the point within its cell.
+template <int D> INLINE Int locate(const double* point, const Int* shape, double (&offset)[D]) {
+  Int first = 0;
+  for (int k = 0; k < D; k++) {
+    const double at = std::clamp(point[k] - 0.5, 0.0, shape[k] - 2.0);
+    const Int index = std::min<Int>(at, shape[k] - 3);
+    offset[k] = at - index, first = first * shape[k] + index;
+  }
+  return first;
+}
+
 template <int D> void on_lattice(Int n, const double* points, const Int* shape, const double* values, double* out) {
   for (Int i = 0; i < n; i++, out += D + 1) {
     double offset[D], sums[D + 1] = {};
-    Int first = 0;
-    for (int k = 0; k < D; k++) {
-      const double at = std::clamp(points[i * D + k] - 0.5, 0.0, shape[k] - 2.0);
-      const Int index = std::min<Int>(at, shape[k] - 3);
-      offset[k] = at - index, first = first * shape[k] + index;
-    }
+    const Int first = locate<D>(points + i * D, shape, offset);
     const Factors<D> weight(offset);
     UNROLL for (int a = 0; a < Cell<D>::N; a++) {
       const double value = values[first + (a / 9 * shape[D - 2] + a / 3 % 3) * shape[D - 1] + a % 3];
       UNROLL for (int form = 0; form <= D; form++) sums[form] += weight(form, a) * value;
     }
     std::copy_n(sums, D + 1, out);
+  }
+}
+
+template <int D> void onto_lattice(Int n, const double* points, const Int* shape, const double* amounts, double* out) {
+  for (Int i = 0; i < n; i++) {
+    double offset[D];
+    const Int first = locate<D>(points + i * D, shape, offset);
+    const Factors<D> weight(offset);
+    UNROLL for (int a = 0; a < Cell<D>::N; a++) out[first + (a / 9 * shape[D - 2] + a / 3 % 3) * shape[D - 1] + a % 3] += weight(0, a) * amounts[i];
   }
 }
 
@@ -313,17 +328,30 @@ template <int D> void spread(Int n, const double* points, const Int* pieces, con
   }
 }
 
-template <int D> void evaluate(Int n, const double* points, const Int* pieces, const Index* functions, Int q, const double* x, Int forms, double* out) {
-  constexpr int N = Cell<D>::N;
+// One axis after another, for W of the q numbers at a time.
+template <int D, int W> void evaluate(Int n, const double* points, const Int* pieces, const Index* functions, Int q, const double* x, Int forms, double* out) {
+  using S = Simd<double, W>;
+  using V = typename S::V;
   for (Int i = 0; i < n; i++, out += forms * q) {
-    const Factors<D> factors(points + i * D);
-    std::fill_n(out, forms * q, 0.0);
-    for (Int form = 0; form < forms; form++)
-      for (int a = 0; a < N; a++) {
-        const double weight = factors(form, a);
-        const double* own = x + functions[pieces[i] * N + a] * q;
-        for (Int k = 0; k < q; k++) out[form * q + k] += weight * own[k];
+    const auto f = Factors<D>(points + i * D);
+    const Index* own = functions + pieces[i] * Cell<D>::N;
+    for (Int k = 0; k < q; k += W) {
+      V sums[4] = {};  // the value, and the slopes along the last three axes
+      UNROLL for (int a = 0; a < Cell<D>::X3; a++) {
+        V plane[3] = {};
+        UNROLL for (int b = 0; b < 3; b++) {
+          V line[2] = {};
+          UNROLL for (int c = 0; c < 3; c++) {
+            const V value = S::load(x + own[a * 9 + b * 3 + c] * q + k, q - k);
+            line[0] += f.f[D - 1][0][c] * value, line[1] += f.f[D - 1][1][c] * value;
+          }
+          plane[0] += f.f[D - 2][0][b] * line[0], plane[1] += f.f[D - 2][1][b] * line[0], plane[2] += f.f[D - 2][0][b] * line[1];
+        }
+        const double value = D == 3 ? f.f[0][0][a] : 1;
+        sums[0] += value * plane[0], sums[1] += f.f[0][1][a] * plane[0], sums[2] += value * plane[1], sums[3] += value * plane[2];
       }
+      for (Int form = 0; form < forms; form++) S::store(out + form * q + k, sums[form ? form + 3 - D : 0], q - k);
+    }
   }
 }
 
@@ -343,7 +371,8 @@ EXPORT void spline_energies(const Pieces* p, const double* u, Int q, const doubl
 
 // The value of x, which has q numbers for each function, and with more `forms` its slope along each axis.
 EXPORT void evaluate_splines(Int dim, Int n, const double* points, const Int* pieces, const Index* functions, Int q, const double* x, Int forms, double* out) {
-  (dim == 2 ? evaluate<2> : evaluate<3>)(n, points, pieces, functions, q, x, forms, out);
+  constexpr int W = COLUMN_LANES<double>;
+  (dim == 2 ? evaluate<2, W> : evaluate<3, W>)(n, points, pieces, functions, q, x, forms, out);
 }
 
 // The transpose of that, with all forms. Each point adds to one of the q columns of some values.
@@ -360,4 +389,9 @@ EXPORT void spline_adjoint_loads(const Pieces* p, Int q, const double* x, double
 // The value and the slopes of a spline that has a coefficient at each point of a whole lattice.
 EXPORT void evaluate_lattice(Int dim, Int n, const double* points, const Int* shape, const double* values, double* out) {
   (dim == 2 ? on_lattice<2> : on_lattice<3>)(n, points, shape, values, out);
+}
+
+// The transpose of that, for the values alone.
+EXPORT void spread_on_lattice(Int dim, Int n, const double* points, const Int* shape, const double* amounts, double* out) {
+  (dim == 2 ? onto_lattice<2> : onto_lattice<3>)(n, points, shape, amounts, out);
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from parbuck.arrays import Field, Numbers
 from parbuck.collective import from_first
-from parbuck.design.surface import Surfaces
+from parbuck.design.surface.surfaces import Surfaces
 from parbuck.linalg.direct.budget import Use
 from parbuck.physics.buckling import Modes
 from parbuck.physics.cut.body import CutBody

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.arrays import Field, Numbers
-from parbuck.design.surface import Surfaces
+from parbuck.design.surface.surfaces import Surfaces
 from parbuck.optimizer.automatic.analysis import Seen
 from parbuck.optimizer.automatic.collapse_aims import first_aim, raised_aim
 from parbuck.optimizer.automatic.tuning import MARGIN, PRICE
@@ -90,6 +90,7 @@ class Checks:
         }
         self._ratios = dict.fromkeys(self.responses, 1.0)
         self.best: Trial | None = None
+        self._finest: Numbers | None = None
 
     def corrected(
         self, seen: Seen, values: Mapping[Response, Values], share: float
@@ -130,21 +131,26 @@ class Checks:
                 self._model.grid.comm, problem, make, request, verifier.statics.timers, self._model
             )
 
-    def learn_stresses(self, level: Field, seen: Seen, finer: bool) -> None:
-        """From a rough look, before the first check. One that is no `finer` than the steps only shows where
-        a mean stands in for the peak."""
-        if self._stresses:
-            scale = seen.shape.statics.body.scale
-            scale = (
-                scale_of(self._problem.mesh, min(self._problem.mesh.aspect / scale) / RATIO)
-                if finer
-                else scale
-            )
-            check = self.shape_check(level, scale, modes=False)
-            self._stresses = {
-                own: corrections(seen.shape, own.case, check.counted_stresses[own.case], not finer)
-                for own in self._stresses
-            }
+    def learn_roughly(self, level: Field, seen: Seen) -> None:
+        """From the statics, a little finer than the steps. That shows where a mean stands in for a peak."""
+        mesh = self._problem.mesh
+        scale = scale_of(mesh, min(mesh.aspect / seen.shape.statics.body.scale) / RATIO)
+        self._correct(seen, self.shape_check(level, scale, modes=False))
+
+    def learn_stresses(self, level: Field, seen: Seen) -> dict[str, float]:
+        """From the statics alone, as finely as they were last checked. Returns their limits' excesses."""
+        scale = self._finest if self._problem.stated.verify else seen.shape.statics.body.scale
+        self._correct(seen, check := self.shape_check(level, scale, modes=False))
+        self._finest = check.scale
+        return {
+            limit.name: first_aim(limit, self._problem).excess(check.stresses[limit.response.case])
+            for limit in self._goal.limits
+            if isinstance(limit.response, Stress)
+        }
+
+    def _correct(self, seen: Seen, check: ShapeCheck) -> None:
+        for own in self._stresses:
+            self._stresses[own] = corrections(seen.shape, own.case, check.counted_stresses[own.case])
 
     def trial(self, level: Field, seen: Seen, values: Mapping[Response, Values]) -> Trial:
         """Checks a level, which the steps see so. A caller's own limits are judged by that."""
@@ -185,23 +191,18 @@ class Checks:
         check = self.shape_check(level, scale_of(self._problem.mesh, self._surfaces.sizes.grain), modes=False)
         return Trial(step, Rank(0, 0, 0), level, check=check)
 
-    def learn(self, level: Field, seen: Seen, values: Mapping[Response, Values], again: bool) -> Trial:
-        """The same, and takes over by how much the steps were wrong: for a stress, place by place.
-
-        A stress that is missed `again` scatters from check to check, so its aim is lowered by as much.
-        """
+    def learn(self, level: Field, seen: Seen, values: Mapping[Response, Values]) -> Trial:
+        """The same, and takes over by how much the steps were wrong: for a stress, place by place."""
         trial = self.trial(level, seen, values)
         assert (check := trial.check)
-        for stress in self._stresses:
-            self._stresses[stress] = corrections(seen.shape, stress.case, check.counted_stresses[stress.case])
-        for index, (aim, limit) in enumerate(zip(self.aims, self._goal.limits, strict=False)):
+        self._correct(seen, check)
+        self._finest = check.scale
+        for index, aim in enumerate(self.aims[: len(self._goal.limits)]):
             own, true = values[aim.response], check.value(aim.response)
             if true is None:
                 continue
             if not isinstance(aim.response, Stress) and 0 < (ratio := true / own.worst(aim.sense)) < np.inf:
                 self._ratios[aim.response] *= 1 / ratio if own.reciprocal else ratio
-            elif again and limit.excess(true) > 0:
-                self.aims[index] = aim = aim.looser(1 - min(limit.excess(true), 2 * SLACK))
             if trial.end:
                 self.aims[index] = raised_aim(aim, true, trial.end)
         if self.best is None or trial.rank < self.best.rank:
@@ -226,6 +227,7 @@ class Checks:
         numbers = {
             "aims": [own.bound for own in self.aims],
             "ratios": list(self._ratios.values()),
+            "finest": self._finest,
         }
         fields = {f"corrections_{k}": own for k, own in enumerate(self._stresses.values())}
         if self.best:
@@ -237,6 +239,7 @@ class Checks:
         self._ratios = dict(zip(self._ratios, numbers["ratios"], strict=True))
         self.aims = [own._replace(bound=bound) for own, bound in zip(self.aims, numbers["aims"], strict=True)]
         self._stresses = {own: fields[f"corrections_{k}"] for k, own in enumerate(self._stresses)}
+        self._finest = numbers["finest"] and np.array(numbers["finest"])
         if numbers["best"]:
             step, rank = numbers["best"]
             self.best = Trial(step, Rank(*rank), self._surfaces.levels.unfolded(fields["best_level"]))

@@ -11,7 +11,8 @@ from parbuck.design.fade import Fade
 from parbuck.design.filter import DensityFilter
 from parbuck.design.mirror import mirrors
 from parbuck.design.projection import Projection
-from parbuck.design.surface import Surfaces
+from parbuck.design.surface.first import fenced
+from parbuck.design.surface.surfaces import Surfaces
 from parbuck.optimizer.automatic import guards, tuning
 from parbuck.optimizer.automatic.collapse_aims import first_aim
 from parbuck.optimizer.automatic.modes import dormant, next_count
@@ -48,7 +49,7 @@ class Layout:
         self._model, self._problem = model, problem = verifier.statics.model, verifier.statics.model.problem
         self.maker, self._lightest = PartMaker(model), goal.sheds_material
         self._bounds, self._lattice = (
-            surfaces.fenced(self.maker.bounds),
+            fenced(surfaces, self.maker.bounds),
             problem.stated.maximize == "buckling",
         )
         self._props = Props(self.maker.shop, self._bounds)
@@ -110,7 +111,7 @@ class Layout:
             filtered, pull_back = self._smoothing.forward(self._mma.x)
             weak, from_weak = self._projected(filtered, 0.5 + erosion, faint)
             from_heavy = self._projected(filtered, 0.5 - erosion)[1]
-        asleep = dormant(self._goal, self.excesses, number)
+        asleep = dormant(self._goal, self._problem, self.excesses, number)
         goal = replace(self._goal, limits=[own for own in self._goal.limits if own not in asleep])
         evaluation = self._evaluate(goal, weak, faint, self._projected(filtered, 0.5)[0], number, expected)
         aims, aimed = self._aims(goal.limits, evaluation)

@@ -8,6 +8,7 @@ import numpy as np
 from parbuck.grid.blocks import width
 from parbuck.optimizer.automatic.tuning import CROWDED, MOST_MODES, REACH, ROUND
 from parbuck.physics.buckling import Modes
+from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.goal import Goal
 from parbuck.responses.response import Limit
@@ -27,16 +28,17 @@ def next_count(count: int, found: Iterable[Modes[Any]]) -> int:
     return count
 
 
-def dormant(goal: Goal, excesses: Mapping[str, float], number: int) -> list[Limit]:
+def dormant(goal: Goal, problem: Problem, excesses: Mapping[str, float], number: int) -> list[Limit]:
     """The limits on buckling that a step passes over, since they were last met many times over.
 
-    Once in a round, it looks at all.
+    Once in a round, it looks at all. Beside constant loads, a high factor may be close to none at all.
     """
     return [
         own
         for own in goal.limits
         if isinstance(own.response, LoadFactors)
         and own.response not in goal.objective.responses
+        and not problem.loads_of(own.response.case, constant=True)
         and number % ROUND
         and excesses.get(own.name, 0.0) < 1 - REACH
     ]

@@ -1,4 +1,4 @@
-"""One move of a surface: it is made fair, and MMA then shifts it by a smooth field. All is collective."""
+"""One move of a surface: it is made fair, and MMA then shifts it by a smooth motion. All is collective."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,37 +7,65 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Field, Numbers
-from parbuck.design.surface import Surfaces
-from parbuck.optimizer.automatic import tuning
+from parbuck.arrays import Field, Mask, Numbers
+from parbuck.design.surface.handles import Handles
+from parbuck.design.surface.surfaces import Surfaces
 from parbuck.optimizer.automatic.analysis import Seen
+from parbuck.optimizer.automatic.course import FINE
+from parbuck.optimizer.automatic.tuning import DECLINE, IDLE, MOVE, PRICE, REACH
 from parbuck.optimizer.formulation import scaled
-from parbuck.optimizer.mma import FIRST_SPAN, MMA, PENALTY
+from parbuck.optimizer.mma import FIRST_SPAN, MMA, PENALTY, Functions
 from parbuck.optimizer.strategy import Saved
-from parbuck.physics.cut.moving import cells_at
+from parbuck.physics.cut.moving import MovingShape
 from parbuck.physics.model import Model
 from parbuck.responses.response import Limit, Objective, Response, Values
 from parbuck.responses.stress import Stress
+from parbuck.responses.surface.statics import compliance
 from parbuck.responses.surface.stress import MOST_BLOCKS
-from parbuck.shape import booleans
+
+SPAN = 8 * MOVE  # to MMA's first asymptotes: a move is then whole where gain and cost differ by half
+RANGE = SPAN / FIRST_SPAN  # of a variable
 
 
 class Move(NamedTuple):
     """Attributes:
     level: the next one.
-    change: the largest of MMA's variables, in grains.
+    change: the largest of MMA's variables.
     prices: for each aim, the share of the objective that a share of it costs.
-    uses: at the designed points, what material gains over what it costs, as a mean around each.
+    gains, costs: of moving each designed point outwards, at those prices.
+    work: the strain energy's density there, over its mean.
     """
 
     level: Field
     change: float
     prices: list[float]
-    uses: Numbers
+    gains: Numbers
+    costs: Numbers
+    work: Numbers
+    handles: Handles
+
+
+def is_hot(aims: Sequence[Limit], values: Mapping[Response, Values]) -> bool:
+    """Whether any stress is near its limit."""
+    stresses = (own for own in aims if isinstance(own.response, Stress))
+    return any(own.excess(values[own.response].worst(own.sense)) > -1 / REACH for own in stresses)
+
+
+def _needs(shape: MovingShape, found: Functions, volumes: Mask) -> tuple[Numbers, Numbers]:
+    """At each designed point, the density of the strain energy over its mean; and how much it is needed.
+
+    That is the largest of such ratios, up to 1, for that energy and for the functions that are near a limit.
+    """
+    work = compliance(shape).gradients() if shape.problem.cases else 0 * shape.areas[None]
+    sizes, total = np.abs(np.vstack([work, found.gradients])), shape.model.grid.total
+    sizes /= total(sizes.sum(axis=1, keepdims=True)).clip(1e-300)
+    sizes *= total(shape.areas.sum()) / shape.areas
+    nearness = (found.values + np.r_[0, 1 - found.bounded]).clip(0, 1) ** 4 * ~volumes
+    return sizes[0], (np.r_[1, nearness][:, None] * sizes).max(axis=0).clip(max=1)
 
 
 class Mover:
-    """MMA's variables are a field of the problem's cells. They start from 0 in each step.
+    """MMA's variables are a motion, in the radii of the members that it moves. Each step starts from 0.
 
     Attributes:
         price: that of the volume in the last step.
@@ -45,22 +73,19 @@ class Mover:
     """
 
     def __init__(self, model: Model, surfaces: Surfaces):
-        self._model, self._surfaces, self._grain = model, surfaces, surfaces.sizes.grain
-        self._range = (
-            tuning.SPANS[bool(model.problem.stated.limited("max_stress"))] / FIRST_SPAN * self._grain
-        )
-        self._in_solids = booleans.size(surfaces.room.all_solids ^ surfaces.room.whole) * np.prod(
-            model.problem.mesh.aspect
-        )
-        half = self._range / 2 * model.setup.inside
-        self.mma, self.price, self.urgency = MMA(model.grid.comm, 0 * half, -half, half), 1.0, 1.0
+        self._grid, self._surfaces, half = model.grid, surfaces, np.full(surfaces.motions.shape, RANGE / 2)
+        self._mma, self.price, self.urgency = MMA(model.grid.comm, 0 * half, -half, half), 1.0, 1.0
 
     def save(self) -> Saved:
-        numbers, fields = self.mma.save()
-        return Saved(numbers | {"price": self.price, "urgency": self.urgency}, fields)
+        numbers, fields = self._mma.save()
+        folded = {f"motion_{name}": self._surfaces.motions.folded(fields[name]) for name in ("span", "step")}
+        return Saved(numbers | {"price": self.price, "urgency": self.urgency}, folded)
 
     def restore(self, saved: Saved) -> None:
-        self.mma.restore(*saved)
+        span, step = (
+            self._surfaces.motions.unfolded(saved.fields[f"motion_{name}"]) for name in ("span", "step")
+        )
+        self._mma.restore(saved.numbers, {"variables": step, "span": span, "step": step})
         self.price, self.urgency = saved.numbers["price"], saved.numbers["urgency"]
 
     def urge(self, missed: bool) -> None:
@@ -75,56 +100,56 @@ class Mover:
         aims: Sequence[Limit],
         values: Mapping[Response, Values],
         share: float,
+        landing: bool,
     ) -> Move:
-        """With a `share` of the first move, which is longer for stout members.
+        """With a `share` of the first move. MMA is told what the fairing does to its functions.
 
-        MMA is told what the fairing does to its functions. The last, short moves may overrule that.
+        The finest moves have no fairing. They keep every detail, so that what a check has shown stays true.
+        A `landing` is the least move that meets the aims: its objective is the volume, less the volume.
         """
         surfaces, shape, timers = self._surfaces, seen.shape, seen.shape.timers
-        counts, volume = (
-            [len(values[own.response].values) for own in aims],
-            shape.volume_fraction * seen.whole,
-        )
-        volume *= prod(shape.problem.mesh.aspect)
-        stoutness = (
-            (volume - self._in_solids) / self._model.grid.total(shape.areas.sum()).clip(1e-300) / self._grain
-        )
-        move = share * tuning.MOVE * self._grain * float(np.clip(stoutness, 1, 3))
+        costs = shape.areas / (shape.volume_fraction * seen.whole * prod(shape.problem.mesh.aspect))
         with timers("gradients"):
             found, volumes = scaled(objective, aims, values)
         with timers("fairing"):
-            base = surfaces.without(surfaces.faired(level, move if share >= 0.5 else move / 2), seen.crumbs)
-            drifts = self._model.grid.total(found.gradients @ surfaces.moves(level, base, shape.points))
-            costs = shape.areas / volume
-            refunds = max(1.0, self.price) * costs * surfaces.refunds(level, shape.points)
+            handles = Handles(surfaces, level, shape.points, shape.areas)
+            work, needs = _needs(shape, found, volumes)
+            fair = share > FINE and not landing
+            base = surfaces.faired(level, share, handles.spread(needs, 1.0)) if fair else surfaces.kept(level)
+            base = surfaces.without(base, seen.crumbs)
+            drifts = self._grid.total(found.gradients @ handles.moves_to(base))
+            refunds = costs * (handles.refunds().clip(1) if landing else self.price * handles.refunds())
+        if landing:
+            found.gradients[0], found.gradients[1:][found.bounded > 0] = costs, 0
         with timers("filter"):
-            pulled = surfaces.pulled(level, [*found.gradients, refunds, costs], shape.points)
-            gradients, (refunded, cost) = pulled[:-2], pulled[-2:]
-            gradients[0] -= refunded
-        caps = [
-            tuning.PRICE * self.urgency / (MOST_BLOCKS if isinstance(own.response, Stress) else 1)
-            for own in aims
-        ]
-        penalties = np.r_[np.repeat(caps, counts), np.full(len(found.bounded) - sum(counts), PENALTY)]
+            gradients = handles.pulled(np.vstack([-refunds, found.gradients])) * (radii := handles.radii())
+        counts = [len(values[own.response].values) for own in aims]
+        cap = PRICE * (PENALTY if landing else self.urgency)
+        caps = [cap / MOST_BLOCKS if isinstance(own.response, Stress) else cap for own in aims]
+        functions = replace(
+            found,
+            values=np.r_[0, found.values],
+            drifts=np.r_[0, drifts],
+            gradients=gradients,
+            firm=volumes[1:],
+            gradual=(found.gradual | volumes[1:] & (share > 0.5)) & fair,
+            penalties=np.r_[np.repeat(caps, counts), np.full(len(found.bounded) - sum(counts), PENALTY)],
+        )
+        hot = fair and is_hot(aims, values)  # a block's norm sees only its hottest points
+        move = share * MOVE * (DECLINE if hot else 1)
         with timers("mma"):
-            found = replace(
-                found,
-                values=found.values + drifts,
-                gradients=gradients,
-                firm=volumes[1:],
-                gradual=found.gradual | volumes[1:] & (share == 1),
-                penalties=penalties,
-            )
-            self.mma.x = np.zeros_like(self.mma.x)
-            change, timers.counts["mma_evaluations"] = self.mma.update(found, move / self._range)
-        weights = np.r_[1, self.mma.multipliers.clip(max=PENALTY)]
-        self.price = min(float(volumes @ weights), tuning.PRICE)
-        net = (np.tensordot(weights, gradients, 1) + refunded) / (
-            max(volumes @ weights, tuning.IDLE) * cost
-        ).clip(1e-300)
-        prices = [
-            min(float(own.sum()), tuning.PRICE)
-            for own in np.split(weights[1:], np.cumsum(counts, dtype=int))[:-1]
-        ]
-        uses = 1 - net[cells_at(self._model, shape.points)]
-        return Move(surfaces.shifted(base, self.mma.x), change / self._grain, prices, uses)
+            self._mma.x, self._mma.span = np.zeros_like(self._mma.x), self._mma.span.clip(SPAN / 8, 2 * SPAN)
+            change, timers.counts["mma_evaluations"] = self._mma.update(functions, move / RANGE)
+        weights = np.r_[1, self._mma.multipliers.clip(max=PENALTY)]
+        if not landing:
+            self.price = float(np.clip(volumes @ weights, IDLE, PRICE))
+        each = np.split(weights[1:], np.cumsum(counts, dtype=int))[:-1]
+        return Move(
+            surfaces.shifted(base, self._mma.x * radii),
+            change,
+            [min(float(own.sum()), PRICE) for own in each],
+            -(weights * ~volumes) @ found.gradients,
+            max(volumes @ weights, IDLE) * costs,
+            work,
+            handles,
+        )

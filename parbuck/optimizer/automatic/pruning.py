@@ -1,34 +1,42 @@
 """Finds the thin members that do not pay for their material. Moving their surface could never remove them."""
 
 import numpy as np
-from scipy import sparse, spatial
+from scipy import ndimage, sparse, spatial
 
-from parbuck.arrays import Field, Mask, Numbers
+from parbuck.arrays import Mask, Numbers
 from parbuck.collective import on_first
-from parbuck.design.surface import Surfaces
+from parbuck.optimizer.automatic.moves import Move
 from parbuck.optimizer.automatic.tuning import IDLE
 from parbuck.physics.cut.moving import MovingShape, cells_at
 
 
-def idlest(surfaces: Surfaces, level: Field, shape: MovingShape, uses: Numbers, tried: Mask) -> Numbers:
+def idlest(shape: MovingShape, move: Move, thickness: float, tried: Mask) -> Numbers:
     """The true points of the stretch that wastes the most, which may be none. Collective.
 
     Args:
-        uses: as a `Move` has them.
+        thickness: the least of a member.
         tried: the cells that are passed over. It adds those of that stretch.
     """
-    comm, thickness, cells = (
-        shape.model.grid.comm,
-        surfaces.sizes.thickness,
-        cells_at(shape.model, shape.points),
-    )
-    places = shape.points * shape.problem.mesh.aspect
-    idle = surfaces.removable(level, shape.points) & (uses < IDLE) & ~tried[cells]
+    comm, cells, places = shape.model.grid.comm, cells_at(shape.model, shape.points), move.handles.places
+    idle = move.handles.removable() & ((uses := _uses(shape, move)) < IDLE) & ~tried[cells]
     parts = comm.gather(np.c_[shape.areas, uses, places][idle])
     points = on_first(comm, lambda: _stretch(np.vstack(parts), thickness))
     near = np.isfinite(spatial.cKDTree(points).query(places, distance_upper_bound=thickness)[0])
     tried[tuple(own[near] for own in cells)] = True
     return points
+
+
+def _uses(shape: MovingShape, move: Move) -> Numbers:
+    """What the material around each point gains over what it costs; or its work, if that is more."""
+    grid, cells = shape.model.grid, cells_at(shape.model, shape.points)
+    sums = np.zeros((3, *grid.shape))
+    for own, values in zip(sums, (move.gains, move.work * move.costs, move.costs), strict=True):
+        np.add.at(own, cells, values)
+    sums = grid.with_ghosts(sums)
+    for axis in range(1, sums.ndim):
+        sums = ndimage.correlate1d(sums, [0.5, 1, 0.5], axis)
+    gains, work, costs = sums[grid.owned][:, *cells]
+    return np.where(work > np.abs(gains), work, gains) / costs.clip(1e-300)
 
 
 def _stretch(rows: Numbers, thickness: float) -> Numbers:

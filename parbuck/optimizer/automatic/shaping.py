@@ -1,23 +1,23 @@
 """The second stage: the smooth surface itself moves, until each limit is met exactly."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 
 import numpy as np
 
 from parbuck.arrays import Field
-from parbuck.design.surface import Surfaces
+from parbuck.design.surface.surfaces import Surfaces
 from parbuck.errors import SolverError, Unfit
 from parbuck.optimizer.automatic.analysis import Seen
 from parbuck.optimizer.automatic.checks import Checks
-from parbuck.optimizer.automatic.course import Course, Score
+from parbuck.optimizer.automatic.course import FINE, Course, Score
 from parbuck.optimizer.automatic.guards import is_hopeless
 from parbuck.optimizer.automatic.modes import dormant, next_count
-from parbuck.optimizer.automatic.moves import Move, Mover
+from parbuck.optimizer.automatic.moves import Move, Mover, is_hot
 from parbuck.optimizer.automatic.pruning import idlest
-from parbuck.optimizer.automatic.tuning import GAIN, MARGIN, ROUND
+from parbuck.optimizer.automatic.tuning import MARGIN, ROUND
 from parbuck.optimizer.strategy import Saved, Step
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.goal import Goal
@@ -26,6 +26,7 @@ from parbuck.responses.stress import Stress
 from parbuck.responses.volume import most_volume
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
+from parbuck.verify.shape.analysis import SHARED
 from parbuck.verify.verdict import SLACK
 
 log = logging.getLogger("parbuck")
@@ -33,6 +34,11 @@ log = logging.getLogger("parbuck")
 
 def _excess(limit: Limit, values: Mapping[Response, Values]) -> float:
     return limit.excess(values[limit.response].worst(limit.sense))
+
+
+def _standing(excesses: Mapping[str, float], held: Sequence[Limit]) -> tuple[float, float]:
+    """The worst of a check's excesses; and the most that is to spare in a limit that `held` the steps."""
+    return max(excesses.values(), default=0.0), max([0.0, *(-excesses.get(own.name, 0.0) for own in held)])
 
 
 class Shaping:
@@ -72,18 +78,23 @@ class Shaping:
     def step(self, number: int, left: int) -> Step:
         """`left` is how many more it may take. Raises `Unfit` if the first level cannot serve."""
         course, checks = self.course, self.checks
-        course.hurry(left, is_hopeless(self._goal, course.excesses))
-        if (course.checking or course.hurried > 1) and (
-            course.last is None or course.volume > (1 + MARGIN) * self._most
-        ):
+        if course.share_with(left) <= FINE:
             self.level = self._surfaces.trimmed(self.level, self._most)
+        elif course.last is None and left < ROUND:  # its own moves could not reach the volume in time
+            self.level = self._surfaces.trimmed(self.level, self._most, fills=not self._goal.sheds_material)
         seen, values = self._accepted(number, number + min(course.steps_left - 1, left))
-        values, checked = self._learn(
-            seen, values, is_forced=not left or (left == ROUND // 2 and not course.misses)
-        )
+        values, checked = self._learn(seen, values, left)
         self._mover.urge(course.share < 1 and self._score(values).excess > SLACK)
-        move = self._mover.moved(self.level, seen, self._goal.objective, checks.aims, values, course.share)
-        self._take(move, seen, values)
+        move = self._mover.moved(
+            self.level,
+            seen,
+            self._goal.objective,
+            checks.aims,
+            values,
+            course.share_with(left),
+            course.landing,
+        )
+        self._take(move, seen, values, may_prune=left > ROUND)
         shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))
         return Step(shape, course.excesses, bool(checks.cases), None, move.change, "shape", checked)
 
@@ -104,7 +115,7 @@ class Shaping:
         course, checks = self.course, self.checks
         self.release()
         scale = None if course.scale is None else np.array(course.scale)
-        asleep = [] if course.pruned or course.checking else dormant(self._goal, course.excesses, number)
+        asleep = [] if course.pruned else dormant(self._goal, self._surfaces.problem, course.excesses, number)
         skipped = {own.response.case for own in asleep if isinstance(own.response, LoadFactors)}
         cases = {case: limit for case, limit in checks.cases.items() if case not in skipped}
         seen = self._seen = Seen.of(self._verifier, self._surfaces, level, scale, course.modes, cases)
@@ -123,47 +134,71 @@ class Shaping:
         return seen, checks.corrected(seen, values, course.share)
 
     def _learn(
-        self, seen: Seen, values: dict[Response, Values], is_forced: bool
+        self, seen: Seen, values: dict[Response, Values], left: int
     ) -> tuple[dict[Response, Values], dict[str, float]]:
-        """Makes any check that is due. Returns the values as that corrects them, and its columns."""
+        """Makes any check that is due. Returns the values as that corrects them, and its columns.
+
+        The stresses are looked at first. They are the likeliest to miss, and cost far less than the modes.
+        """
         course, checks, columns = self.course, self.checks, {}
-        passes = all(_excess(own, values) <= SLACK / 2 for own in checks.aims)
-        if is_forced or course.is_due(passes):
-            trial = checks.learn(self.level, seen, values, again=bool(course.misses))
-            course.checked(
-                worst := max((own.excess for own in trial.verdicts), default=0.0),
-                is_hopeless(self._goal, course.excesses),
-            )
+        forced = not left or (left == ROUND // 2 and not course.misses)
+        due = course.is_due(self._score(values).excess)
+        held = [
+            own
+            for own, aim in zip(self._goal.limits, checks.aims, strict=False)
+            if _excess(aim, values) > -2 * SLACK
+        ]
+        hot = is_hot(checks.aims, values)
+        if hot and due and not forced and course.looks < ROUND:
+            worst, spare = _standing(checks.learn_stresses(self.level, seen), held)
+            course.looks, due = course.looks + 1, worst <= MARGIN and spare < 2 * SLACK
+            course.corrected(worst, spare)
+        elif (
+            hot
+            and course.steps % (2 * ROUND) == ROUND
+            and course.share > FINE
+            and not (course.looks or due or forced)
+        ):
+            checks.learn_roughly(self.level, seen)
+            course.best = None
+        if forced or due:
+            trial = checks.learn(self.level, seen, values)
+            worst, spare = _standing({own.name: own.excess for own in trial.verdicts}, held)
+            if due or not left:
+                course.checked(worst, spare, is_hopeless(self._goal, course.excesses))
             columns = {"part_objective": trial.objective, "part_excess": max(0.0, worst)}
-        elif course.last is None or (course.halvings == 1 and not course.merits):
-            checks.learn_stresses(self.level, seen, finer=course.last is not None)
-        else:
+        elif course.last and course.best:
             return values, columns
         return checks.corrected(seen, values, course.share), columns
 
-    def _take(self, move: Move, seen: Seen, values: Mapping[Response, Values]) -> None:
+    def _take(self, move: Move, seen: Seen, values: Mapping[Response, Values], may_prune: bool) -> None:
         course, shape = self.course, seen.shape
         course.scale, course.bodies, course.prices = (
             shape.statics.body.scale.tolist(),
             seen.bodies,
-            move.prices,
+            course.prices if course.landing else move.prices,
         )
-        course.modes, course.volume = next_count(course.modes, seen.buckling), shape.volume_fraction
-        course.factors = list(shape.load_factors)
+        course.modes, course.factors = next_count(course.modes, seen.buckling), list(shape.load_factors)
         course.excesses = {own.name: _excess(own, values) for own in self._goal.limits}
         self._fallback, self.level, self._density = self.level, move.level, shape.density
-        if course.note(self._score(values)):
+        if course.note(self._score(values), is_hopeless(self._goal, course.excesses)) and may_prune:
             with shape.timers("fairing"):
-                if len(points := idlest(self._surfaces, self._fallback, shape, move.uses, self._tried)):
+                if len(points := idlest(shape, move, self._surfaces.sizes.thickness, self._tried)):
                     self._fallback, course.pruned = self.level, True
                     self.level = self._surfaces.without(self.level, points)
-        course.advance()
 
     def _score(self, values: Mapping[Response, Values]) -> Score:
-        """In the merit, a stress counts by its hotter blocks, since its peak wanders."""
+        """In the merit, a stress counts by its hotter blocks, since its peak wanders.
+
+        So it does in the excess, by as much as only a check can tell.
+        """
         objective = np.log(max(values[own].values.max() for own in self._goal.objective.responses) or 1e-300)
-        worst = max((_excess(own, values) for own in self.checks.aims), default=0.0)
-        merit = objective + (self.course.share < 1) * max(0.0, worst) * GAIN / SLACK
+        excesses = (
+            _excess(own, values) - SHARED["max_stress"] * isinstance(own.response, Stress)
+            for own in self.checks.aims
+        )
+        worst = max(excesses, default=0.0)
+        merit = objective
         for aim, price in zip(self.checks.aims, self.course.prices, strict=False):
             own = values[aim.response].values
             hotter = (
@@ -176,13 +211,16 @@ class Shaping:
         folded = self._surfaces.levels.folded
         (moves, fields), (checks, more) = self._mover.save(), self.checks.save()
         fields |= {"density": self._density, "level": folded(self.level), "fallback": folded(self._fallback)}
-        numbers = {"shape": asdict(self.course), "moves": moves, "checks": checks}
+        numbers = {"course": asdict(self.course), "moves": moves, "checks": checks}
         return Saved(numbers, fields | more | {"tried": 1.0 * self._tried})
 
     def restore(self, saved: Saved) -> None:
         (numbers, fields), unfolded = saved, self._surfaces.levels.unfolded
         self._mover.restore(Saved(numbers["moves"], fields))
         self.checks.restore(Saved(numbers["checks"], fields))
-        self.course = Course(**numbers["shape"] | {"last": Score(*numbers["shape"]["last"])})
+        course = numbers["course"]
+        self.course = Course(
+            **course | {key: course[key] and Score(*course[key]) for key in ("last", "best")}
+        )
         self.level, self._fallback = unfolded(fields["level"]), unfolded(fields["fallback"])
         self._density, self._tried = fields["density"], fields["tried"] > 0

@@ -1,7 +1,8 @@
 """The automatic strategy: a layout finds the members, the shape meets the limits, and checks correct it."""
 
 from parbuck.arrays import Field
-from parbuck.design.surface import Surfaces
+from parbuck.design.surface.first import first_level
+from parbuck.design.surface.surfaces import Surfaces
 from parbuck.errors import Unfit
 from parbuck.optimizer.automatic.course import USUAL_STEPS
 from parbuck.optimizer.automatic.ending import ending, unmade
@@ -21,7 +22,7 @@ class Automatic:
     def __init__(self, goal: Goal, verifier: Verifier, initial: Field):
         self._goal, self._verifier, model = goal, verifier, verifier.statics.model
         with verifier.statics.timers("setup"):
-            self._surfaces = Surfaces(model.grid, model.problem, model.setup)
+            self._surfaces = Surfaces(model.grid, model.problem)
         self._layout = Layout(goal, verifier, self._surfaces, initial)
         self._most, self.steps = model.problem.most_steps, 0
         self._shaping: Shaping | None = None
@@ -58,7 +59,9 @@ class Automatic:
                 1 + SHED * min(2, (self._most - self.steps) // ROUND)
             )
             with statics.timers("fairing"):
-                level = self._surfaces.first(layout.filtered(), layout.maker.cut, layout.maker.bounds, most)
+                level = first_level(
+                    self._surfaces, layout.filtered(), layout.maker.cut, layout.maker.bounds, most
+                )
         guards = layout.guard.limits(self._goal.limits)
         return Shaping(self._goal, self._verifier, self._surfaces, layout.maker, level, layout.modes, guards)
 
@@ -66,9 +69,14 @@ class Automatic:
         return (self._shaping or self._layout).save()
 
     def restore(self, saved: Saved, steps: int) -> None:
-        if "shape" in saved.numbers:
-            self._shaping = self._handed_over(self._surfaces.levels.unfolded(saved.fields["level"]))
-        (self._shaping or self._layout).restore(saved)
+        """Of a shape in format 5, only the level is taken over, and whether it was done."""
+        fields, old = saved.fields, saved.numbers.get("shape")
+        if "level" in fields:
+            level = fields["best_level" if old and old["done"] else "level"]
+            self._shaping = self._handed_over(self._surfaces.levels.unfolded(level))
+            self._shaping.course.done = bool(old and old["done"])
+        if not old:
+            (self._shaping or self._layout).restore(saved)
         self.steps = steps
 
     def conclude(self, stopped: bool) -> Conclusion:

@@ -1,4 +1,4 @@
-"""All the constants of the automatic strategy. Lengths are in the *grain* of `shape/level/sizes.py`."""
+"""All the constants of the automatic strategy. Those of a surface's form are in `shape/level/`."""
 
 # The layout
 LAYOUT_STEPS = 70
@@ -11,16 +11,18 @@ FAINT = 0.2  # the density below which cells are faded out, and cannot buckle
 LAYOUT_MOVE = 0.1
 OPTIMISM = 0.85  # for the least volume: the share of the gain from sharpening that the limits count on
 SHED = 0.06  # and the most of the volume that a step sheds: gradients see only the weakest places
-REACH = 4.0  # no aim is more than so many times from what a design has, or from its limit
 
 # Both stages
+REACH = 4.0  # no aim is more than so many times from what a design has, or from its limit
 CROWDED, MOST_MODES = 1.2, 24  # more modes are constrained while the last is within this factor of the limit
+PRICE = 3.0  # the most that meeting a limit may cost at first, in shares of the objective
 
 # The shape
-MOVE = 0.12  # of the surface in a step, at first. It is halved as the gains run out.
-SPANS = 2.0, 0.7  # to MMA's first asymptotes; and where stress is limited, whose norms curve more
-ROUND = 6  # steps over which a gain is judged; and the most between checks, of checks, and of failed prunings
-GAIN = 0.002  # of the objective in half a round: less is not worth going on for
-PRICE = 3.0  # the most that meeting a limit may cost, in shares of the objective, until the moves are halved
+MOVE = 0.18  # of a member's radius: the longest move of its surface
+GAIN = 0.0015  # of the objective, in such a step: less is not worth going on for
+DECLINE = 0.75  # of the move, after a step that gained less
+ROUND = (
+    6  # half the steps before the move may decline; declines to a check; the most checks, or failed prunings
+)
 IDLE = 0.35  # a thin member that gains less than this share of its cost is tried without
 MARGIN = 0.003  # by which the steps aim within a limit

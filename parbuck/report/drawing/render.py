@@ -52,13 +52,15 @@ def render(
     pixels: int,
     colours: np.ndarray | None = None,
     marks: np.ndarray | None = None,
+    behind: bool = False,
 ) -> Image.Image:
     """A shaded view of a surface in the outline of a domain of ``size``, ``pixels`` along its longer side.
 
     ``colours`` (vertices, 3) run from 0 to 255. ``marks`` (n, 3) get a `ring`, and the view is turned to
-    show the first.
+    show the first. Without any, it may be from `behind` and below.
     """
-    axes = view_axes() if marks is None else _facing(surface, marks[0])
+    usual = view_axes(AZIMUTH + np.pi, -ELEVATION) if behind else view_axes()
+    axes = usual if marks is None else _facing(surface, marks[0])
     corners = np.array(list(itertools.product((0, 1), repeat=3)))
     points = np.vstack([corners * size, surface.vertices]) @ axes.T
     low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)

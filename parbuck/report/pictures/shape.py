@@ -25,5 +25,7 @@ def mesh_of(design: DesignFile) -> dict[str, np.ndarray]:
     for text in dict.fromkeys([design.problem_text, None]):  # the files of its regions may be gone
         with contextlib.suppress(InputError):
             problem = parse_problem(text, design.path.parent) if text else None
-            return display_mesh(Stored(design.read(), True, design.level()).shape(problem).closed)._asdict()
+            return display_mesh(
+                Stored(design.read(), True, design.level(), design.version).shape(problem).closed
+            )._asdict()
     return {}

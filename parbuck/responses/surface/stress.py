@@ -10,11 +10,17 @@ from parbuck.physics.cut.moving import MovingShape, cells_at
 from parbuck.physics.loads import Loading, distinct_loadings
 from parbuck.responses.response import Values
 
-EXPONENTS = 10.0, 60.0  # of a block's norm: for the first moves, and at most. It grows as they shrink.
+EXPONENTS = 3.0, 10.0, 60.0  # of a block's norm: the least, that of the first moves, and the most
 MOST_BLOCKS = 32  # of a loading, each with an adjoint of its own
-HOT = 0.6  # of the limit: cooler points are left out, but for the peak
-CORRECTIONS, MEAN = (0.2, 2.0), 0.85  # the least and the most; and one below which a mean must be the cause
+COOL = 0.4  # of the limit: points that are further below it are left out of the first moves, but for the peak
+CORRECTIONS = 0.2, 2.0  # the least and the most
 BEHIND = 1e-3  # cells, over which the stress's slope across the surface is taken
+
+
+def _exponents(uses: Numbers, share: float) -> Numbers:
+    """Of the norms of blocks whose peaks are so many times the limit. Every point at the limit must count."""
+    usual = min(EXPONENTS[1] / share, EXPONENTS[2])
+    return np.clip(1 / np.log(uses.clip(1 + 1 / usual)), EXPONENTS[0], usual)
 
 
 class SurfaceStress:
@@ -45,28 +51,28 @@ class SurfaceStress:
 
     def values(self, limit: float, share: float) -> Values:
         """Each block's peak, with the gradient of its norm, for moves of a `share` of the first."""
-        exponent = min(EXPONENTS[0] / share, EXPONENTS[1])
-        blocks = [self._blocks(self._factors * own, limit) for own in self._plain]
+        blocks = [self._blocks(self._factors * own, (1 - COOL * share**0.5) * limit) for own in self._plain]
 
         def gradients() -> Numbers:
             each = zip(self._loadings, self._plain, blocks, strict=True)
             return np.vstack(
-                [self._gradients(loading, own, *found, exponent) for loading, own, found in each]
+                [
+                    self._gradients(loading, own, *found, _exponents(found[2] / limit, share))
+                    for loading, own, found in each
+                ]
             )
 
         return Values(np.concatenate([peaks for *_, peaks in blocks]), gradients)
 
-    def _blocks(self, stresses: Numbers, limit: float) -> tuple[Mask, np.ndarray, Numbers]:
+    def _blocks(self, stresses: Numbers, least: float) -> tuple[Mask, np.ndarray, Numbers]:
         """Which points are hot; the block of each of those; and the blocks' peaks."""
         grid, mesh = self._shape.model.grid, self._shape.problem.mesh
-        hot, side = stresses >= min(HOT * limit, grid.largest(stresses)), 3.0
-        middle = (
-            np.multiply(mesh.design_cells, mesh.aspect) / 2
-        )  # so that mirrored points have mirrored blocks
+        hot, side = stresses >= min(least, grid.largest(stresses)), 3.0
+        places = self._places[hot] - np.multiply(mesh.design_cells, mesh.aspect) / 2
+        mirrored = ["xyz".index(own) for own in self._shape.problem.design.mirror]
+        places[:, mirrored] = np.abs(places[:, mirrored])  # images move together, so they share a block
         while True:
-            names = np.rint((self._places[hot] - middle) / side).astype(np.int64) @ 2 ** (
-                20 * np.arange(grid.dim)
-            )
+            names = np.rint(places / side).astype(np.int64) @ 2 ** (20 * np.arange(grid.dim))
             if len(known := np.unique(np.concatenate(grid.comm.allgather(np.unique(names))))) <= MOST_BLOCKS:
                 break
             side *= 1.25
@@ -75,13 +81,21 @@ class SurfaceStress:
         return hot, blocks, np.max(grid.comm.allgather(peaks), axis=0)
 
     def _gradients(
-        self, loading: Loading, plain: Numbers, hot: Mask, blocks: np.ndarray, peaks: Numbers, exponent: float
+        self,
+        loading: Loading,
+        plain: Numbers,
+        hot: Mask,
+        blocks: np.ndarray,
+        peaks: Numbers,
+        exponents: Numbers,
     ) -> Numbers:
         """The displacement changes; and each point moves with the surface, through the field of stress."""
         shape, statics, count = self._shape, self._shape.statics, len(peaks)
         body, u = statics.body, statics.displacement(loading)
         where, plain = Located(*(own[hot] for own in shape.where)), plain[hot].clip(1e-300)
-        shares = self._areas[hot] * (self._factors[hot] * plain / peaks[blocks].clip(1e-300)) ** exponent
+        shares = (
+            self._areas[hot] * (self._factors[hot] * plain / peaks[blocks].clip(1e-300)) ** exponents[blocks]
+        )
         shares *= (peaks / shape.model.grid.total(np.bincount(blocks, shares, count)).clip(1e-300))[
             blocks
         ] / plain
@@ -104,7 +118,7 @@ class SurfaceStress:
         return gradients
 
 
-def corrections(shape: MovingShape, case: str, true: Field, only_means: bool = False) -> Field:
+def corrections(shape: MovingShape, case: str, true: Field) -> Field:
     """Those that take the peak of a shape's stresses around each cell to the `true` one there.
 
     A cell's own peaks would not do: they jump as the surface moves across its faces.
@@ -119,5 +133,4 @@ def corrections(shape: MovingShape, case: str, true: Field, only_means: bool = F
 
     own = SurfaceStress(shape, case, np.ones(grid.shape)).by_cell()
     ratios = over(around(true), around(own))
-    ratios = (ratios * around(over(true, around(ratios * own)).clip(1))).clip(*CORRECTIONS)
-    return np.where(only_means & (ratios > MEAN), 1, ratios)
+    return (ratios * around(over(true, around(ratios * own)).clip(1))).clip(*CORRECTIONS)

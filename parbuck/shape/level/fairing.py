@@ -1,4 +1,7 @@
-"""Makes a level's surface fair: even, nowhere too thin, and rounded where members meet."""
+"""Makes a level's surface fair: even, nowhere too thin, rounded where members meet, and free of idle lumps.
+
+Each of these is a move of the surface's points, outwards. A round adds them up.
+"""
 
 from __future__ import annotations
 
@@ -11,94 +14,116 @@ from parbuck.shape.level.lattice import Lattice, Level, ways
 from parbuck.shape.level.sizes import Sizes
 from parbuck.shape.level.zeros import Zeros, redistanced
 
-OPPOSITE = 0.6, 0.9  # the cosines between which two faces come to count as those of one wall
-THIN = 1.3, 1.9  # in least thicknesses: members up to the first are thin, and from the second on are not
-WHOLE_ROUND = 0.2  # grains, that a whole round may move a surface
-# Beside a step, in its moves: how far the least sizes may push a surface, so that they win where the two
-# disagree; and how far evening it out may, so that the step does.
-FIRM, GENTLE = 1.5, 0.4
-# In radii of smoothing: that within which a middle line is drawn taut; and within which growth is spread.
-TAUT, SPREAD = 1.5, 0.4
-AT_WALL = 0.1  # the share of a dent that is evened out where a member leaves a wall, and meets its own image
-FILM = 0.3  # in grains: a thinner coat on a solid sinks into it, unless it is the edge of a fillet
-FLAT = 0.03  # of the fillets' radius: a ball that lacks less than this fits
+OPPOSITE = 0.4, 0.8  # the cosines between which two faces come to count as those of one member
+THIN = 1.15, 1.6  # in least thicknesses: members up to the first are thin, and from the second on are not
+NEEDLESS = 0.08, 0.25  # the need below which a lump is worn away; and one that only sits on a solid
+SLACK = 0.04  # of the least thickness or radius: what lacks less than this has enough
+# The rest are in grains. A whole round may move a surface so far: for the least sizes, which must win against
+# a step; to wear a lump away; and to even it out, where the step must win.
+FIRM, WEAR, GENTLE = 0.4, 0.2, 0.08
+SPREAD = 0.8  # the radius within which growth is spread, and ripples are ironed out
+EDGE = 0.3  # the least radius of an outer edge
+FILM = 0.3  # a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 
 
-def _wall(fences: Fences, zeros: Zeros) -> tuple[Numbers, Numbers]:
-    """How far each point is from the room's nearest wall, and the cosine by which it faces away from that."""
-    heights, away = fences.room.at(zeros.points)
-    return np.abs(heights), np.sign(heights) * (ways(away) * zeros.normals).sum(axis=1)
+def _behind(field: Level, zeros: Zeros, distance: float) -> tuple[Numbers, Numbers]:
+    """A depth so far behind each point; and how surely, up to 1, its surface there faces the other way."""
+    depths, slopes = field.at(zeros.points - distance * zeros.normals)
+    return depths, np.interp((ways(slopes) * zeros.normals).sum(axis=1), OPPOSITE, (0, 1))
 
 
-def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> tuple[Numbers, Numbers]:
-    """By how much the member behind each point is thicker than this; and how surely, from 0 to 1, it has one.
+def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbers:
+    """By how much the member behind each point is thicker than this, up to the level's far side or a wall.
 
-    That is, how nearly its far side faces the other way. That side may be a wall of the room. A coat on a
-    solid is no member.
+    A shorter probe finds a neck that the longer overshoots. A coat on a solid is no member, so it has enough.
     """
-    (heights, leaning), (depths, slopes) = (
-        _wall(fences, zeros),
-        level.at(zeros.points - thickness * zeros.normals),
+
+    def beyond(field: Level, share: float) -> Numbers:
+        depths, sure = _behind(field, zeros, share * thickness)
+        return depths + thickness * (share - sure)
+
+    depths, slopes = fences.solids.at(zeros.points)
+    coat = (depths > -thickness) * np.interp(-(ways(slopes) * zeros.normals).sum(axis=1), (0.3, 0.6), (0, 1))
+    return (
+        np.min([beyond(level, 0.6) + 0.15 * thickness, beyond(level, 1), beyond(fences.room, 1)], axis=0)
+        + 2 * thickness * coat
     )
-    walls, facing = heights - thickness * leaning, (ways(slopes) * zeros.normals).sum(axis=1)
-    backed = (walls < depths) & (leaning > OPPOSITE[0])
-    sure, (gaps, towards) = (
-        np.interp(np.where(backed, leaning, facing), OPPOSITE, (0, 1)),
-        fences.solids.at(zeros.points),
-    )
-    on_solid = (gaps > -thickness) * np.interp(
-        -(ways(towards) * zeros.normals).sum(axis=1), (0.3, OPPOSITE[0]), (0, 1)
-    )
-    return np.where(backed, walls, depths), sure * (1 - on_solid)
+
+
+def _fillets(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> Numbers:
+    """How far the material reaches into a fillet's ball at each point. A wall gets no fillet."""
+    centres, outside = zeros.points + sizes.fillet * zeros.normals, fences.solids.at(zeros.points)[0] < 0
+    edges = np.where(outside, fences.solids.at(centres)[0], -np.inf)  # of a solid, which the level rounds off
+    here, there = (fences.room.at(own)[0] / level.lattice.spacing.max() for own in (zeros.points, centres))
+    within = np.maximum(2 * there - 1, 1 + 2 * (there - here)).clip(0, 1)
+    return within * ((1 - SLACK) * sizes.fillet + np.maximum(level.at(centres)[0], edges))
+
+
+def _sitting(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbers:
+    """How surely, up to 1, each point is on a lump that sits on a solid, and on no member that leaves it."""
+    depths, slopes = fences.solids.at(zeros.points)
+    above = zeros.points - (depths + 1.3 * thickness)[:, None] * ways(slopes)
+    clear = np.interp(-level.at(above)[0] / thickness, (0.3, 0.7), (0, 1))
+    return np.clip(2 + 2 * depths / thickness, 0, 1) * np.maximum(clear, fences.room.at(above)[0] < 0)
 
 
 def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> Numbers:
-    """Draws the middle lines of thin members taut. They carry so little that nothing else would."""
+    """Draws the middle lines of thin members taut. They carry so little that nothing else would.
+
+    All sides of a member see the same mean of its middle line, so it shifts as a whole.
+    """
     widest, moves = THIN[1] * sizes.thickness, np.zeros(len(zeros.points))
-    more, sure = spare(level, fences, zeros, widest)
-    weights = sure * np.interp((widest + more) / sizes.thickness, THIN, (1, 0))
-    heights, leaning = _wall(fences, zeros)
-    weights *= (
-        np.clip(heights - (widest + more) / 2 * leaning - (widest + more) / 2, 0, sizes.thickness)
-        / sizes.thickness
-    )
+    more, sure = _behind(level, zeros, widest)
+    middles = zeros.points - zeros.normals * (widest + more[:, None]) / 2
+    weights = sure**2 * np.interp((widest + more) / sizes.thickness, THIN, (1, 0))
+    weights *= np.clip(4 * fences.room.at(middles)[0] / (widest + more).clip(1e-3) - 1, 0, 1)
     weights *= np.clip(-fences.solids.at(zeros.points)[0] / sizes.thickness, 0, 1)
     thin = weights > 0
-    normals = zeros.normals[thin]
-    middles = zeros.points[thin] - normals * (widest + more[thin, None]) / 2
+    normals, middles = zeros.normals[thin], middles[thin]
+    weighted = np.c_[middles, np.ones(len(middles))] * weights[thin, None]
     alike = np.ones_like(normals) / np.sqrt(normals.shape[1])
-    means = surface_means(
-        middles, alike, np.c_[middles, np.ones(len(middles))] * weights[thin, None], sizes.smoothing * TAUT
-    )[1]
+    means = surface_means(middles, alike, weighted, sizes.taut, np.inf)[1]
     moves[thin] = weights[thin] * ((means[:, :-1] / means[:, -1:] - middles) * normals).sum(axis=1)
     return moves
 
 
-def faired(level: Level, own: Lattice, fences: Fences, sizes: Sizes, move: float | None) -> Field:
+def faired(
+    level: Level, own: Lattice, fences: Fences, sizes: Sizes, share: float, needs: Level | None
+) -> Field:
     """The values on a box after one round, which are true depths again.
 
     Args:
         level: `Sizes.around` that box.
-        move: that of the step beside which it is made. Without one, it is a whole round.
+        share: of a whole round.
+        needs: how much the material matters, where 1 is usual. Without that, all of it does. Only
+            what stands out is worn, and a thin member only from its tip. So it digs no pit and cuts nothing.
     """
-    points, normals = zeros = Zeros.of(level)
-    (more, sure), (heights, leaning) = spare(level, fences, zeros, sizes.thickness), _wall(fences, zeros)
-    bare = np.clip(-fences.solids.at(points)[0] / (FILM * sizes.grain) - 0.25, 0, 1)
-    thin = -more * sure * bare * np.where((leaning > OPPOSITE[0]) & (heights < sizes.thickness), 1, 0.5)
-    tight = (1 - FLAT) * sizes.fillet + level.at(points + sizes.fillet * normals)[0]
-    tight *= heights + sizes.fillet * leaning > own.spacing.max()  # or it would reach for its image in a wall
-    _, growth = surface_means(
-        points, normals, np.maximum(thin, tight).clip(0)[:, None], sizes.smoothing * SPREAD
+    zeros, grain = Zeros.of(level, fences.room), sizes.grain
+    gaps = -fences.solids.at(zeros.points)[0]
+    bare = np.clip(gaps / (FILM * grain) - 0.25, 0, 1)
+    more, sitting = (
+        spare(level, fences, zeros, (1 - SLACK) * sizes.thickness),
+        _sitting(level, fences, zeros, sizes.thickness),
     )
+    idle = (1 - (needs.at(zeros.points)[0] if needs else 1) / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
+    # Each side makes up over half of what a member lacks, since the other may be held by a wall.
+    lacking = np.maximum(-0.65 * more * bare, _fillets(level, fences, zeros, sizes))
+    lacking *= 1 - idle * sitting
+    sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]
+    worn = idle * np.maximum(sitting, np.clip(4 * more / sizes.thickness - 1, 0, 1))
+    worn *= np.maximum(
+        sitting, np.clip(3 - 3.5 * _behind(level, zeros, sizes.thickness)[0] / sizes.thickness, 0, 1)
+    )
+    ripples, spread = surface_means(*zeros, np.c_[lacking, sharp, worn].clip(0), SPREAD * grain, grain)
+    growth, rounding, wear = spread.T
     sags, taut = surface_means(
-        points, normals, _straightening(level, fences, zeros, sizes)[:, None], sizes.smoothing
+        *zeros, _straightening(level, fences, zeros, sizes)[:, None], sizes.smoothing, grain
     )
-    sags = (sags + taut[:, 0]) * np.where(leaning < 0, np.clip(heights / sizes.smoothing, AT_WALL, 1), 1)
-    sinking = (1 - bare) * (SUNK * sizes.grain - 4 * growth[:, 0]).clip(0)
-    farthest = WHOLE_ROUND * sizes.grain if move is None else FIRM * move
-    rate, gentle = (
-        min(1.0, farthest / (WHOLE_ROUND * sizes.grain)),
-        farthest if move is None else GENTLE * move,
-    )
-    moves = growth[:, 0] + bare * (rate * sags).clip(-gentle, gentle) - rate * sinking
+    evening = (share**2 * (sags + taut[:, 0] - ripples)).clip(-GENTLE * share * grain, GENTLE * share * grain)
+    evening *= np.where(
+        evening < 0, 1, np.clip(1.5 * gaps / sizes.smoothing - 0.5, 0, 1)
+    )  # no mound at a root
+    sinking = (1 - bare) * (SUNK * grain - 4 * growth).clip(0)
+    moves = growth + bare * (ripples - rounding + evening) - share * (sinking + WEAR * grain * wear)
+    farthest = FIRM * np.sqrt(share) * grain
     return redistanced(level, own, zeros, moves.clip(-farthest, farthest), sizes.reach)

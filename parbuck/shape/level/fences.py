@@ -18,7 +18,7 @@ from parbuck.shape.conditions.quadrature import diced
 from parbuck.shape.conditions.warnings import needs_eye
 from parbuck.shape.conditions.zones import Kind, Zones
 from parbuck.shape.features import CREASE, Folds
-from parbuck.shape.level.lattice import Lattice, Level, ways
+from parbuck.shape.level.lattice import FALL, Lattice, Level, ways
 from parbuck.shape.level.sizes import Sizes
 from parbuck.shape.level.zeros import depths_of
 from parbuck.shape.room import Room
@@ -51,7 +51,17 @@ class Fences(NamedTuple):
         """For a box. The depths reach as far around it as `faired` looks."""
         reach, thickness = sizes.reach, sizes.thickness
         wide = sizes.around(own)
-        solids = wide.depths(room.all_solids, reach)
+        within = wide.depths(room.whole, reach + thickness)
+        corners = wide.all_places()
+        np.minimum(
+            within.values,
+            np.minimum(corners, own.cells * own.aspect - corners).min(axis=-1),
+            out=within.values,
+        )
+        places, depths = wide.in_domain.all_places(), within.values[wide.index_of(wide.in_domain)]
+        outside = (depths < 0) & (depths > -reach)
+        places[outside] -= 2 * depths[outside, None] * ways(within.at(places[outside])[1])
+        solids = wide.depths(room.all_solids, max(reach, sizes.smoothing), room.whole, places)
         least, most = np.full(own.shape, -reach), np.full(own.shape, reach)
         if not problem.design.extrude:
             # Deeper at their edges, which a spline would overshoot.
@@ -59,27 +69,34 @@ class Fences(NamedTuple):
                 solids.values,
                 ndimage.gaussian_filter(solids.values, own.spacing.max() / own.spacing, truncate=2),
             )
-            least = np.maximum(least, depths_of(Level(wide, rounded - SUNK * sizes.grain), own, reach))
+            rounded -= SUNK * sizes.grain + _facing_walls(solids, within) * own.spacing.max()
+            least = np.maximum(least, depths_of(Level(wide, rounded), within, own, reach))
         hugged = booleans.union([hugging(table, problem, 0.1) for table in problem.solid], len(own.box))
         for core, height in _pads(room, hugged, zones):
             depths = own.depths(core, reach + thickness).values
             least = np.maximum(least, np.minimum(depths + height * thickness, reach))
         if problem.stated.limited("max_stress"):
             most = _clear_of_corners(room, hugged, own, sizes)
-        within = wide.depths(room.whole, reach + thickness)
-        depths = within.values[wide.index_of(own)]
-        places = own.places(np.argwhere(outside := (depths < 0) & (depths > -reach)))
-        images = places - 2 * depths[outside, None] * ways(within.at(places)[1])
-        return cls(within, solids, least, most, outside, images)
+        box = wide.in_domain.index_of(own)
+        return cls(within, solids, least, most, outside[box], places[box][outside[box]])
 
     def imposed(self, level: Level, own: Lattice) -> Field:
-        """A level's values on the box, within their bounds. Beyond the room they mirror those within.
+        """A level's values on the box, within their bounds.
 
-        So a surface comes to meet a wall at a right angle, and not as a wedge.
+        Beyond a wall they go on as `Level.continued` does: they may fall, but not rise.
         """
-        values = level.values[level.lattice.index_of(own)].copy()
-        values[self.outside] = level.at(self.images)[0]
+        values, images = level.values[level.lattice.index_of(own)].copy(), level.at(self.images)[0]
+        beyond = self.room.values[self.room.lattice.index_of(own)][self.outside]
+        values[self.outside] = values[self.outside].clip(images + 2 * FALL * beyond, images)
         return np.maximum(np.minimum(values, self.most), self.least)
+
+
+def _facing_walls(solids: Level, room: Level) -> Field:
+    """Up to 1 where a solid faces a wall across a gap too narrow for the lattice, which would leave a web."""
+    spacing = room.lattice.spacing
+    own, walls = (np.array(np.gradient(level.values, *spacing)) for level in (solids, room))
+    gaps = (room.values - solids.values) / spacing.max()
+    return (2 * (own * walls).sum(axis=0) - 0.8).clip(0, 1) * (2 - gaps).clip(0, 1) / 2
 
 
 def _pads(room: Room, solids: Closed, zones: Zones) -> Iterator[tuple[Closed, float]]:
@@ -94,7 +111,8 @@ def _pads(room: Room, solids: Closed, zones: Zones) -> Iterator[tuple[Closed, fl
 def _clear_of_corners(room: Room, solids: Closed, own: Lattice, sizes: Sizes) -> Field:
     """No material can round a sharp inner edge of the room. So the part stays out of a groove along it.
 
-    That is the widest for which there is space: before the edge, clear of other walls, and behind it.
+    That is the widest for which there is space: before the edge, clear of other walls and of the solids,
+    and behind it.
     """
     folds, most, aspect = Folds.of(room.whole, own.aspect), np.full(own.shape, sizes.reach), own.aspect
     points, which, _ = folds.spread(own.spacing.min() / 2, folds.angles > CREASE)
@@ -105,13 +123,17 @@ def _clear_of_corners(room: Room, solids: Closed, own: Lattice, sizes: Sizes) ->
     )
     if not left.any():
         return most
-    walls = spatial.cKDTree(diced(booleans.facets(room.whole), aspect)[0].mean(axis=1) * aspect)
+    walls, bosses = (
+        spatial.cKDTree(diced(booleans.facets(solid), aspect)[0].mean(axis=1) * aspect)
+        for solid in (room.whole, solids ^ room.whole)
+    )
     for radius in np.multiply(RELIEFS, sizes.fillet):
         ahead = radius - BITE * sizes.fillet * np.minimum(1, angles / (math.pi / 2)) ** 2
         centres, behind = points + ahead[:, None] * normals, points - 1.5 * radius * normals
         clear = (walls.query(centres)[0] > 0.9 * ahead * np.cos(angles / 2)) & ~booleans.contains(
             room.whole, centres / aspect
         )
+        clear &= bosses.query(centres)[0] > radius
         chosen = left & (clear & booleans.contains(room.whole, behind / aspect) | (radius <= sizes.fillet))
         most, left = (
             np.minimum(most, own.nearest(centres[chosen, None], radius + sizes.reach)[0] - radius),

@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parbuck.arrays import Box, Field, Numbers
+from parbuck.geometry.surfaces.surface import unit
 from parbuck.kernels import splines
 from parbuck.kernels.nearness import nearest_on_lattice
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.quadrature import diced
 
+OPEN = 0.01  # cells: a face of a solid that is nearer to a wall lies on it
+FALL = 0.6  # of a level's slope, beyond a face of the domain. With all of it, the rim of a flat frays.
 ASKEW = 1e-7  # of a step: points are taken so far off their places, so that no tie is left to rounding
 
 
@@ -80,17 +83,39 @@ class Lattice:
         askew = ASKEW * np.sqrt([2, 3, 5][: len(self.box)])
         return nearest_on_lattice(items - self.places(askew), self.shape, self.spacing, reach)
 
-    def depths(self, solid: Closed, reach: float) -> Level:
-        """How far each point lies within a solid, up to `reach` either way."""
-        own, values = self.in_domain, np.full(self.in_domain.shape, -reach)
-        if not solid.is_empty():
-            simplices = diced(booleans.facets(solid), self.aspect / (2 * reach))[0] * self.aspect
-            points = own.places(np.indices(own.shape).reshape(len(own.box), -1).T) / self.aspect
-            low, high = booleans.bounds(solid)
-            inside = ((points > low) & (points < high)).all(axis=1)
-            inside[inside] = booleans.contains(solid, points[inside])
-            values = np.where(inside.reshape(own.shape), 1, -1) * own.nearest(simplices, reach)[0]
-        return Level.continued(self, values)
+    def distances(self, simplices: Numbers, reach: float) -> Field:
+        """From some small simplices in cells, up to `reach`."""
+        return (
+            self.nearest(simplices * self.aspect, reach)[0] if len(simplices) else np.full(self.shape, reach)
+        )
+
+    def all_places(self) -> Numbers:
+        """(*shape, dim)."""
+        return self.places(np.moveaxis(np.indices(self.shape), 0, -1))
+
+    def depths(
+        self, solid: Closed, reach: float, room: Closed | None = None, places: Numbers | None = None
+    ) -> Level:
+        """How far each point lies within a solid, up to `reach` either way.
+
+        Args:
+            room: only the faces that are open to it count.
+            places: of the points in the domain, as far as inside and outside go.
+        """
+        own = self.in_domain
+        if solid.is_empty():
+            return Level(self, np.full(self.shape, -reach))
+        facets = booleans.facets(solid)
+        simplices, faces = diced(facets, self.aspect / (2 * reach))
+        if room is not None:
+            simplices = simplices[
+                booleans.contains(room, simplices.mean(axis=1) + OPEN * unit(facets.normals())[faces])
+            ]
+        points = (own.all_places() if places is None else places) / self.aspect
+        low, high = booleans.bounds(solid)
+        inside = ((points > low) & (points < high)).all(axis=-1)
+        inside[inside] = booleans.contains(solid, points[inside])
+        return Level.continued(self, np.where(inside, 1, -1) * own.distances(simplices, reach))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,15 +127,30 @@ class Level:
 
     @classmethod
     def continued(cls, lattice: Lattice, within: Field) -> Level:
-        """From the values at those points of a box that lie in the domain, whose faces mirror them."""
+        """From the values at those points of a box that lie in the domain.
+
+        Beyond a face they fall on as they did within, so a member that grazes it is simply cut. But they do
+        not rise: a surface that would end in a feather edge turns to meet the face at a right angle.
+        """
         widths = np.c_[-lattice.first, lattice.first + lattice.shape - lattice.counts].clip(0)
-        return cls(lattice, np.pad(within, widths, "symmetric"))
+        values = np.pad(within, widths)
+        for axis, step in enumerate(lattice.spacing):
+            layers = np.moveaxis(values, axis, 0)
+            for side, width in zip((layers, layers[::-1]), widths[axis], strict=True):
+                if width and within.size:
+                    first, second = side[width], side[width + (within.shape[axis] > 1)]
+                    fall = FALL * (second - first).clip(0, step)
+                    side[:width] = first - np.multiply.outer(np.arange(width, 0, -1), fall)
+        return cls(lattice, values)
 
     @classmethod
-    def whole(cls, values: Field, cells: tuple[int, ...], aspect: tuple[float, ...]) -> Level:
-        """From those of the whole domain."""
+    def whole(
+        cls, values: Field, cells: tuple[int, ...], aspect: tuple[float, ...], mirrored: bool = False
+    ) -> Level:
+        """From those of the whole domain: `continued`, or else `mirrored` in its faces."""
         box, fineness = tuple(slice(0, n) for n in values.shape), np.array(values.shape) // cells
-        return cls.continued(Lattice(np.array(cells), np.array(aspect), fineness, box).grown(3), values)
+        lattice = Lattice(np.array(cells), np.array(aspect), fineness, box).grown(3)
+        return cls(lattice, np.pad(values, 3, "symmetric")) if mirrored else cls.continued(lattice, values)
 
     def at(self, points: Numbers) -> tuple[Numbers, Numbers]:
         """Its values (n,) and gradients (n, dim) at true points."""

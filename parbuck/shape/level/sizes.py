@@ -11,7 +11,12 @@ from parbuck.shape.level.lattice import Lattice
 
 LEAST_GRAIN, OF_RADIUS = 1.2, 0.35  # the grain is so many mean cells, or this share of the filter's radius
 POINTS_ACROSS = 2.4  # of the lattice, in a grain
-FILLET, SMOOTHING = 0.85, 2.0  # in grains
+FILLET = 0.85  # in grains
+SMOOTHING, OF_SIDE = (
+    (2.4, 4.0),
+    1 / 16,
+)  # the least and the most, in grains; between them, of the domain's mean side
+TAUT = 1.25  # in radii of smoothing
 
 
 class Sizes(NamedTuple):
@@ -19,7 +24,8 @@ class Sizes(NamedTuple):
     grain: that of the finest features.
     thickness: the least of a member: a grain, or `min_member_size`.
     fillet: the least radius of an inner curve, and so half of the narrowest gap.
-    smoothing: the radius within which dents are evened out.
+    smoothing: the radius within which dents are evened out, and the pitch of the splines that move a surface.
+    taut: that within which the middle line of a thin member is drawn straight.
     fineness: that of a lattice which holds all these.
     reach: up to which a level is a depth.
     """
@@ -28,6 +34,7 @@ class Sizes(NamedTuple):
     thickness: float
     fillet: float
     smoothing: float
+    taut: float
     fineness: np.ndarray
     reach: float
 
@@ -40,9 +47,10 @@ class Sizes(NamedTuple):
         fineness = np.ceil(POINTS_ACROSS * aspect / grain - 1e-6).astype(int)
         thickness = max(grain, (design.min_member_size or 0.0) / cell)
         reach = FILLET * thickness + 2 * (aspect / fineness).max()
-        return cls(grain, thickness, FILLET * grain, SMOOTHING * grain, fineness, float(reach))
+        side = np.prod(problem.mesh.size) ** (1 / len(aspect)) / cell
+        smoothing = float(np.clip(OF_SIDE * side / grain, *SMOOTHING)) * grain
+        return cls(grain, thickness, FILLET * grain, smoothing, TAUT * smoothing, fineness, float(reach))
 
     def around(self, own: Lattice) -> Lattice:
         """A box with all the points whose values bear on its next ones."""
-        beyond = max(self.smoothing, self.reach) + self.thickness
-        return own.grown(own.steps(2 * (self.reach + self.smoothing) + beyond), 2 + own.steps(beyond))
+        return own.grown(own.steps(2 * (self.reach + self.thickness) + self.smoothing + self.taut), 3)

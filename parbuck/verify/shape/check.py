@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, Numbers
 from parbuck.collective import from_first
 from parbuck.physics.cut.moving import shares_of
 from parbuck.physics.loads import Loading, distinct_loadings
@@ -50,6 +50,7 @@ class ShapeCheck:
     about_tables: warnings on the problem's supports.
     cells: (n, dim) on rank 0, those whose centres it holds.
     fields, counted_stresses, shares: on a model's grid, if one was given. The last is each cell's material.
+    scale: that of the splines which the stresses are from.
     verified: false for a rough look at one resolution.
     """
 
@@ -69,6 +70,7 @@ class ShapeCheck:
     fields: Fields | None
     counted_stresses: dict[str, Field]
     shares: Field | None
+    scale: Numbers
     verified: bool
 
     def judge(self, limits: Iterable[Limit], otherwise: Callable[[Limit], Check]) -> list[Check]:
@@ -161,6 +163,7 @@ def checked_shape(
             fields_of(analysis, model) if model else None,
             counted_stresses(analysis, model) if model else {},
             shares_of(model, mounted) if model else None,
+            statics.state.body.scale,
             verified,
         )
 

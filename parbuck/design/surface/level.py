@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from parbuck.arrays import Box, Field, Numbers
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import box_shape, overlap
-from parbuck.grid.splines.functions import rows_of
 from parbuck.kernels import splines
 from parbuck.problem import Mesh
 from parbuck.shape.booleans import Facets
@@ -33,7 +32,7 @@ class LevelGrid:
     """
 
     def __init__(self, grid: Grid, mesh: Mesh, sizes: Sizes):
-        self.comm, self._cells, self._coarse, k = grid.comm, grid, mesh, sizes.fineness.tolist()
+        self.comm, self._cells, k = grid.comm, grid, sizes.fineness.tolist()
         cells, design_cells, offset = (
             tuple(map(int, np.multiply(own, k)))
             for own in (np.add(mesh.cells, 1), mesh.design_cells, mesh.offset)
@@ -70,35 +69,25 @@ class LevelGrid:
         split = split or part_split(self.comm.allreduce(crossings(level, box)), self.grid.dim)
         return sum(self.comm.gather(contour(level, self.own, split)) or [], [])
 
-    def refined(self, field: Field, degree: int = 2) -> Field:
-        """The values of the spline whose coefficients are a cell field. Of degree 1, it interpolates."""
+    def means(self, points: Numbers, values: Numbers, weights: Numbers, otherwise: float) -> Field:
+        """Around each point of the lattice, that of any values at true points in this rank's cells."""
+        wide, sums = self._wide, np.zeros((2, *self.own.shape))
+        places = points / wide.spacing - 0.5 - wide.first
+        shares = [splines.onto_lattice(wide.shape, places, own) for own in (weights * values, weights)]
+        self._halo.add(np.array(shares)[:, *wide.index_of(wide.in_domain)], sums)
+        return np.divide(sums[0], sums[1], out=np.full(self.own.shape, otherwise), where=sums[1] > 0)
+
+    def refined(self, field: Field) -> Field:
+        """A cell field, interpolated."""
         near = np.empty((1, *box_shape(self._beside)))
         self._ghosts.forward(field[self._in_cells][None], near)
         values, k = near[0], self.own.fineness.tolist()
         for axis, n in enumerate(k):
-            weights = (
-                np.convolve(np.ones(n), np.ones(n))
-                if degree == 2
-                else np.convolve(np.ones(n), np.ones(2 - n % 2))
-            )
+            weights = np.convolve(np.ones(n), np.ones(2 - n % 2))
             values = ndimage.correlate1d(
                 values.repeat(n, axis), weights / weights.sum(), axis, mode="nearest"
             )
         return values[self.own.on(_scaled(self._beside, k)).index_of(self.own)]
-
-    def spreading(self, points: Numbers) -> sparse.csr_matrix:
-        """(points, ghosted cells): what `refined` makes of a cell field at points in this rank's own cells.
-
-        Not collective. The points are in cells.
-        """
-        grid, mesh, dim = self._cells, self._coarse, self.grid.dim
-        cells = points.astype(int).clip(0, np.subtract(mesh.design_cells, 1))
-        around = (cells[:, None] + np.array(list(np.ndindex((3,) * dim))) - 1).clip(
-            0, np.subtract(mesh.design_cells, 1)
-        )
-        around += np.add(mesh.offset, 1) - [own.start for own in grid.box]
-        columns = np.ravel_multi_index(tuple(np.moveaxis(around, -1, 0)), grid.ghosted)
-        return rows_of(columns, splines.basis(points - cells), int(np.prod(grid.ghosted)))
 
     def folded(self, values: Field) -> Field:
         """As cell fields (points of a cell, *cells), for a file. Not collective."""

@@ -7,8 +7,8 @@ takes a mean of adding and of removing, so that a step which breaks it gains not
 import numpy as np
 
 from parbuck.arrays import Field, Mask
-from parbuck.design.level import LevelGrid
 from parbuck.design.mirror import Mirror
+from parbuck.design.surface.level import LevelGrid
 from parbuck.grid.lines import Lines, Sweep
 from parbuck.problem import Problem
 from parbuck.problem.rules import Direction

@@ -1,0 +1,145 @@
+"""What is done to a designed surface as a whole, and what part it gives."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from parbuck.arrays import Field, Mask, Numbers
+from parbuck.collective import on_first, together
+from parbuck.design.surface.level import LevelGrid
+from parbuck.design.surface.motions import Motions
+from parbuck.design.surface.rules import LevelRules
+from parbuck.errors import InputError
+from parbuck.grid.grid import Grid
+from parbuck.problem import Problem
+from parbuck.shape.booleans import Closed
+from parbuck.shape.conditions.zones import zones_of
+from parbuck.shape.level import solid
+from parbuck.shape.level.fairing import FILM, faired
+from parbuck.shape.level.fences import SUNK, Fences
+from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.level.zeros import depths_of
+from parbuck.shape.room import Room
+from parbuck.shape.shape import Shape
+
+TRIMS, SPARE = 5, 0.004  # rounds of the secant method; and the share of a volume that they may leave unused
+
+
+class Surfaces:
+    """Turns the values of a `LevelGrid` into others, and into shapes. All is collective."""
+
+    def __init__(self, grid: Grid, problem: Problem):
+        self.grid, self.problem, self.sizes = grid, problem, Sizes.of(problem)
+        self.levels = LevelGrid(grid, problem.mesh, self.sizes)
+        with together(grid.comm, InputError, OSError):
+            self.room = Room.of(problem)
+            self.zones = zones_of(problem, self.room)
+            self.fences = Fences.of(problem, self.room, self.zones, self.levels.own, self.sizes)
+        self._rules = LevelRules(self.levels, problem, self.fences)
+        self.motions = Motions(grid, problem, self.sizes.smoothing)
+
+    def renewed(self, values: Field) -> Field:
+        """The true depths within the surface of any values."""
+        return depths_of(
+            self.levels.level(self._fenced(values)), self.fences.room, self.levels.own, self.sizes.reach
+        )
+
+    def faired(
+        self, values: Field, share: float = 1.0, needs: Field | None = None, props: bool = False
+    ) -> Field:
+        """After a share of a round of `faired`, and `kept`. The `props` of solids are left out by default."""
+        levels = self.levels
+        fair = faired(
+            levels.level(values),
+            levels.own,
+            self.fences,
+            self.sizes,
+            share,
+            None if needs is None else levels.level(needs),
+        )
+        return self.kept(fair if props else fair + (1 - self._loose(values)) * (values - fair))
+
+    def kept(self, values: Field) -> Field:
+        """Brought back within the rules and the fences."""
+        return self._fenced(values + self._loose(values) * (self._rules.kept(values) - values))
+
+    def _fenced(self, values: Field) -> Field:
+        return self.fences.imposed(self.levels.level(values), self.levels.own)
+
+    def _loose(self, values: Field) -> Field:
+        """1, and 0 around the props under solids. They carry no load, so moves would wear them away."""
+        if not self.problem.design.overhang:
+            return np.ones_like(values)
+        held = self.levels.level(self._rules.props(values))
+        around = ndimage.uniform_filter(ndimage.maximum_filter(held.values, 7), 3)
+        return 1 - around[held.lattice.index_of(self.levels.own)].clip(0, 1)
+
+    def mobile(self, values: Field) -> Field:
+        """The share of a motion that acts.
+
+        None does on a bare solid, off which it would lift a film; nor in a groove, which would undo it.
+        """
+        fences, grain = self.fences, self.sizes.grain
+        solids = fences.solids.values[fences.solids.lattice.index_of(self.levels.own)]
+        coat = np.where(solids > -grain, 2 * np.abs(values - solids + SUNK * grain), grain)
+        clear = np.where(fences.most < grain, fences.most - values, grain)
+        return self._loose(values) * (np.minimum(coat, clear) / (FILM * grain)).clip(0, 1)
+
+    def shifted(self, values: Field, motion: Field) -> Field:
+        """With the surface moved by one of its `motions`."""
+        change = self.motions.change(motion, self.levels.level(values), self.levels.own)
+        return self._fenced(values + self.mobile(values) * change)
+
+    def trimmed(self, values: Field, most: float, fills: bool = False) -> Field:
+        """Thinned evenly to this volume fraction, as far as is safe. If it `fills`, it may swell too."""
+        offset, last, loose = 0.0, None, self._loose(values)
+        for _ in range(TRIMS if most < 1 else 0):
+            excess = self.volume_fraction(values - offset * loose) / most - 1
+            if excess <= 0 and (offset == 0 and not fills or excess > -SPARE):
+                break
+            slope = (
+                (last[1] - excess) / (offset - last[0])
+                if last and offset != last[0]
+                else 1 / self.sizes.grain
+            )
+            last, farthest = (offset, excess), 0.4 * self.sizes.grain
+            offset = float(
+                np.clip(offset + (excess + SPARE / 2) / max(slope, 1e-3), -farthest * fills, farthest)
+            )
+        return values - offset * loose
+
+    def volume_fraction(self, values: Field) -> float:
+        make = self.in_steps(values)
+        return on_first(self.grid.comm, lambda: make()[0].volume) / self.room.volume
+
+    def thickened(self, values: Field) -> Field:
+        return values + self.sizes.grain / 2
+
+    def middles(self, values: Field) -> Mask:
+        """The cells that the middle of a member runs through: where the depth has a ridge."""
+        level = self.levels.level(values)
+        around = ndimage.maximum_filter(level.values, 3)[level.lattice.index_of(self.levels.own)]
+        ridge = (values > self.sizes.grain / 4) & (values > around - self.levels.own.spacing.min() / 3)
+        return self.levels.folded(1.0 * ridge).any(axis=0)
+
+    def in_steps(self, values: Field) -> Callable[[], tuple[Shape, list[Closed]]]:
+        """What makes the shape with coarse facets on rank 0, and the crumbs that it leaves out."""
+        parts = self.levels.facets(self.levels.level(values), solid.STEP_SPLIT[self.grid.dim])
+        return lambda: solid.fitted(parts, self.room)
+
+    def as_part(self, values: Field) -> Callable[[], Shape]:
+        """The same for the shape that is exported."""
+        parts = self.levels.facets(self.levels.level(values))
+        return lambda: solid.finished(parts, self.room, self.sizes.fineness)
+
+    def without(self, values: Field, points: Numbers) -> Field:
+        """Without the thin members that some true points lie on. All ranks have the same ones."""
+        if not len(points):
+            return values
+        distances = self.levels.own.nearest(
+            points[:, None], reach := self.sizes.reach + self.sizes.thickness
+        )[0]
+        gone = (distances < reach) & (distances < np.abs(values) + self.levels.own.spacing.max())
+        values = self.renewed(np.where(gone, np.minimum(values, -self.levels.own.spacing.max()), values))
+        return self.faired(values)
