@@ -109,8 +109,8 @@ class Course:
     def checked(self, worst: float, spare: float, hopeless: bool) -> None:
         """It ends on a part that meets its limits with little to `spare`, or that comes no nearer."""
         self.misses = misses = [*self.misses, worst]
-        met = worst <= (MARGIN if len(self.misses) < 3 else SLACK)
-        settled = met and (spare < 2 * SLACK or len(self.misses) > 3)
+        met = worst <= (MARGIN if len(misses) < 3 else SLACK)
+        settled = met and (spare < 2 * SLACK or len(misses) > 3)
         stuck = len(misses) > 3 and min(misses[-2:]) > (1 - 1 / ROUND) * min(misses[:-2]) > 5 * SLACK
-        self.done = settled or stuck or hopeless or len(self.misses) > ROUND
+        self.done = settled or stuck or hopeless or len(misses) > ROUND
         self.corrected(worst, spare)

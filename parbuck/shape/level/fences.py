@@ -51,16 +51,7 @@ class Fences(NamedTuple):
         """For a box. The depths reach as far around it as `faired` looks."""
         reach, thickness = sizes.reach, sizes.thickness
         wide = sizes.around(own)
-        within = wide.depths(room.whole, reach + thickness)
-        corners = wide.all_places()
-        np.minimum(
-            within.values,
-            np.minimum(corners, own.cells * own.aspect - corners).min(axis=-1),
-            out=within.values,
-        )
-        places, depths = wide.in_domain.all_places(), within.values[wide.index_of(wide.in_domain)]
-        outside = (depths < 0) & (depths > -reach)
-        places[outside] -= 2 * depths[outside, None] * ways(within.at(places[outside])[1])
+        within, places, outside = _room_and_images(room, wide, reach, thickness)
         solids = wide.depths(room.all_solids, max(reach, sizes.smoothing), room.whole, places)
         least, most = np.full(own.shape, -reach), np.full(own.shape, reach)
         if not problem.design.extrude:
@@ -89,6 +80,19 @@ class Fences(NamedTuple):
         beyond = self.room.values[self.room.lattice.index_of(own)][self.outside]
         values[self.outside] = values[self.outside].clip(images + 2 * FALL * beyond, images)
         return np.maximum(np.minimum(values, self.most), self.least)
+
+
+def _room_and_images(
+    room: Room, wide: Lattice, reach: float, thickness: float
+) -> tuple[Level, Numbers, Mask]:
+    """The room's depths; the places of the domain's points, those just beyond it mirrored; and which are."""
+    within, places = wide.depths(room.whole, reach + thickness), wide.all_places()
+    in_box = np.minimum(places, wide.cells * wide.aspect - places).min(axis=-1)
+    within, inner = Level(wide, np.minimum(within.values, in_box)), wide.index_of(wide.in_domain)
+    places, depths = places[inner], within.values[inner]
+    outside = (depths < 0) & (depths > -reach)
+    places[outside] -= 2 * depths[outside, None] * ways(within.at(places[outside])[1])
+    return within, places, outside
 
 
 def _facing_walls(solids: Level, room: Level) -> Field:
