@@ -164,7 +164,7 @@ class Shaping:
         if forced or due:
             trial = checks.learn(self.level, seen, values)
             worst, spare = _standing({own.name: own.excess for own in trial.verdicts}, held)
-            if due or not left:
+            if due or (not left and course.misses):
                 course.checked(worst, spare, is_hopeless(self._goal, course.excesses))
             columns = {"part_objective": trial.objective, "part_excess": max(0.0, worst)}
         elif course.last and course.best:
