@@ -78,6 +78,7 @@ class PlainSolver:
         if kind == "mg":
             chosen |= {"pc_mg_levels": _default_levels(numbering, grid.dim), "pc_mg_galerkin": "both"}
             chosen["mg_levels_esteig_ksp_max_it"] = ESTIMATE_STEPS
+            chosen["mg_levels_esteig_ksp_gmres_restart"] = ESTIMATE_STEPS + 1  # a restart forgets the steps
         if database.getString("ksp_type", "cg") == "cg":  # sqrt(r'z), which is near the error's energy norm
             chosen["ksp_norm_type"] = "natural"
         self._has_own_tolerance = database.hasName("ksp_rtol")
