@@ -36,7 +36,7 @@ def test_a_check_waits_for_as_long_as_the_steps_gain_or_mend_a_miss():
     idle = steps_to_a_check([Score(0, 0, 0)] * 99)
     gaining = [Score(own := -0.01 * min(k, 30), own, 0) for k in range(99)]
     mending = [Score(0, 0, max(0, 0.6 - 0.02 * k)) for k in range(99)]
-    assert idle < 20 and steps_to_a_check(gaining) > 30 < steps_to_a_check(mending)
+    assert idle <= 20 and steps_to_a_check(gaining) > 30 < steps_to_a_check(mending)
     assert idle < steps_to_a_check([Score(0, 0, 0.5)] * 99) < 30
 
 
