@@ -122,8 +122,8 @@ def short(tmp_path_factory):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_any_number_of_ranks_gives_the_same_part(short, ranks):
     part, found = on_team(ranks, _run, SHORT)
-    assert np.mean(part != short[1]) < 0.01 and found["steps"] == 24
-    assert found["load_factors"] == pytest.approx(short[2]["load_factors"], rel=0.01)
+    assert np.array_equal(part, short[1]) and found["steps"] == 24
+    assert found["load_factors"] == pytest.approx(short[2]["load_factors"], rel=1e-5)
 
 
 def test_units_do_not_matter(short):
@@ -134,8 +134,8 @@ def test_units_do_not_matter(short):
         "load.0.force=[0,-1e3]",
     ]
     part, found = on_team(1, _run, SHORT.updated(metres))
-    assert np.mean(part != short[1]) < 0.01
-    assert found["load_factors"] == pytest.approx(short[2]["load_factors"], rel=0.01)
+    assert np.array_equal(part, short[1])
+    assert found["load_factors"] == pytest.approx(short[2]["load_factors"], rel=1e-5)
 
 
 def test_a_run_resumes_on_other_ranks_with_its_own_strategy(short, tmp_path):
@@ -144,7 +144,7 @@ def test_a_run_resumes_on_other_ranks_with_its_own_strategy(short, tmp_path):
     assert stopped.status == "stopped" and "of at most 24" in stopped.summary["messages"][0]
     assert_is_a_part(SHORT, stopped.density)
     part, found = on_team(2, _run, SHORT.updated(["optimize.steps=21"]), {"out": tmp_path, "resume": True})
-    assert np.mean(part != short[1]) < 0.01 and "ignores optimize.steps" in found["warnings"][-1]
+    assert np.array_equal(part, short[1]) and "ignores optimize.steps" in found["warnings"][-1]
     for name in ("compliance", "beta", "load_factor_1", "part_objective"):
         np.testing.assert_allclose(history(tmp_path)[name], history(short[0])[name], rtol=2e-3)
 
