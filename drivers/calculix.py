@@ -1,5 +1,6 @@
 """Runs CalculiX on a deck of parbuck's, and reads what it prints."""
 
+import hashlib
 import re
 import subprocess
 from collections.abc import Iterator
@@ -33,11 +34,7 @@ def solve(deck: Path, static: bool = False, timeout: float = 2700) -> Printed:
             own.write_text(
                 "".join(step for step in steps if not re.search(r"(?m)^\*(BUCKLE|FREQUENCY)", step))
             )
-        done = subprocess.run(
-            ["ccx", own.stem], cwd=own.parent, capture_output=True, text=True, timeout=timeout
-        )
-        if done.returncode or "*ERROR" in done.stdout:
-            raise RuntimeError(f"CalculiX failed on {own}:\n{done.stdout[-2000:]}")
+        _run(own, timeout)
         printed = own.with_suffix(".dat").read_text()
         scales = dict(re.findall(r"Step (\d+): loads are scaled by (\S+)\. ", text))
         numbers = [str(number) for number, step in enumerate(steps) if re.search(r"(?m)^\*BUCKLE", step)]
@@ -52,6 +49,20 @@ def solve(deck: Path, static: bool = False, timeout: float = 2700) -> Printed:
         frequencies,
         {k - 1: np.array(list(_tables(printed, f"set GAUGE{k} ")))[..., 1:] for k in sets},
     )
+
+
+def _run(deck: Path, timeout: float) -> None:
+    """Unless the results beside the deck are its own."""
+    mark, digest = deck.with_suffix(".solved"), hashlib.sha256(deck.read_bytes()).hexdigest()
+    if mark.exists() and mark.read_text() == digest:
+        return
+    mark.unlink(missing_ok=True)
+    done = subprocess.run(
+        ["ccx", deck.stem], cwd=deck.parent, capture_output=True, text=True, timeout=timeout
+    )
+    if done.returncode or "*ERROR" in done.stdout:
+        raise RuntimeError(f"CalculiX failed on {deck}:\n{done.stdout[-2000:]}")
+    mark.write_text(digest)
 
 
 def _tables(printed: str, heading: str) -> Iterator[np.ndarray]:

@@ -1,16 +1,19 @@
 """Sets parbuck's analysis of a smooth shape against CalculiX's, on tetrahedra of that same shape.
 
     python -m drivers.witness RUN_FOLDER ...        # or problem files, for the room as it is drawn
-    python -m drivers.witness RUN_FOLDER --fineness 2 --static
+    python -m drivers.witness RUN_FOLDER --fineness 2 --width 0.25 --static        # refines both
 
 The stress of both is read at the corners of the mesh's faces, and is the largest mean over the faces within
 half a cell of one, which evens out the facets. That leaves out the solids, and what lies within two cells of
 a force or of a support other than a plane of symmetry. *Over* is the share of that surface which CalculiX
-finds more than 5 % over `max_stress`. It runs on one rank.
+finds more than 5 % over `max_stress`. Under `mpiexec`, parbuck's side runs on all ranks. A deck that
+the output folder has solved already is not solved again.
 """
 
 import argparse
 import math
+from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +24,7 @@ from scipy import spatial
 import parbuck
 from drivers import calculix
 from drivers.processes import table
+from parbuck.collective import from_first, on_first
 from parbuck.export.tets.deck import write_tet_deck
 from parbuck.export.tets.simplices import Simplices
 from parbuck.geometry.probes import Probes
@@ -31,11 +35,11 @@ from parbuck.shape.conditions.materials import hugging
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.zones import Kind
 from parbuck.shape.shape import Shape
-from parbuck.shape.stored import Stored
 from parbuck.storage.design_file import DesignFile
 from parbuck.threads import one_thread
 from parbuck.timers import Timers
 from parbuck.verify.shape.analysis import Analysis, Request, analysed
+from parbuck.verify.shape.resolutions import scale_of
 
 LEFT_OUT, OVER = 2.0, 1.05
 HEADER = ["job", "figure", "parbuck", "uncertainty", "CalculiX", "difference"]
@@ -47,20 +51,21 @@ class Figure(NamedTuple):
     uncertainty: float
 
 
-def witnessed(mounted: Mounted, deck: Path, fineness: float = 1.0, static: bool = False) -> dict[str, Figure]:
-    """By name. "over" has only CalculiX's figure."""
-    problem, modal = mounted.problem, not static
-    request = Request(4 * modal, int(modal and problem.material.density is not None))
-    start(MPI.COMM_WORLD)
-    with one_thread(), analysed(MPI.COMM_SELF, problem, mounted, request, Timers()) as ours:
-        findings, errors, figures = ours.findings, ours.uncertainty, {}
+def witnessed(
+    mounted: Mounted, deck: Path, fineness: float = 1.0, static: bool = False, width: float | None = None
+) -> dict[str, Figure]:
+    """By name. "over" has only CalculiX's figure. A `width` is that of the only splines. Collective."""
+    comm, problem, modal = MPI.COMM_WORLD, mounted.problem, not static
+    scale = None if width is None else scale_of(problem.mesh, width)
+    request = Request(4 * modal, int(modal and problem.material.density is not None), scale=scale)
+    start(comm)
+    with one_thread(), analysed(comm, problem, None if comm.rank else mounted, request, Timers()) as ours:
+        findings, errors, figures = ours.findings, defaultdict(lambda: math.nan, ours.uncertainty), {}
         expected = {case: findings.lowest_by_direction(case) for case in problem.cases} if findings else {}
-        write_tet_deck(deck, mounted, expected, fineness=fineness)
-        theirs = calculix.solve(deck, static)
+        from_first(comm, lambda: write_tet_deck(deck, mounted, expected, fineness=fineness))
+        theirs = on_first(comm, lambda: calculix.solve(deck, static))
         if findings and findings.modes:
-            figures["factor"] = Figure(
-                findings.modes[0].factor, min(theirs.factors), errors.get("load_factor", math.nan)
-            )
+            figures["factor"] = Figure(findings.modes[0].factor, min(theirs.factors), errors["load_factor"])
         if ours.frequencies:
             figures["frequency"] = Figure(ours.frequencies[0], theirs.frequencies[0], errors["frequency"])
         for index, gauge in enumerate(problem.deflection):
@@ -96,7 +101,7 @@ def _stresses(ours: Analysis, mounted: Mounted, deck: Path) -> dict[str, Figure]
         (np.bincount(rows, weights * own.max(axis=0)[near["j"]]) / np.bincount(rows, weights)).max()
         for own in (mine, theirs)
     ]
-    figures = {"stress": Figure(peaks[0], peaks[1], ours.uncertainty["max_stress"])}
+    figures = {"stress": Figure(peaks[0], peaks[1], ours.uncertainty.get("max_stress", math.nan))}
     limits = np.array(
         [problem.stated.stress_limit(problem.cases[own.case]) or np.inf for own in loadings(problem)]
     )
@@ -124,24 +129,24 @@ def mounted_at(path: Path) -> Mounted:
     problem = parbuck.load_problem(path / "problem.toml" if path.is_dir() else path)
     if not path.is_dir():
         return Mounted(Shape.full(problem), problem)
-    design = DesignFile(path / "design.vtkhdf")
-    return Mounted(
-        Stored(design.read(), design.is_part, design.level(), design.version).shape(problem), problem
-    )
+    return Mounted(DesignFile(path / "design.vtkhdf").stored().shape(problem), problem)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("jobs", nargs="+", type=Path)
     parser.add_argument("--fineness", type=float, default=1.0, help="divides the tetrahedra's size")
+    parser.add_argument("--width", type=float, help="of the splines' cells, in the problem's")
     parser.add_argument("--static", action="store_true", help="leaves out buckling and frequencies")
     parser.add_argument("--out", type=Path, default=Path("results/witness"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    print(table(HEADER, []))
+    show = partial(print, flush=True) if MPI.COMM_WORLD.rank == 0 else lambda line: None
+    show(table(HEADER, []))
     for job in arguments.jobs:
         deck = arguments.out / f"{job.stem}.inp"
-        for name, own in witnessed(mounted_at(job), deck, arguments.fineness, arguments.static).items():
+        figures = witnessed(mounted_at(job), deck, arguments.fineness, arguments.static, arguments.width)
+        for name, own in figures.items():
             cells = (
                 f"{own.ours:.5g}",
                 f"{own.uncertainty:.1%}",
@@ -149,7 +154,7 @@ def main() -> None:
                 f"{own.ours / (own.theirs or 1) - 1:+.1%}",
             )
             cells = ("", "", f"{own.theirs:.2%}", "") if name == "over" else cells
-            print(f"| {' | '.join([job.stem, name, *cells])} |", flush=True)
+            show(f"| {' | '.join([job.stem, name, *cells])} |")
 
 
 if __name__ == "__main__":

@@ -64,9 +64,8 @@ def export(
         warnings += _write_deck(out, density, design, problem, factors, mesh, dialect or "calculix")
     else:
         from parbuck.export.shape_files import write_shape
-        from parbuck.shape.stored import Stored
 
-        shape = Stored(density, design.is_part, design.level(), design.version).shape(usable)
+        shape = design.stored(density).shape(usable)
         frame = Frame.of_mesh(problem.mesh) if problem else Frame.of(design.origin, spacing)
         title = problem.title if problem else None
         warnings += shape.warnings + write_shape(
@@ -120,9 +119,8 @@ def _write_deck(
     if mesh == "tets":
         from parbuck.export.tets.deck import write_tet_deck
         from parbuck.shape.conditions.mounted import Mounted
-        from parbuck.shape.stored import Stored
 
-        shape = Stored(density, design.is_part, design.level(), design.version).shape(problem)
+        shape = design.stored(density).shape(problem)
         return write_tet_deck(out, Mounted(shape, problem), factors, dialect)
     from parbuck.export.decks.bricks import write_inp
 

@@ -25,6 +25,8 @@ from parbuck.storage.fields import Piece, write_fields
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from parbuck.shape.stored import Stored
+
 FORMAT_VERSION = 6
 CELL_DATA, POINT_DATA, LEVEL = "VTKHDF/CellData", "VTKHDF/PointData", "parbuck/level"
 UNSIGNED = {
@@ -165,6 +167,12 @@ class DesignFile:
             return {}
         with hdf5.reading(self.path, "design file") as file:
             return {name: values[()] for name, values in file.get("parbuck/mesh", {}).items()}
+
+    def stored(self, density: np.ndarray | None = None) -> Stored:
+        """What its shape is made from. A `density` takes the place of its own."""
+        from parbuck.shape.stored import Stored
+
+        return Stored(self.read() if density is None else density, self.is_part, self.level(), self.version)
 
     def level(self) -> np.ndarray | None:
         """The values of its shape's designed field; None if it has only cells."""

@@ -87,8 +87,7 @@ def whole_design(problem: Problem, source: Source) -> Stored:
     if isinstance(source, np.ndarray):
         _require_densities(source, problem.mesh.design_cells)
         return Stored(1.0 * source)
-    design = _checked_design(Path(source), problem.mesh, any_grid=False)
-    return Stored(design.read(), design.is_part, design.level(), design.version)
+    return _checked_design(Path(source), problem.mesh, any_grid=False).stored()
 
 
 def _require_densities(array: np.ndarray, cells: tuple[int, ...]) -> None:

@@ -20,12 +20,9 @@ def mesh_of(design: DesignFile) -> dict[str, np.ndarray]:
     if (stored := design.mesh()) or not design.is_part or np.prod(design.shape) > MOST_CELLS:
         return stored
     from parbuck.shape.display import display_mesh
-    from parbuck.shape.stored import Stored
 
     for text in dict.fromkeys([design.problem_text, None]):  # the files of its regions may be gone
         with contextlib.suppress(InputError):
             problem = parse_problem(text, design.path.parent) if text else None
-            return display_mesh(
-                Stored(design.read(), True, design.level(), design.version).shape(problem).closed
-            )._asdict()
+            return display_mesh(design.stored().shape(problem).closed)._asdict()
     return {}
