@@ -128,4 +128,17 @@ def galerkin(A: Matrix, P: sparse.csr_matrix, coarse: Pattern) -> np.ndarray:
 def add_outer(pattern: Pattern, D: sparse.csr_matrix, blocks: np.ndarray, entries: np.ndarray) -> None:
     """entries += the sum over D's rows d of (d d') times that row's block. The pattern must hold D'D."""
     expect(blocks, (D.shape[0], *entries.shape[1:]), np.float64)
-    call("sparse_outer", _matrix(pattern, entries), _rows(D), np.ascontiguousarray(blocks), entries)
+    rows, order = _rows(D), np.argsort(_row_names(D), kind="stable")
+    call("sparse_outer", _matrix(pattern, entries), rows, order, np.ascontiguousarray(blocks), entries)
+
+
+def distinct_patterns(D: sparse.csr_matrix) -> sparse.csr_matrix:
+    """True where D has an entry, but with each such row only once."""
+    some = D[np.unique(_row_names(D), return_index=True)[1]]
+    return sparse.csr_matrix((np.ones(some.nnz, bool), some.indices, some.indptr), some.shape)
+
+
+def _row_names(D: sparse.csr_matrix) -> np.ndarray:
+    """A hash of each row's columns."""
+    names = np.random.default_rng(0).integers(2**63, size=D.shape[1], dtype=np.uint64)
+    return np.diff(np.cumsum(np.r_[np.uint64(0), names[D.indices]])[D.indptr])

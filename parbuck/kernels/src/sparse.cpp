@@ -35,11 +35,12 @@ template <class T, int D, int B, int W, int VECTORS> struct Row {
       }
   }
 
-  // With the columns below `limit`, which come first.
-  INLINE Row(const Matrix& m, Int row, const T* x, Int q, Int limit) {
+  // With the columns below `limit`, which come first. It fetches ahead for the row that a sweep takes next but one.
+  INLINE Row(const Matrix& m, Int row, const T* x, Int q, Int limit, Int way) {
     const T* entries = static_cast<const T*>(m.entries);
+    const Int ahead = m.starts[std::clamp(row + 2 * way, Int(0), m.count)] - m.starts[row];
     for (Int pair = m.starts[row]; pair < m.starts[row + 1] && m.columns[pair] < limit; pair++) {
-      __builtin_prefetch(entries + (pair + 32) * B * B);
+      __builtin_prefetch(entries + (pair + ahead) * B * B);
       add(entries + pair * B * B, x + m.columns[pair] * D * q, q);
     }
     if (m.remainders) add(static_cast<const T*>(m.remainders) + row * B * B, x + row * D * q, q);
@@ -48,15 +49,15 @@ template <class T, int D, int B, int W, int VECTORS> struct Row {
 };
 
 // Calls f(the row's product, its first column) for all q columns.
-template <class L, int B, class F> INLINE void by_columns(const Matrix& m, Int row, const void* from, Int q, Int limit, F f) {
+template <class L, int B, class F> INLINE void by_columns(const Matrix& m, Int row, const void* from, Int q, Int limit, F f, Int way = 1) {
   using T = typename L::T;
   const T* x = static_cast<const T*>(from);
-  if constexpr (L::ALONG) return f(Row<T, L::DIM, B, 1, 1>(m, row, x, 1, limit), 0);
+  if constexpr (L::ALONG) return f(Row<T, L::DIM, B, 1, 1>(m, row, x, 1, limit, way), 0);
   else {
     Int k = 0;
-    for (; q - k >= 3 * L::W && q - k != 4 * L::W; k += 3 * L::W) f(Row<T, L::DIM, B, L::W, 3>(m, row, x + k, q, limit), k);
-    for (; q - k >= 2 * L::W; k += 2 * L::W) f(Row<T, L::DIM, B, L::W, 2>(m, row, x + k, q, limit), k);
-    if (k < q) f(Row<T, L::DIM, B, L::W, 1>(m, row, x + k, q, limit), k);
+    for (; q - k >= 3 * L::W && q - k != 4 * L::W; k += 3 * L::W) f(Row<T, L::DIM, B, L::W, 3>(m, row, x + k, q, limit, way), k);
+    for (; q - k >= 2 * L::W; k += 2 * L::W) f(Row<T, L::DIM, B, L::W, 2>(m, row, x + k, q, limit, way), k);
+    if (k < q) f(Row<T, L::DIM, B, L::W, 1>(m, row, x + k, q, limit, way), k);
   }
 }
 
@@ -90,7 +91,7 @@ template <class L> void sweep(const Matrix m, Int q, const typename L::T* invers
           S::store(x + at + a * q, value);
         }
       }
-    });
+    }, backwards ? -1 : 1);
   }
 }
 
@@ -162,12 +163,29 @@ EXPORT void sparse_galerkin(const Matrix* fine, const Rows* P, const Matrix* coa
 }
 
 // For each row d of D, adds d d' times that row's block to the entries. Like the pattern's, its columns ascend.
-EXPORT void sparse_outer(const Matrix* m, const Rows* D, const double* blocks, double* entries) {
+// Rows that follow each other in `order` are summed first, for as long as they have the same columns.
+EXPORT void sparse_outer(const Matrix* m, const Rows* D, const Int* order, const double* blocks, double* entries) {
   const Int size = m->B * m->B;
-  for (Int row = 0; row < D->count; row++, blocks += size)
-    for (Int i = D->starts[row]; i < D->starts[row + 1]; i++)
-      for (Int j = D->starts[row], pair = m->starts[D->columns[i]]; j < D->starts[row + 1]; j++) {
-        while (m->columns[pair] < D->columns[j]) pair++;
-        for (Int n = 0; n < size; n++) entries[pair * size + n] += D->values[i] * D->values[j] * blocks[n];
+  std::vector<double> sums;
+  for (Int k = 0; k < D->count;) {
+    const Index* columns = D->columns + D->starts[order[k]];
+    const Int n = D->starts[order[k] + 1] - D->starts[order[k]];
+    const auto alike = [&](Int row) { return std::equal(columns, columns + n, D->columns + D->starts[row], D->columns + D->starts[row + 1]); };
+    sums.assign(size * n * n, 0.0);
+    for (; k < D->count && alike(order[k]); k++) {
+      const double* d = D->values + D->starts[order[k]];
+      for (Int s = 0; s < size; s++)
+        if (const double block = blocks[order[k] * size + s]; block != 0)
+          for (Int i = 0; i < n; i++) {
+            double *own = sums.data() + (s * n + i) * n, weight = block * d[i];
+#pragma omp simd
+            for (Int j = 0; j < n; j++) own[j] += weight * d[j];
+          }
+    }
+    for (Int i = 0; i < n; i++)
+      for (Int j = 0, pair = m->starts[columns[i]]; j < n; j++) {
+        while (m->columns[pair] < columns[j]) pair++;
+        for (Int s = 0; s < size; s++) entries[pair * size + s] += sums[(s * n + i) * n + j];
       }
+  }
 }

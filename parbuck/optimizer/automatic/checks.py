@@ -124,6 +124,7 @@ class Checks:
             verifier.affordable,
             verifier.heartbeat if modes else lambda: None,
             scale,
+            for_limits=True,
         )
         with verifier.statics.timers("check"):
             make = self._surfaces.as_part(level)

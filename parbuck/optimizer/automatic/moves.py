@@ -21,9 +21,10 @@ from parbuck.physics.model import Model
 from parbuck.responses.response import Limit, Objective, Response, Values
 from parbuck.responses.stress import Stress
 from parbuck.responses.surface.statics import compliance
-from parbuck.responses.surface.stress import MOST_BLOCKS
+from parbuck.responses.surface.stress import MOST_BLOCKS, designed_stresses
 
 SPAN = 8 * MOVE  # to MMA's first asymptotes: a move is then whole where gain and cost differ by half
+EVEN = 0.9  # of its limit: the stress that the lightest part is drawn towards everywhere
 RANGE = SPAN / FIRST_SPAN  # of a variable
 
 
@@ -62,6 +63,20 @@ def _needs(shape: MovingShape, found: Functions, volumes: Mask) -> tuple[Numbers
     sizes *= total(shape.areas.sum()) / shape.areas
     nearness = (found.values + np.r_[0, 1 - found.bounded]).clip(0, 1) ** 4 * ~volumes
     return sizes[0], (np.r_[1, nearness][:, None] * sizes).max(axis=0).clip(max=1)
+
+
+def _worth(shape: MovingShape, aims: Sequence[Limit]) -> Numbers:
+    """The share of its cost that each designed point earns by its own stress: all of it a little below the limit.
+
+    That is the gradient of the strain energy, at the price which makes a truss fully stressed. It evens out
+    and straightens whole members. The limits see only the peaks, and alone would chase those to and fro.
+    """
+    uses = [
+        designed_stresses(shape, own.response.case) / own.bound
+        for own in aims
+        if isinstance(own.response, Stress)
+    ]
+    return (np.max([0 * shape.areas, *uses], axis=0).clip(max=1 / EVEN) / EVEN) ** 2
 
 
 class Mover:
@@ -119,10 +134,13 @@ class Mover:
             base = surfaces.without(base, seen.crumbs)
             drifts = self._grid.total(found.gradients @ handles.moves_to(base))
             refunds = costs * (handles.refunds().clip(1) if landing else self.price * handles.refunds())
+            earned = costs * _worth(shape, aims) * (volumes[0] and not landing)
         if landing:
             found.gradients[0], found.gradients[1:][found.bounded > 0] = costs, 0
         with timers("filter"):
-            gradients = handles.pulled(np.vstack([-refunds, found.gradients])) * (radii := handles.radii())
+            gradients = handles.pulled(np.vstack([-refunds - earned, found.gradients])) * (
+                radii := handles.radii()
+            )
         counts = [len(values[own.response].values) for own in aims]
         cap = PRICE * (PENALTY if landing else self.urgency)
         caps = [cap / MOST_BLOCKS if isinstance(own.response, Stress) else cap for own in aims]
@@ -148,7 +166,7 @@ class Mover:
             surfaces.shifted(base, self._mma.x * radii),
             change,
             [min(float(own.sum()), PRICE) for own in each],
-            -(weights * ~volumes) @ found.gradients,
+            earned - (weights * ~volumes) @ found.gradients,
             max(volumes @ weights, IDLE) * costs,
             work,
             handles,

@@ -18,6 +18,7 @@ from parbuck.grid.splines.pieces import Numbering
 from parbuck.grid.splines.solid import CutSolid, Located
 from parbuck.grid.splines.space import with_levels
 from parbuck.kernels import cuts, splines
+from parbuck.kernels.sparse import distinct_patterns
 from parbuck.linalg.direct.budget import ENTRIES, Use, spline_entries
 from parbuck.physics.bodies.element import element_of, stress_axes
 from parbuck.problem import Problem
@@ -103,18 +104,10 @@ class CutBody:
         of_pieces = indices.of(numbering.of_pieces)
         self.rows = {key: self._routed(own, numbering, indices) for key, own in drawn.attached.items()}
         coupling = [rows_of(of_pieces, np.ones(of_pieces.shape, bool), len(indices))]
-        coupling += [
-            own.matrix for (kind, _), own in self.rows.items() if kind in ("support", "seam", "mass")
-        ]
-        together = sparse.vstack(
-            [
-                sparse.csr_matrix(
-                    (np.ones(own.nnz, bool), own.indices, own.indptr), (own.shape[0], len(indices))
-                )
-                for own in coupling
-            ],
-            format="csr",
-        )
+        for (kind, _), own in self.rows.items():
+            own.matrix.resize(own.matrix.shape[0], len(indices))
+            coupling += [distinct_patterns(own.matrix)] if kind in ("support", "seam", "mass") else []
+        together = sparse.vstack(coupling, format="csr")
         functions = Functions(comm, numbering, indices, together.T.tocsr() @ together)
         for own in self.rows.values():
             own.matrix.resize(own.matrix.shape[0], functions.size)

@@ -118,6 +118,16 @@ class SurfaceStress:
         return gradients
 
 
+def designed_stresses(shape: MovingShape, case: str) -> Numbers:
+    """Von Mises at each designed point, under the case's worst loading."""
+    statics = shape.statics
+    each = [
+        statics.body.von_mises(shape.moving, statics.displacement(own))
+        for own in distinct_loadings(shape.problem, case)
+    ]
+    return statics.body.gathered(shape.moving, np.max(each, axis=0)) * statics.units.stress
+
+
 def corrections(shape: MovingShape, case: str, true: Field) -> Field:
     """Those that take the peak of a shape's stresses around each cell to the `true` one there.
 

@@ -18,7 +18,7 @@ from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.materials import Materials, hugging
 from parbuck.shape.conditions.quadrature import Rule
 from parbuck.shape.conditions.sites import Footprint, ShapeSite
-from parbuck.shape.conditions.zones import FILE_HAIR, Kind, Zones, zones_of
+from parbuck.shape.conditions.zones import FILE_HAIR, LEAST_CORE, Kind, Zones, zones_of
 from parbuck.shape.shape import Shape
 
 MOST_LOST = 0.05  # of a table's region on the part: so much may lie on lumps that nothing holds
@@ -116,15 +116,17 @@ class Mounted:
 
     def _footprint(self, key: tuple[str, int]) -> Footprint | None:
         """Smoothing may take a part's surface away from a load, so that may reach for it."""
-        zone, room = self.zones[key], self.shape.room
+        zone, room, closed = self.zones[key], self.shape.room, self.shape.closed
         if key[0] == "support":
             footprint = Footprint(zone, self.solid, room)
             return None if footprint.core.is_empty() else footprint
-        if reaching := zone.reaching(self.shape.closed):
-            footprint = Footprint(reaching, self.solid, room)
-            whole = booleans.size(self.shape.closed ^ reaching.grown())
-            if booleans.size(footprint.core) >= (1 - MOST_LOST) * whole:
-                return footprint
-        if self.shape.closed is room.whole:
+        for own in zone.widened():
+            held = booleans.size((footprint := Footprint(own, self.solid, room)).core)
+            whole = held if self.solid is closed else booleans.size(closed ^ own.grown())
+            if whole > LEAST_CORE:
+                if held >= (1 - MOST_LOST) * whole:
+                    return footprint
+                break
+        if closed is room.whole:
             raise InputError(f"the [[void]] regions cut {zone.name} off from the supports")
         raise Unfit(f"the design's smooth shape does not join {zone.name} to the supports")

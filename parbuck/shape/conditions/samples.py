@@ -117,14 +117,25 @@ class Samples:
         return near, self._mean(points, rows, columns, volumes[columns], len(used)).where(each)
 
     @cached_property
-    def _faces(self) -> spatial.cKDTree:
-        return spatial.cKDTree(self.surface.simplices.mean(axis=1) * self._aspect, balanced_tree=False)
+    def _faces(self) -> tuple[spatial.cKDTree, Numbers]:
+        """Their true centres, and how far from those their points of a patch lie."""
+        simplices = self.surface.simplices * self._aspect
+        centres = simplices.mean(axis=1)
+        radii = np.linalg.norm(simplices - centres[:, None], axis=2).max(axis=1) * (1 - 1 / SPLIT)
+        return spatial.cKDTree(
+            centres, balanced_tree=False
+        ), radii + 2 * quadrature.NUDGE * self._aspect.max()
 
     def _patches(self, centres: Numbers, in_solids: Mask, width: float) -> tuple[Mask, Probes]:
         """The surface within `PATCH` of those that lie so near a sharp edge or a rim."""
         aspect, lattice = self._aspect, _lattice(len(self._aspect))
-        rows, faces = _rows(list(self._faces.query_ball_point(centres, PATCH + 0.7 * aspect.max())))
-        faces, each = np.unique(faces, return_inverse=True)
+        tree, reaches = self._faces
+        near = spatial.cKDTree(centres).sparse_distance_matrix(
+            tree, PATCH + reaches.max(), output_type="ndarray"
+        )
+        near = near[near["v"] <= PATCH + reaches[near["j"]]]
+        near = near[np.argsort(near["i"], kind="stable")]
+        rows, (faces, each) = near["i"], np.unique(near["j"], return_inverse=True)
         simplices = self.surface.where(faces).simplices
         points = lattice @ simplices - quadrature.NUDGE * self._normals[faces, None]
         sizes = np.linalg.norm(cuts.normals(simplices * aspect), axis=1) + 1e-12

@@ -29,6 +29,7 @@ HAIR = 1e-3  # for planes
 FILE_HAIR = 0.02  # for the facets of a file, which need not be those of the body
 ROUND_HAIR, MOST_ROUND_HAIR = 0.012, 0.1  # of a radius, for the facets of a round wall; and in cells
 MARGINS = 0.0, 0.25, 0.5, 1.0  # by which a region may miss the material, as it may with cells
+LEAST_CORE = 1e-3 * HAIR**3  # any less is rounding
 NARROW = 0.2  # a region that is narrower in two directions is a line or a point
 
 
@@ -72,8 +73,11 @@ class Zone:
 
     def reaching(self, solid: Closed) -> Zone | None:
         """With the least of the `MARGINS` that gives it a core in a solid."""
-        wider = (replace(self, margin=margin) for margin in MARGINS if margin >= self.margin)
-        return next((own for own in wider if booleans.size(solid ^ own.grown()) > 1e-3 * HAIR**3), None)
+        return next((own for own in self.widened() if booleans.size(solid ^ own.grown()) > LEAST_CORE), None)
+
+    def widened(self) -> list[Zone]:
+        """With its own margin, and each wider one."""
+        return [replace(self, margin=margin) for margin in MARGINS if margin >= self.margin]
 
     @property
     def hair(self) -> float:

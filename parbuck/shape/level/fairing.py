@@ -70,7 +70,8 @@ def _sitting(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Nu
 def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> Numbers:
     """Draws the middle lines of thin members taut. They carry so little that nothing else would.
 
-    All sides of a member see the same mean of its middle line, so it shifts as a whole.
+    Opposite sides of a member see the same mean of its middle line, so it shifts as a whole. Neither sees
+    the other members of a fork.
     """
     widest, moves = THIN[1] * sizes.thickness, np.zeros(len(zeros.points))
     more, sure = _behind(level, zeros, widest)
@@ -81,8 +82,7 @@ def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> 
     thin = weights > 0
     normals, middles = zeros.normals[thin], middles[thin]
     weighted = np.c_[middles, np.ones(len(middles))] * weights[thin, None]
-    alike = np.ones_like(normals) / np.sqrt(normals.shape[1])
-    means = surface_means(middles, alike, weighted, sizes.taut, np.inf)[1]
+    means = surface_means(middles, normals, weighted, sizes.taut, sizes.thickness / 2)[1]
     moves[thin] = weights[thin] * ((means[:, :-1] / means[:, -1:] - middles) * normals).sum(axis=1)
     return moves
 

@@ -41,7 +41,8 @@ SHARED = {"compliance": 0.008, "max_stress": 0.03, "load_factor": 0.008, "freque
 # as it does at a clamp or a sharp corner. Elsewhere it falls faster.
 LEFT = 1.5
 ACADEMIC = 0.4  # of the modulus: a factor that takes such a stress is not worth refining
-TOLERANCE = 1e-5  # of a solve, in the energy norm
+AMPLE, LOOSER = 2.0, 3.0  # a factor of so many times its limit may have changed by so many times as much
+TOLERANCE = 2e-4  # of a solve, in the energy norm. With 1e-3, the stress on a sliver may be 20 % off.
 log = logging.getLogger("parbuck")
 
 
@@ -53,6 +54,7 @@ class Request:
     affordable: the most unknowns that the memory holds.
     heartbeat: may end a search.
     scale: the only resolution, for a rough look. That verifies nothing, and has no uncertainty.
+    for_limits: whether less will do for a factor that is far above its limit.
     """
 
     modes: int
@@ -61,6 +63,7 @@ class Request:
     affordable: float = np.inf
     heartbeat: Heartbeat = lambda: None
     scale: Numbers | None = None
+    for_limits: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +179,7 @@ def _refined(
     asked = {"load_factor": request.modes, "frequency": request.frequencies}
     unsettled = ["compliance", "max_stress", *filter(asked.get, asked)]
     last, changes, findings, frequencies = dict[str, list[float]](), dict[str, float](), None, list[float]()
+    leeway = dict[str, float]()
     for index, scale in enumerate(scales):
         for name in dict.fromkeys(["compliance", "max_stress", *unsettled]):
             if (old := states.pop(name, None)) and old not in states.values():
@@ -188,6 +192,10 @@ def _refined(
         if "load_factor" in unsettled:
             findings = buckling_of(state, request.modes, request.limits, request.heartbeat)
             figures["load_factor"] = [findings.structural_factor(case) for case in problem.cases]
+            ample = all(
+                findings.structural_factor(case) > AMPLE * own for case, own in request.limits.items()
+            )
+            leeway["load_factor"] = LOOSER if request.for_limits and ample else 1.0
         if "frequency" in unsettled:
             frequencies = frequencies_of(state, request.frequencies)
             figures["frequency"] = frequencies[:1]
@@ -197,7 +205,7 @@ def _refined(
         unsettled = [
             name
             for name in figures
-            if name not in changes or changes[name] > SETTLED[name][index + 1 >= cheap]
+            if name not in changes or changes[name] > leeway.get(name, 1) * SETTLED[name][index + 1 >= cheap]
         ]
         if (
             "load_factor" in changes
