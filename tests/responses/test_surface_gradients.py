@@ -1,5 +1,7 @@
 """Every response of a moving shape, against central differences of whole analyses of the moved surface."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from level_samples import capsule, joined, level_of, surfaces_of
@@ -13,12 +15,11 @@ from parbuck.physics.buckling import ModeFinder
 from parbuck.responses.goal import goal_of
 from parbuck.responses.own import OwnResponse
 from parbuck.responses.response import Values
-from parbuck.responses.surface.stress import SurfaceStress
+from parbuck.responses.surface.stress import EXPONENTS, SurfaceStress, designed_stresses
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.shape.resolutions import scale_of
 
 STEP = 0.02  # cells. A vertex that crosses a point of the lattice changes the facets, so less is noisier.
-PEAK_STEP = 0.005  # With more, the peak moves to another vertex.
 
 
 def frame(dim):
@@ -63,7 +64,7 @@ def _own(design):
     return sag - design.comm.allreduce(design.density.sum()) / 1000, gradient - 1 / 1000
 
 
-def _slopes(comm, problem, bars, respond, width, step=STEP):
+def _slopes(comm, problem, bars, respond, width):
     """For each of the values that `respond` gives: its gradients' slopes along a smooth move, and its own."""
     with surfaces_of(comm, problem) as (statics, surfaces):
         finder, grid, dim = ModeFinder(statics.model, statics.plan), statics.model.grid, problem.mesh.dim
@@ -91,8 +92,8 @@ def _slopes(comm, problem, bars, respond, width, step=STEP):
             return found
 
         return [
-            (own, (ahead - behind) / (2 * step))
-            for own, ahead, behind in zip(*map(look, (0, step, -step)), strict=True)
+            (own, (ahead - behind) / (2 * STEP))
+            for own, ahead, behind in zip(*map(look, (0, STEP, -STEP)), strict=True)
         ]
 
 
@@ -101,10 +102,14 @@ def _all_but_stress(seen, goal):
 
 
 def _peak(seen, goal):
-    stress = SurfaceStress(seen.shape, "default", np.ones(seen.shape.density.shape))
-    found = stress.values(stress.values(1, 0.01).values.max(), 0.01)
-    highest = [found.values.argmax()]
-    return [Values(found.values[highest], lambda: found.gradients()[highest])]
+    """The logarithm of the stress's norm over the designed surface, with the gradient of a single block."""
+    shape, exponent = seen.shape, EXPONENTS[-1]
+    stress = SurfaceStress(shape, "default", np.ones(shape.density.shape))
+    with mock.patch("parbuck.responses.surface.stress.MOST_BLOCKS", 1):
+        found = stress.values(peak := stress.values(1, 0.01).values.max(), 0.01)
+    powers = shape.model.grid.total(shape.areas @ (designed_stresses(shape, "default") / peak) ** exponent)
+    norm = np.array([np.log(peak) + np.log(powers) / exponent])
+    return [Values(norm, lambda: found.gradients() / peak)]
 
 
 @pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (2, 3), (3, 2)])
@@ -119,17 +124,27 @@ def test_mass_compliance_deflections_frequencies_factors_and_a_callers_own(dim, 
         assert error < (0.02 if dim == 2 else 0.15)
 
 
-TOO_FINE = pytest.mark.xfail(
-    reason="on splines this fine, the gradient is about 14 % too steep", raises=AssertionError, strict=True
-)
+def test_an_extrusion_whose_facets_merge():
+    problem = problem_of(
+        [20, 8, 6],
+        [20, 8, 6],
+        support=[{"x": 0, "fix": "xyz"}],
+        solid=[{"x": [18, 20]}],
+        load=[{"x": 20, "force": [0, 0, -1], "case": "b"}],
+        design={"extrude": "z"},
+        optimize={"minimize": "compliance", "max_volume": 0.5, "min_buckling": 2},
+    )
+    bars = [([0, 3, z], [20, 5, z], 1.1) for z in np.arange(-1, 7, 0.5)]
+    found = on_team(2, _slopes, problem, bars, _all_but_stress, 1.2)
+    assert len(found) == 4
+    for slopes, differences in found[:3]:
+        assert slopes[0] == pytest.approx(differences[0], rel=0.05)
 
 
 @pytest.mark.parametrize(
-    ("dim", "ranks", "width"),
-    [(2, 3, 3 / 4), (3, 2, 3 / 4), *(pytest.param(2, 1, own, marks=TOO_FINE) for own in (2 / 3, 1 / 2))],
+    ("dim", "ranks", "width"), [(2, 3, 3 / 4), (2, 1, 2 / 3), (2, 1, 1 / 2), (3, 2, 3 / 4)]
 )
 def test_the_peak_stress_in_a_neck_that_is_bent(dim, ranks, width):
-    """The gradient is that of a norm, which only comes near that of the peak."""
     problem = problem_of(
         [20, 8, 8][:dim],
         [20, 8, 8][:dim],
@@ -139,5 +154,5 @@ def test_the_peak_stress_in_a_neck_that_is_bent(dim, ranks, width):
         optimize={"minimize": "volume", "max_stress": 1},
     )
     bars = [([x, 4, 4], [x + 0.5, 4, 4], 1.5 + ((x - 10) / 7) ** 2) for x in np.arange(0, 20, 0.5)]
-    ((slope, difference),) = on_team(ranks, _slopes, problem, bars, _peak, width, PEAK_STEP)
+    ((slope, difference),) = on_team(ranks, _slopes, problem, bars, _peak, width)
     assert slope == pytest.approx(difference, rel=0.05)

@@ -96,7 +96,7 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows, and each row's index among them. Several times quicker than np.unique."""
     order = np.lexsort(rows.T)
     ordered = rows[order]
-    is_new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
+    is_new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)][: len(order)]
     index = np.empty(len(rows), np.intp)
     index[order] = np.cumsum(is_new) - 1
     return ordered[is_new], index

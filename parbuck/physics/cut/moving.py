@@ -93,8 +93,10 @@ class MovingShape:
     @classmethod
     def of(cls, model: Model, statics: ShapeState, mounted: Mounted | None) -> "MovingShape":
         """`mounted` is on rank 0. Unless stress is limited, the skin has only designed points."""
-        scale = statics.body.scale if model.problem.stated.limited("max_stress") else None
-        own = Skin(*dealt(model, *(Skin.of(mounted, scale) if mounted else Skin.empty(model.grid.dim))))
+        scale, whole = statics.body.scale, bool(model.problem.stated.limited("max_stress"))
+        own = Skin(
+            *dealt(model, *(Skin.of(mounted, scale, whole) if mounted else Skin.empty(model.grid.dim)))
+        )
         density = shares_of(model, mounted)
         where = statics.body.located(Probes.at(own.points, own.materials))
         nodes, body = model.grid.nodes_of(density > 0), statics.body

@@ -13,6 +13,11 @@ from parbuck.shape.booleans import Facets
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.mounted import Mounted
 
+LONGEST = {
+    2: 0.25,
+    3: 1.0,
+}  # of a designed facet, in the splines' cells. The adjoint of a peak needs that few.
+
 
 class Skin(NamedTuple):
     """Attributes:
@@ -35,18 +40,21 @@ class Skin(NamedTuple):
         return cls(np.empty((0, dim)), np.empty(0), np.empty((0, dim)), np.empty(0, int), nothing, nothing)
 
     @classmethod
-    def of(cls, mounted: Mounted, scale: Numbers | None) -> Skin:
-        """Without a `scale` it has only the designed points. With one, the others are diced so."""
+    def of(cls, mounted: Mounted, scale: Numbers, whole: bool) -> Skin:
+        """For splines of this `scale`. Unless it is `whole`, it has only the designed points.
+
+        A boolean merges facets that lie in one plane, as those of an extrusion do. So long ones are diced.
+        """
         facets, room, aspect = booleans.facets(mounted.solid), mounted.shape.room, mounted.aspect
         centres, nudges = facets.simplices.mean(axis=1), quadrature.NUDGE * unit(facets.normals())
         designed = booleans.contains(room.whole, centres + nudges)
         designed[designed] = ~booleans.contains(room.all_solids, (centres - nudges)[designed])
-        groups = [(facets.where(designed), True)]
-        if scale is not None:
-            corners, faces = distinct_rows(
-                quadrature.diced(facets.where(~designed), scale)[0].reshape(-1, len(aspect))
-            )
-            groups.append((Facets(corners, faces.reshape(-1, len(aspect))), False))
+        long = (np.ptp(facets.simplices, axis=1) * scale).max(axis=1) > 1
+        groups = [
+            (facets.where(designed & ~long), True),
+            (_diced(facets.where(designed & long), 2 * scale), True),
+        ]
+        groups += [(_diced(facets.where(~designed), scale), False)] if whole else []
         points, areas, normals, designed = map(
             np.concatenate, zip(*(_vertices(*own, aspect) for own in groups), strict=True)
         )
@@ -58,6 +66,11 @@ class Skin(NamedTuple):
             designed,
             booleans.contains(mounted.hugged_solids, points),
         )
+
+
+def _diced(facets: Facets, scale: Numbers) -> Facets:
+    corners, faces = distinct_rows(quadrature.diced(facets, scale)[0].reshape(-1, len(scale)))
+    return Facets(corners, faces.reshape(-1, len(scale)))
 
 
 def _vertices(facets: Facets, designed: bool, aspect: Numbers) -> tuple[Numbers, Numbers, Numbers, Mask]:
