@@ -215,7 +215,7 @@ def _views(density: np.ndarray, spacing: tuple[float, ...], shape: Surface | Non
         "colour": STEEL,
     }
     return {
-        "picture": png_bytes(render(surface, size, PIXELS)),
+        "picture": png_bytes(render(shape or surface, size, PIXELS)),
         "mesh": mesh,
         "level": None if shape else level,
     }

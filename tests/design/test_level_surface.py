@@ -10,6 +10,7 @@ from team import on_team
 
 from parbuck.shape import booleans
 from parbuck.shape.features import CREASE, Folds, least_thickness
+from parbuck.shape.level.fairing import Demands
 from parbuck.shape.stored import Stored
 
 each_dim = pytest.mark.parametrize("dim", [2, 3])
@@ -123,10 +124,25 @@ def test_wear_takes_a_needless_stub_but_neither_a_needless_link_nor_a_hollow_out
     with surfaces_of(MPI.COMM_SELF, box(dim)) as (_, surfaces):
         level = level_of(surfaces, joined(stub, *(capsule(a[:dim], b[:dim], r) for a, b, r in bars)))
         for _ in range(30):
-            level = surfaces.faired(level, needs=np.zeros_like(level))
+            level = surfaces.faired(level, demands=Demands(*[surfaces.levels.level(0 * level)] * 2))
         solid = surfaces.as_part(level)().closed
     places = np.array([[16, 5.2, 4], [6, 7, 4], [22, 3.5, 4]])[:, :dim]
     assert booleans.contains(solid, places).tolist() == [False, True, True] and len(solid.decompose()) == 1
+
+
+def test_a_hot_fillet_widens():
+    cross = joined(capsule([-5, 7], [30, 7], 2), capsule([12, -5], [12, 20], 2))
+    with surfaces_of(MPI.COMM_SELF, box(2)) as (_, surfaces):
+        level, radii = level_of(surfaces, cross), []
+        for heat in (0, 1):
+            demands = Demands(*(surfaces.levels.level(own + 0 * level) for own in (1, heat)))
+            for _ in range(15):
+                level = surfaces.faired(level, demands=demands)
+            solid = surfaces.as_part(level)().closed
+            diagonal = np.linspace(0, 1, 200)
+            reach = booleans.contains(solid, [14, 9] + diagonal[:, None]).mean() * np.sqrt(2)
+            radii.append(reach / (np.sqrt(2) - 1))
+    assert radii == approx([0.85 * 1.2, 1.6 * 0.85 * 1.2], rel=0.2)
 
 
 def test_where_stress_is_limited_the_part_keeps_out_of_the_rooms_inner_corner():

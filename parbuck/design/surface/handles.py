@@ -5,7 +5,7 @@ import numpy as np
 from parbuck.arrays import Field, Mask, Numbers
 from parbuck.design.surface.surfaces import Surfaces
 from parbuck.geometry.surfaces.surface import unit
-from parbuck.shape.level.fairing import THIN, spare
+from parbuck.shape.level.fairing import THIN, Demands, spare
 from parbuck.shape.level.zeros import Zeros
 
 FLATTEST = 0.5  # slope of a level at its surface. Only a speck has less.
@@ -35,9 +35,12 @@ class Handles:
         """How far outwards each must go to lie on the surface of other values."""
         return (self._at(values) - self._heights) / self._steepness
 
-    def spread(self, values: Numbers, otherwise: float) -> Field:
-        """Their means around each point of the lattice."""
-        return self._surfaces.levels.means(self.places, values, self._areas, otherwise)
+    def demands(self, needs: Numbers, heat: Numbers) -> Demands:
+        """From those at these points. The lattice gets their means."""
+        levels, pairs = self._surfaces.levels, [(needs, 1.0), (heat, 0.0)]
+        return Demands(
+            *(levels.level(levels.means(self.places, own, self._areas, far)) for own, far in pairs)
+        )
 
     def pulled(self, gradients: Numbers) -> Field:
         """Gradients (count, n) by their moves, as those by a motion that is `Surfaces.shifted`."""

@@ -16,7 +16,7 @@ from parbuck.problem import Problem
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.zones import zones_of
 from parbuck.shape.level import solid
-from parbuck.shape.level.fairing import FILM, faired
+from parbuck.shape.level.fairing import FILM, Demands, faired
 from parbuck.shape.level.fences import SUNK, Fences
 from parbuck.shape.level.sizes import Sizes
 from parbuck.shape.level.zeros import depths_of
@@ -46,18 +46,10 @@ class Surfaces:
         )
 
     def faired(
-        self, values: Field, share: float = 1.0, needs: Field | None = None, props: bool = False
+        self, values: Field, share: float = 1.0, demands: Demands | None = None, props: bool = False
     ) -> Field:
         """After a share of a round of `faired`, and `kept`. The `props` of solids are left out by default."""
-        levels = self.levels
-        fair = faired(
-            levels.level(values),
-            levels.own,
-            self.fences,
-            self.sizes,
-            share,
-            None if needs is None else levels.level(needs),
-        )
+        fair = faired(self.levels.level(values), self.levels.own, self.fences, self.sizes, share, demands)
         return self.kept(fair if props else fair + (1 - self._loose(values)) * (values - fair))
 
     def kept(self, values: Field) -> Field:

@@ -82,8 +82,9 @@ def iso_surface(density: np.ndarray, spacing: Sequence[float], level: float) -> 
 
 
 def simplified(surface: Surface, spacing: Sequence[float], most_faces: int) -> Surface:
-    """A surface for pictures, with at most ``most_faces``: the vertices in each block of cells are merged."""
-    result, block = surface, np.sqrt(0.8 * len(surface.faces) / most_faces)
+    """A surface for pictures, with at most ``most_faces``: the vertices in each of some blocks are merged."""
+    areas = np.linalg.norm(Surface(surface.vertices / spacing, surface.faces).face_normals(), axis=1)
+    result, block = surface, np.sqrt(0.8 * areas.sum() / most_faces)
     while len(result.faces) > most_faces:
         _, index = distinct_rows(np.floor(surface.vertices / spacing / block))
         sums = np.stack([np.bincount(index, along) for along in surface.vertices.T], axis=1)

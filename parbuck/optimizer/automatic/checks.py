@@ -13,11 +13,12 @@ from parbuck.optimizer.automatic.analysis import Seen
 from parbuck.optimizer.automatic.collapse_aims import first_aim, raised_aim
 from parbuck.optimizer.automatic.tuning import MARGIN, PRICE
 from parbuck.optimizer.strategy import Saved
+from parbuck.physics.cut.moving import cells_at
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.responses.goal import Goal
 from parbuck.responses.response import Limit, Response, Sense, Values
 from parbuck.responses.stress import Stress
-from parbuck.responses.surface.stress import SurfaceStress, corrections
+from parbuck.responses.surface.stress import SurfaceStress, corrections, designed_stresses
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
 from parbuck.verify.final.collapse_verdict import with_collapse
@@ -27,7 +28,7 @@ from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape
-from parbuck.verify.shape.resolutions import RATIO, scale_of
+from parbuck.verify.shape.resolutions import scale_of
 from parbuck.verify.verdict import SLACK, Check, bounds_by_case
 
 log = logging.getLogger("parbuck")
@@ -113,6 +114,16 @@ class Checks:
                     )
         return found
 
+    def stress_uses(self, seen: Seen) -> Numbers:
+        """At each designed point, the largest of the corrected stresses over their aims."""
+        shape, cells = seen.shape, cells_at(self._model, seen.shape.points)
+        uses = [
+            designed_stresses(shape, own.case) * self._stresses[own][cells] / aim.bound
+            for aim in self.aims
+            if isinstance(own := aim.response, Stress)
+        ]
+        return np.max([0 * shape.areas, *uses], axis=0)
+
     def shape_check(self, level: Field, scale: Numbers | None, modes: bool = True) -> ShapeCheck:
         """With a `scale`, only at that resolution."""
         problem, verifier = self._problem, self._verifier
@@ -131,12 +142,6 @@ class Checks:
             return checked_shape(
                 self._model.grid.comm, problem, make, request, verifier.statics.timers, self._model
             )
-
-    def learn_roughly(self, level: Field, seen: Seen) -> None:
-        """From the statics, a little finer than the steps. That shows where a mean stands in for a peak."""
-        mesh = self._problem.mesh
-        scale = scale_of(mesh, min(mesh.aspect / seen.shape.statics.body.scale) / RATIO)
-        self._correct(seen, self.shape_check(level, scale, modes=False))
 
     def learn_stresses(self, level: Field, seen: Seen) -> dict[str, float]:
         """From the statics alone, as finely as they were last checked. Returns their limits' excesses."""

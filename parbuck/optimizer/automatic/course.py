@@ -111,6 +111,6 @@ class Course:
         self.misses = misses = [*self.misses, worst]
         met = worst <= (MARGIN if len(misses) < 3 else SLACK)
         settled = met and (spare < 2 * SLACK or len(misses) > 3)
-        stuck = len(misses) > 3 and min(misses[-2:]) > (1 - 1 / ROUND) * min(misses[:-2]) > 5 * SLACK
+        stuck = len(misses) > 3 and min(misses[-2:]) > (1 - 1 / ROUND) * min(misses[:-2]) > SLACK
         self.done = settled or stuck or hopeless or len(misses) > ROUND
         self.corrected(worst, spare)

@@ -21,10 +21,9 @@ from parbuck.physics.model import Model
 from parbuck.responses.response import Limit, Objective, Response, Values
 from parbuck.responses.stress import Stress
 from parbuck.responses.surface.statics import compliance
-from parbuck.responses.surface.stress import MOST_BLOCKS, designed_stresses
+from parbuck.responses.surface.stress import MOST_BLOCKS, heat, worth
 
 SPAN = 8 * MOVE  # to MMA's first asymptotes: a move is then whole where gain and cost differ by half
-EVEN = 0.9  # of its limit: the stress that the lightest part is drawn towards everywhere
 RANGE = SPAN / FIRST_SPAN  # of a variable
 
 
@@ -65,20 +64,6 @@ def _needs(shape: MovingShape, found: Functions, volumes: Mask) -> tuple[Numbers
     return sizes[0], (np.r_[1, nearness][:, None] * sizes).max(axis=0).clip(max=1)
 
 
-def _worth(shape: MovingShape, aims: Sequence[Limit]) -> Numbers:
-    """The share of its cost that each designed point earns by its own stress: all of it a little below the limit.
-
-    That is the gradient of the strain energy, at the price which makes a truss fully stressed. It evens out
-    and straightens whole members. The limits see only the peaks, and alone would chase those to and fro.
-    """
-    uses = [
-        designed_stresses(shape, own.response.case) / own.bound
-        for own in aims
-        if isinstance(own.response, Stress)
-    ]
-    return (np.max([0 * shape.areas, *uses], axis=0).clip(max=1 / EVEN) / EVEN) ** 2
-
-
 class Mover:
     """MMA's variables are a motion, in the radii of the members that it moves. Each step starts from 0.
 
@@ -116,11 +101,13 @@ class Mover:
         values: Mapping[Response, Values],
         share: float,
         landing: bool,
+        uses: Numbers,
     ) -> Move:
         """With a `share` of the first move. MMA is told what the fairing does to its functions.
 
         The finest moves have no fairing. They keep every detail, so that what a check has shown stays true.
         A `landing` is the least move that meets the aims: its objective is the volume, less the volume.
+        `uses` are the stresses at the designed points, over their aims.
         """
         surfaces, shape, timers = self._surfaces, seen.shape, seen.shape.timers
         costs = shape.areas / (shape.volume_fraction * seen.whole * prod(shape.problem.mesh.aspect))
@@ -130,11 +117,12 @@ class Mover:
             handles = Handles(surfaces, level, shape.points, shape.areas)
             work, needs = _needs(shape, found, volumes)
             fair = share > FINE and not landing
-            base = surfaces.faired(level, share, handles.spread(needs, 1.0)) if fair else surfaces.kept(level)
+            demands = handles.demands(needs, heat(uses))
+            base = surfaces.faired(level, share, demands) if fair else surfaces.kept(level)
             base = surfaces.without(base, seen.crumbs)
             drifts = self._grid.total(found.gradients @ handles.moves_to(base))
             refunds = costs * (handles.refunds().clip(1) if landing else self.price * handles.refunds())
-            earned = costs * _worth(shape, aims) * (volumes[0] and not landing)
+            earned = costs * worth(uses) * (volumes[0] and not landing)
         if landing:
             found.gradients[0], found.gradients[1:][found.bounded > 0] = costs, 0
         with timers("filter"):

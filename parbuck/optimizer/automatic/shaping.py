@@ -93,6 +93,7 @@ class Shaping:
             values,
             course.share_with(left),
             course.landing,
+            checks.stress_uses(seen),
         )
         self._take(move, seen, values, may_prune=left > ROUND)
         shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))
@@ -159,7 +160,7 @@ class Shaping:
             and course.share > FINE
             and not (course.looks or due or forced)
         ):
-            checks.learn_roughly(self.level, seen)
+            checks.learn_stresses(self.level, seen)
             course.best = None
         if forced or due:
             trial = checks.learn(self.level, seen, values)

@@ -13,6 +13,7 @@ from parbuck.responses.response import Values
 EXPONENTS = 3.0, 10.0, 60.0  # of a block's norm: the least, that of the first moves, and the most
 MOST_BLOCKS = 32  # of a loading, each with an adjoint of its own
 COOL = 0.4  # of the limit: points that are further below it are left out of the first moves, but for the peak
+HOT = 0.9, 1.05  # of the limit: where a point starts to be hot, and where it can be no hotter
 CORRECTIONS = 0.2, 2.0  # the least and the most
 BEHIND = 1e-3  # cells, over which the stress's slope across the surface is taken
 
@@ -126,6 +127,20 @@ def designed_stresses(shape: MovingShape, case: str) -> Numbers:
         for own in distinct_loadings(shape.problem, case)
     ]
     return statics.body.gathered(shape.moving, np.max(each, axis=0)) * statics.units.stress
+
+
+def heat(uses: Numbers) -> Numbers:
+    """From 0 to 1, for stresses over their limit."""
+    return np.interp(uses, HOT, (0, 1))
+
+
+def worth(uses: Numbers) -> Numbers:
+    """The share of their cost that points earn by such stresses alone: all of it, once they are hot.
+
+    That is the gradient of the strain energy, at the price which makes a truss fully stressed. It evens out
+    whole members. The blocks see only the peaks, and alone would chase those to and fro.
+    """
+    return (uses.clip(max=HOT[1]) / HOT[0]) ** 2
 
 
 def corrections(shape: MovingShape, case: str, true: Field) -> Field:

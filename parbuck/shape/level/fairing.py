@@ -5,6 +5,8 @@ Each of these is a move of the surface's points, outwards. A round adds them up.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parbuck.arrays import Field, Numbers
@@ -18,12 +20,26 @@ OPPOSITE = 0.4, 0.8  # the cosines between which two faces come to count as thos
 THIN = 1.15, 1.6  # in least thicknesses: members up to the first are thin, and from the second on are not
 NEEDLESS = 0.08, 0.25  # the need below which a lump is worn away; and one that only sits on a solid
 SLACK = 0.04  # of the least thickness or radius: what lacks less than this has enough
+WIDER = 0.6  # of the least radius: what a hot fillet gains
 # The rest are in grains. A whole round may move a surface so far: for the least sizes, which must win against
 # a step; to wear a lump away; and to even it out, where the step must win.
 FIRM, WEAR, GENTLE = 0.4, 0.2, 0.08
 SPREAD = 0.8  # the radius within which growth is spread, and ripples are ironed out
 EDGE = 0.3  # the least radius of an outer edge
 FILM = 0.3  # a thinner coat on a solid sinks into it, unless it is the edge of a fillet
+
+
+class Demands(NamedTuple):
+    """What the loads ask of a surface.
+
+    Attributes:
+        needs: how much the material matters, where 1 is usual. Of what does not, only what stands out is
+            worn, and a thin member only from its tip. So that digs no pit and cuts nothing.
+        heat: up to 1 where the stress is at its limit. Fillets widen there, which no motion could do.
+    """
+
+    needs: Level
+    heat: Level
 
 
 def _behind(field: Level, zeros: Zeros, distance: float) -> tuple[Numbers, Numbers]:
@@ -50,13 +66,13 @@ def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbe
     )
 
 
-def _fillets(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> Numbers:
+def _fillets(level: Level, fences: Fences, zeros: Zeros, radii: Numbers) -> Numbers:
     """How far the material reaches into a fillet's ball at each point. A wall gets no fillet."""
-    centres, outside = zeros.points + sizes.fillet * zeros.normals, fences.solids.at(zeros.points)[0] < 0
+    centres, outside = zeros.points + radii[:, None] * zeros.normals, fences.solids.at(zeros.points)[0] < 0
     edges = np.where(outside, fences.solids.at(centres)[0], -np.inf)  # of a solid, which the level rounds off
     here, there = (fences.room.at(own)[0] / level.lattice.spacing.max() for own in (zeros.points, centres))
     within = np.maximum(2 * there - 1, 1 + 2 * (there - here)).clip(0, 1)
-    return within * ((1 - SLACK) * sizes.fillet + np.maximum(level.at(centres)[0], edges))
+    return within * ((1 - SLACK) * radii + np.maximum(level.at(centres)[0], edges))
 
 
 def _sitting(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbers:
@@ -88,15 +104,14 @@ def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> 
 
 
 def faired(
-    level: Level, own: Lattice, fences: Fences, sizes: Sizes, share: float, needs: Level | None
+    level: Level, own: Lattice, fences: Fences, sizes: Sizes, share: float, demands: Demands | None
 ) -> Field:
     """The values on a box after one round, which are true depths again.
 
     Args:
         level: `Sizes.around` that box.
         share: of a whole round.
-        needs: how much the material matters, where 1 is usual. Without that, all of it does. Only
-            what stands out is worn, and a thin member only from its tip. So it digs no pit and cuts nothing.
+        demands: without any, all the material is needed, and none is hot.
     """
     zeros, grain = Zeros.of(level, fences.room), sizes.grain
     gaps = -fences.solids.at(zeros.points)[0]
@@ -105,9 +120,12 @@ def faired(
         spare(level, fences, zeros, (1 - SLACK) * sizes.thickness),
         _sitting(level, fences, zeros, sizes.thickness),
     )
-    idle = (1 - (needs.at(zeros.points)[0] if needs else 1) / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
+    needs, heat = (own.at(zeros.points)[0] for own in demands) if demands else (1 + 0 * gaps, 0 * gaps)
+    idle = (1 - needs / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
     # Each side makes up over half of what a member lacks, since the other may be held by a wall.
-    lacking = np.maximum(-0.65 * more * bare, _fillets(level, fences, zeros, sizes))
+    lacking = np.maximum(
+        -0.65 * more * bare, _fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat))
+    )
     lacking *= 1 - idle * sitting
     sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]
     worn = idle * np.maximum(sitting, np.clip(4 * more / sizes.thickness - 1, 0, 1))
