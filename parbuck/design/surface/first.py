@@ -20,15 +20,13 @@ ROUNDS = 8  # of fairing, which take the steps out of that surface
 def fenced(surfaces: Surfaces, bounds: Bounds) -> Bounds:
     """A layout's, with the eyes and pads that the shape will have, and without its grooves.
 
-    Rules of manufacture have laid out bounds of their own, which stay.
+    Rules of manufacture have laid out a room of their own, which stays.
     """
-    if surfaces.problem.design.rules:
-        return bounds
     least, most = (
         surfaces.levels.folded(own).mean(axis=0) for own in (surfaces.fences.least, surfaces.fences.most)
     )
     solid = bounds.solid | bounds.room & (least > 0)
-    return Bounds(solid, solid | bounds.room & (most > 0))
+    return Bounds(solid, solid | bounds.room & ((most > 0) | bool(surfaces.problem.design.rules)))
 
 
 def first_level(

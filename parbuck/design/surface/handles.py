@@ -65,13 +65,16 @@ class Handles:
         return about + spare(self._level, self._surfaces.fences, zeros, about * least) / least
 
     def refunds(self) -> Numbers:
-        """The share of the material's cost that moving in cannot save: at the least thickness, or a pad."""
-        grain, (first, last) = self._surfaces.sizes.grain, REFUNDED
-        thin = (last - self._thicknesses((first + last) / 2)) / (last - first)
-        no_solid = (-2 * (self._surfaces.fences.solids.at(self.places)[0] + self._over_least) / grain).clip(
-            0, 1
-        )
-        return np.maximum(thin, no_solid * (1 - 4 * self._over_least / grain).clip(0, 1)).clip(0, MOST_REFUND)
+        """The share of the material's cost that moving in cannot save, since the fairing would undo it."""
+        first, last = REFUNDED
+        return ((last - self._thicknesses((first + last) / 2)) / (last - first)).clip(0, MOST_REFUND)
+
+    def on_pads(self) -> Numbers:
+        """How surely, up to 1, each lies on a pad or an eye, and so cannot move in at all."""
+        grain, solids = self._surfaces.sizes.grain, self._surfaces.fences.solids.at(self.places)[0]
+        return (-2 * (solids + self._over_least) / grain).clip(0, 1) * (
+            1 - 4 * self._over_least / grain
+        ).clip(0, 1)
 
     def removable(self) -> Mask:
         """Which are on thin members, and clear of what every part must have. A print may need any."""

@@ -121,7 +121,11 @@ class Mover:
             base = surfaces.faired(level, share, demands) if fair else surfaces.kept(level)
             base = surfaces.without(base, seen.crumbs)
             drifts = self._grid.total(found.gradients @ handles.moves_to(base))
-            refunds = costs * (handles.refunds().clip(1) if landing else self.price * handles.refunds())
+            thin, pads = handles.refunds(), handles.on_pads()
+            if not volumes[0]:  # a limit must not count on that saving, whatever its price
+                found.gradients[volumes] *= 1 - pads
+            refunds = np.maximum(thin, pads) - pads * (not volumes[0])
+            refunds = costs * (thin.clip(1) if landing else self.price * refunds)
             earned = costs * worth(uses) * (volumes[0] and not landing)
         if landing:
             found.gradients[0], found.gradients[1:][found.bounded > 0] = costs, 0

@@ -13,7 +13,7 @@ from parbuck.responses.response import Values
 EXPONENTS = 3.0, 10.0, 60.0  # of a block's norm: the least, that of the first moves, and the most
 MOST_BLOCKS = 32  # of a loading, each with an adjoint of its own
 COOL = 0.4  # of the limit: points that are further below it are left out of the first moves, but for the peak
-HOT = 0.9, 1.05  # of the limit: where a point starts to be hot, and where it can be no hotter
+HOT = 0.97, 1.05  # of the limit: where a point starts to be hot, and where it can be no hotter
 CORRECTIONS = 0.2, 2.0  # the least and the most
 BEHIND = 1e-3  # cells, over which the stress's slope across the surface is taken
 

@@ -142,6 +142,7 @@ def faired(
         evening < 0, 1, np.clip(1.5 * gaps / sizes.smoothing - 0.5, 0, 1)
     )  # no mound at a root
     sinking = (1 - bare) * (SUNK * grain - 4 * growth).clip(0)
-    moves = growth + bare * (ripples - rounding + evening) - share * (sinking + WEAR * grain * wear)
+    firm = min(1, 2 * share) * (growth + bare * (ripples - rounding))  # or it would swamp the short moves
+    moves = firm + bare * evening - share * (sinking + WEAR * grain * wear)
     farthest = FIRM * np.sqrt(share) * grain
     return redistanced(level, own, zeros, moves.clip(-farthest, farthest), sizes.reach)
