@@ -26,6 +26,7 @@ WIDER = 0.6  # of the least radius: what a hot fillet gains
 FIRM, WEAR, GENTLE = 0.4, 0.2, 0.08
 SPREAD = 0.8  # the radius within which growth is spread, and ripples are ironed out
 EDGE = 0.3  # the least radius of an outer edge
+RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
 FILM = 0.3  # a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 
 
@@ -103,6 +104,24 @@ def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> 
     return moves
 
 
+def _rims(fences: Fences, zeros: Zeros, idle: Numbers, grain: float) -> Numbers:
+    """Evens out the outlines of the flats on the walls, and draws them taut as far as they are `idle`.
+
+    Where a surface grazes a wall, they would fray into teeth and horns. In 2D they are only points.
+    """
+    depths, slopes = fences.room.at(zeros.points)
+    inward, moves = ways(slopes), np.zeros(len(depths))
+    along = zeros.normals - (zeros.normals * inward).sum(axis=1, keepdims=True) * inward
+    sines, weights = np.linalg.norm(along, axis=1), (1.5 - depths / (RIM[0] * grain)).clip(0, 1)
+    rim = (weights > 0) & (sines > 0.1) & (inward.shape[1] == 3)
+    points, normals = zeros.points[rim], along[rim] / sines[rim, None]
+    apart = points + 2 * depths[rim, None] * inward[rim]  # so that each sees those at its own depth
+    sags, means = surface_means(apart, normals, points, RIM[1] * grain, grain)
+    pulls = ((means - points) * normals).sum(axis=1)
+    moves[rim] = (weights * sines)[rim] * (sags + idle[rim] * (pulls - sags))
+    return moves
+
+
 def faired(
     level: Level, own: Lattice, fences: Fences, sizes: Sizes, share: float, demands: Demands | None
 ) -> Field:
@@ -142,7 +161,8 @@ def faired(
         evening < 0, 1, np.clip(1.5 * gaps / sizes.smoothing - 0.5, 0, 1)
     )  # no mound at a root
     sinking = (1 - bare) * (SUNK * grain - 4 * growth).clip(0)
-    firm = min(1, 2 * share) * (growth + bare * (ripples - rounding))  # or it would swamp the short moves
+    smoothing = ripples - rounding + _rims(fences, zeros, (1 - needs).clip(0, 1), grain)
+    firm = min(1, 2 * share) * (growth + bare * smoothing)  # or it would swamp the short moves
     moves = firm + bare * evening - share * (sinking + WEAR * grain * wear)
     farthest = FIRM * np.sqrt(share) * grain
     return redistanced(level, own, zeros, moves.clip(-farthest, farthest), sizes.reach)

@@ -54,7 +54,7 @@ class Request:
     affordable: the most unknowns that the memory holds.
     heartbeat: may end a search.
     scale: the only resolution, for a rough look. That verifies nothing, and has no uncertainty.
-    for_limits: whether less will do for a factor that is far above its limit.
+    for_limits: whether modes are refined further near their limits, and less far above them.
     """
 
     modes: int
@@ -179,7 +179,6 @@ def _refined(
     asked = {"load_factor": request.modes, "frequency": request.frequencies}
     unsettled = ["compliance", "max_stress", *filter(asked.get, asked)]
     last, changes, findings, frequencies = dict[str, list[float]](), dict[str, float](), None, list[float]()
-    leeway = dict[str, float]()
     for index, scale in enumerate(scales):
         for name in dict.fromkeys(["compliance", "max_stress", *unsettled]):
             if (old := states.pop(name, None)) and old not in states.values():
@@ -192,16 +191,13 @@ def _refined(
         if "load_factor" in unsettled:
             findings = buckling_of(state, request.modes, request.limits, request.heartbeat)
             figures["load_factor"] = [findings.structural_factor(case) for case in problem.cases]
-            ample = all(
-                findings.structural_factor(case) > AMPLE * own for case, own in request.limits.items()
-            )
-            leeway["load_factor"] = LOOSER if request.for_limits and ample else 1.0
         if "frequency" in unsettled:
             frequencies = frequencies_of(state, request.frequencies)
             figures["frequency"] = frequencies[:1]
         changes |= {name: _change(last[name], own) for name, own in figures.items() if name in last}
         last |= figures
         log.debug("%s: %s", body.space, figures)
+        leeway = _leeway(request, findings, index < for_stress)
         unsettled = [
             name
             for name in figures
@@ -220,6 +216,14 @@ def _refined(
     uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found if name in changes}
     vibrate = partial(frequencies_of, states.get("frequency", state))
     return Analysis(mounted, samples, statics, findings, frequencies, vibrate, uncertainty)
+
+
+def _leeway(request: Request, findings: Findings[ShapeState] | None, coarse: bool) -> dict[str, float]:
+    """Times `SETTLED`. Two `coarse` resolutions may agree by chance, and a run would then aim to and fro."""
+    if not request.for_limits:
+        return {}
+    ample = findings and all(findings.structural_factor(k) > AMPLE * own for k, own in request.limits.items())
+    return {"load_factor": LOOSER if ample else not coarse, "frequency": not coarse}
 
 
 def _has_artefacts(findings: Findings[ShapeState]) -> bool:
