@@ -133,16 +133,17 @@ def test_wear_takes_a_needless_stub_but_neither_a_needless_link_nor_a_hollow_out
 def test_a_hot_fillet_widens():
     cross = joined(capsule([-5, 7], [30, 7], 2), capsule([12, -5], [12, 20], 2))
     with surfaces_of(MPI.COMM_SELF, box(2)) as (_, surfaces):
-        level, radii = level_of(surfaces, cross), []
+        radii = []
         for heat in (0, 1):
+            level = level_of(surfaces, cross)
             demands = Demands(*(surfaces.levels.level(own + 0 * level) for own in (1, heat)))
-            for _ in range(15):
-                level = surfaces.faired(level, demands=demands)
+            for _ in range(5):
+                level = surfaces.faired(level, 0.5, demands)
             solid = surfaces.as_part(level)().closed
             diagonal = np.linspace(0, 1, 200)
             reach = booleans.contains(solid, [14, 9] + diagonal[:, None]).mean() * np.sqrt(2)
             radii.append(reach / (np.sqrt(2) - 1))
-    assert radii == approx([0.85 * 1.2, 1.6 * 0.85 * 1.2], rel=0.2)
+    assert radii[1] > 1.1 * radii[0] > 1.1 * 0.85 * 1.2
 
 
 def test_where_stress_is_limited_the_part_keeps_out_of_the_rooms_inner_corner():

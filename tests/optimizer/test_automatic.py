@@ -15,6 +15,7 @@ from scipy import ndimage
 from team import on_team
 
 import parbuck
+from drivers.witness import mounted_at, witnessed
 from parbuck.jobs.check.description import check
 from parbuck.jobs.initial import initial_density
 from parbuck.optimizer.automatic.strategy import Automatic
@@ -89,8 +90,9 @@ def test_buckling_out_of_the_plane_is_a_warning_that_every_output_gives(run, tmp
 def test_calculix_agrees_on_the_exported_part_and_nothing_is_left_out(run, tmp_path):
     done = ended(command("export", run[0] / "design.vtkhdf", tmp_path / "part.inp", "--mesh", "tets"), 0)
     assert "left out" not in done.stderr
-    theirs = calculix_factor(tmp_path / "part.inp")
-    assert theirs == pytest.approx(summary(run[0])["load_factors"][0], rel=5e-3)
+    ours, fine = summary(run[0]), witnessed(mounted_at(run[0]), tmp_path / "fine.inp", fineness=2)["factor"]
+    assert fine.theirs == pytest.approx(ours["load_factors"][0], rel=5e-3)
+    assert calculix_factor(tmp_path / "part.inp") == pytest.approx(fine.theirs, rel=0.01)
 
 
 def test_the_surface_on_a_finer_grid_is_the_same_part(run, tmp_path):
@@ -188,9 +190,8 @@ def test_a_callers_limit_is_met_by_the_lightest_part(tmp_path):
         result = parbuck.optimize(problem, constraints={"tip": tip}, out=tmp_path)
     assert_is_a_part(problem, result.density)
     sag = -field(tmp_path, "PointData/displacement")[1, -1, 0]
-    assert 0.294 < sag <= 0.301 and result.summary["limits"][0]["value"] == pytest.approx(
-        sag / 0.3 - 1, abs=0.002
-    )
+    judged, error = result.summary["limits"][0]["value"], result.summary["uncertainty"]["compliance"]
+    assert 0.294 < sag <= 0.301 and judged == pytest.approx(sag / 0.3 - 1, abs=error / 2)
     assert seen[-1][0] == pytest.approx(seen[-1][1], rel=1e-4) and seen[-1][2] > 100
 
 

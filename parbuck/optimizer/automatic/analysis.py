@@ -25,7 +25,7 @@ from parbuck.responses.volume import Volume
 from parbuck.shape import booleans
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.verify.modes.verifier import Verifier
-from parbuck.verify.shape.analysis import TOLERANCE
+from parbuck.verify.shape.analysis import ROUGH
 from parbuck.verify.shape.modes import buckling_of, vibrations_of
 from parbuck.verify.shape.resolutions import for_steps
 
@@ -82,7 +82,7 @@ class Seen(NamedTuple):
             body = CutBody(
                 comm, problem, mounted, chosen, Use.RESCUE
             )  # cycles would cost its many adjoints more
-        state = ShapeState(body, volume, TOLERANCE, timers)
+        state = ShapeState(body, volume, ROUGH, timers)
         try:
             with timers("shape"):
                 shape = MovingShape.of(model, state, mounted)

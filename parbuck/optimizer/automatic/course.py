@@ -112,5 +112,6 @@ class Course:
         met = worst <= (MARGIN if len(misses) < 3 else SLACK)
         settled = met and (spare < 2 * SLACK or len(misses) > 3)
         stuck = len(misses) > 3 and min(misses[-2:]) > (1 - 1 / ROUND) * min(misses[:-2]) > SLACK
-        self.done = settled or stuck or hopeless or len(misses) > ROUND
+        far = len(misses) > 1 and worst > (1 - 1 / ROUND) * misses[-2] > 1 - 1 / REACH
+        self.done = settled or stuck or far or hopeless or len(misses) > ROUND
         self.corrected(worst, spare)

@@ -19,7 +19,11 @@ from parbuck.shape.level.zeros import Zeros, redistanced
 OPPOSITE = 0.4, 0.8  # the cosines between which two faces come to count as those of one member
 THIN = 1.15, 1.6  # in least thicknesses: members up to the first are thin, and from the second on are not
 NEEDLESS = 0.08, 0.25  # the need below which a lump is worn away; and one that only sits on a solid
-SLACK = 0.04  # of the least thickness or radius: what lacks less than this has enough
+SLACK = 0.04  # of the least radius: what lacks less than this has enough
+ENOUGH = {
+    2: 0.96,
+    3: 0.965,
+}  # of the least thickness, likewise. Facets take more from a round rod.
 WIDER = 0.6  # of the least radius: what a hot fillet gains
 # The rest are in grains. A whole round may move a surface so far: for the least sizes, which must win against
 # a step; to wear a lump away; and to even it out, where the step must win.
@@ -111,8 +115,10 @@ def _rims(fences: Fences, zeros: Zeros, idle: Numbers, grain: float) -> Numbers:
     """
     depths, slopes = fences.room.at(zeros.points)
     inward, moves = ways(slopes), np.zeros(len(depths))
-    along = zeros.normals - (zeros.normals * inward).sum(axis=1, keepdims=True) * inward
+    facing = -(zeros.normals * inward).sum(axis=1)
+    along = zeros.normals + facing[:, None] * inward
     sines, weights = np.linalg.norm(along, axis=1), (1.5 - depths / (RIM[0] * grain)).clip(0, 1)
+    weights *= np.interp(facing, (0.05, 0.25), (0, 1))
     rim = (weights > 0) & (sines > 0.1) & (inward.shape[1] == 3)
     points, normals = zeros.points[rim], along[rim] / sines[rim, None]
     apart = points + 2 * depths[rim, None] * inward[rim]  # so that each sees those at its own depth
@@ -136,7 +142,7 @@ def faired(
     gaps = -fences.solids.at(zeros.points)[0]
     bare = np.clip(gaps / (FILM * grain) - 0.25, 0, 1)
     more, sitting = (
-        spare(level, fences, zeros, (1 - SLACK) * sizes.thickness),
+        spare(level, fences, zeros, ENOUGH[len(own.box)] * sizes.thickness),
         _sitting(level, fences, zeros, sizes.thickness),
     )
     needs, heat = (own.at(zeros.points)[0] for own in demands) if demands else (1 + 0 * gaps, 0 * gaps)

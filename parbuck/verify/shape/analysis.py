@@ -42,7 +42,7 @@ SHARED = {"compliance": 0.008, "max_stress": 0.03, "load_factor": 0.008, "freque
 LEFT = 1.5
 ACADEMIC = 0.4  # of the modulus: a factor that takes such a stress is not worth refining
 AMPLE, LOOSER = 2.0, 3.0  # a factor of so many times its limit may have changed by so many times as much
-TOLERANCE = 2e-4  # of a solve, in the energy norm. With 1e-3, the stress on a sliver may be 20 % off.
+TOLERANCE, ROUGH = 1e-5, 2e-4  # of a solve, in the energy norm. At 1e-3, a sliver's stress may be 20 % off.
 log = logging.getLogger("parbuck")
 
 
@@ -54,7 +54,7 @@ class Request:
     affordable: the most unknowns that the memory holds.
     heartbeat: may end a search.
     scale: the only resolution, for a rough look. That verifies nothing, and has no uncertainty.
-    for_limits: whether modes are refined further near their limits, and less far above them.
+    for_run: whether only its limits matter. Solves are then rough, and ample factors are refined less.
     """
 
     modes: int
@@ -63,7 +63,7 @@ class Request:
     affordable: float = np.inf
     heartbeat: Heartbeat = lambda: None
     scale: Numbers | None = None
-    for_limits: bool = False
+    for_run: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +185,8 @@ def _refined(
                 old.destroy()
         with timers("cut"):
             body = CutBody(comm, problem, mounted, scale)
-        statics = Stressed.of(state := ShapeState(body, volume, TOLERANCE, timers), samples)
+        state = ShapeState(body, volume, ROUGH if request.for_run else TOLERANCE, timers)
+        statics = Stressed.of(state, samples)
         figures = statics.figures()
         states |= dict.fromkeys([*figures, *unsettled], state)
         if "load_factor" in unsettled:
@@ -197,7 +198,11 @@ def _refined(
         changes |= {name: _change(last[name], own) for name, own in figures.items() if name in last}
         last |= figures
         log.debug("%s: %s", body.space, figures)
-        leeway = _leeway(request, findings, index < for_stress)
+        leeway = (
+            {"load_factor": LOOSER}
+            if request.for_run and findings and _is_ample(findings, request.limits)
+            else {}
+        )
         unsettled = [
             name
             for name in figures
@@ -218,12 +223,10 @@ def _refined(
     return Analysis(mounted, samples, statics, findings, frequencies, vibrate, uncertainty)
 
 
-def _leeway(request: Request, findings: Findings[ShapeState] | None, coarse: bool) -> dict[str, float]:
-    """Times `SETTLED`. Two `coarse` resolutions may agree by chance, and a run would then aim to and fro."""
-    if not request.for_limits:
-        return {}
-    ample = findings and all(findings.structural_factor(k) > AMPLE * own for k, own in request.limits.items())
-    return {"load_factor": LOOSER if ample else not coarse, "frequency": not coarse}
+def _is_ample(findings: Findings[ShapeState], limits: Mapping[str, float]) -> bool:
+    return any(limits.values()) and all(
+        findings.structural_factor(k) > AMPLE * own for k, own in limits.items()
+    )
 
 
 def _has_artefacts(findings: Findings[ShapeState]) -> bool:
