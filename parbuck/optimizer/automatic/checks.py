@@ -135,7 +135,7 @@ class Checks:
             verifier.affordable,
             verifier.heartbeat if modes else lambda: None,
             scale,
-            for_run=True,
+            rough=True,
         )
         with verifier.statics.timers("check"):
             make = self._surfaces.as_part(level)

@@ -41,7 +41,6 @@ SHARED = {"compliance": 0.008, "max_stress": 0.03, "load_factor": 0.008, "freque
 # as it does at a clamp or a sharp corner. Elsewhere it falls faster.
 LEFT = 1.5
 ACADEMIC = 0.4  # of the modulus: a factor that takes such a stress is not worth refining
-AMPLE, LOOSER = 2.0, 3.0  # a factor of so many times its limit may have changed by so many times as much
 TOLERANCE, ROUGH = 1e-5, 2e-4  # of a solve, in the energy norm. At 1e-3, a sliver's stress may be 20 % off.
 log = logging.getLogger("parbuck")
 
@@ -54,7 +53,7 @@ class Request:
     affordable: the most unknowns that the memory holds.
     heartbeat: may end a search.
     scale: the only resolution, for a rough look. That verifies nothing, and has no uncertainty.
-    for_run: whether only its limits matter. Solves are then rough, and ample factors are refined less.
+    rough: whether solves may stop at `ROUGH`, which moves a peak by under 0.1 %.
     """
 
     modes: int
@@ -63,7 +62,7 @@ class Request:
     affordable: float = np.inf
     heartbeat: Heartbeat = lambda: None
     scale: Numbers | None = None
-    for_run: bool = False
+    rough: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +184,7 @@ def _refined(
                 old.destroy()
         with timers("cut"):
             body = CutBody(comm, problem, mounted, scale)
-        state = ShapeState(body, volume, ROUGH if request.for_run else TOLERANCE, timers)
+        state = ShapeState(body, volume, ROUGH if request.rough else TOLERANCE, timers)
         statics = Stressed.of(state, samples)
         figures = statics.figures()
         states |= dict.fromkeys([*figures, *unsettled], state)
@@ -198,15 +197,10 @@ def _refined(
         changes |= {name: _change(last[name], own) for name, own in figures.items() if name in last}
         last |= figures
         log.debug("%s: %s", body.space, figures)
-        leeway = (
-            {"load_factor": LOOSER}
-            if request.for_run and findings and _is_ample(findings, request.limits)
-            else {}
-        )
         unsettled = [
             name
             for name in figures
-            if name not in changes or changes[name] > leeway.get(name, 1) * SETTLED[name][index + 1 >= cheap]
+            if name not in changes or changes[name] > SETTLED[name][index + 1 >= cheap]
         ]
         if (
             "load_factor" in changes
@@ -221,12 +215,6 @@ def _refined(
     uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found if name in changes}
     vibrate = partial(frequencies_of, states.get("frequency", state))
     return Analysis(mounted, samples, statics, findings, frequencies, vibrate, uncertainty)
-
-
-def _is_ample(findings: Findings[ShapeState], limits: Mapping[str, float]) -> bool:
-    return any(limits.values()) and all(
-        findings.structural_factor(k) > AMPLE * own for k, own in limits.items()
-    )
 
 
 def _has_artefacts(findings: Findings[ShapeState]) -> bool:
