@@ -117,8 +117,10 @@ class Mover:
             handles = Handles(surfaces, level, shape.points, shape.areas)
             work, needs = _needs(shape, found, volumes)
             fair = share > FINE and not landing
-            demands = handles.demands(needs, heat(uses))
-            base = surfaces.faired(level, share, demands) if fair else surfaces.kept(level)
+            if fair:
+                base = surfaces.faired(level, share, handles.demands(needs, heat(uses)))
+            else:
+                base = surfaces.kept(level)
             base = surfaces.without(base, seen.crumbs)
             drifts = self._grid.total(found.gradients @ handles.moves_to(base))
             thin, pads = handles.refunds(), handles.on_pads()

@@ -13,11 +13,6 @@ from parbuck.shape.booleans import Facets
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.mounted import Mounted
 
-LONGEST = {
-    2: 0.25,
-    3: 1.0,
-}  # of a designed facet, in the splines' cells. The adjoint of a peak needs that few.
-
 
 class Skin(NamedTuple):
     """Attributes:

@@ -20,10 +20,7 @@ OPPOSITE = 0.4, 0.8  # the cosines between which two faces come to count as thos
 THIN = 1.15, 1.6  # in least thicknesses: members up to the first are thin, and from the second on are not
 NEEDLESS = 0.08, 0.25  # the need below which a lump is worn away; and one that only sits on a solid
 SLACK = 0.04  # of the least radius: what lacks less than this has enough
-ENOUGH = {
-    2: 0.96,
-    3: 0.965,
-}  # of the least thickness, likewise. Facets take more from a round rod.
+ENOUGH = {2: 0.96, 3: 0.965}  # of the least thickness, likewise. Facets take more from a round rod.
 WIDER = 0.6  # of the least radius: what a hot fillet gains
 # The rest are in grains. A whole round may move a surface so far: for the least sizes, which must win against
 # a step; to wear a lump away; and to even it out, where the step must win.
