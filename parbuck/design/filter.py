@@ -5,6 +5,7 @@ import numpy as np
 from parbuck.arrays import Field
 from parbuck.conditions.setup import Setup
 from parbuck.design.chain import PullBack
+from parbuck.grid.cell_sets import corner_counts
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import box_shape
@@ -47,11 +48,19 @@ class DensityFilter:
     """y_e = sum(w_ei x_i) / sum(w_ei) over the cells i of the mesh, padding included; and 0 in the padding.
 
     A radius below one cell filters nothing. Creating the filter is collective.
+
+    Args:
+        walled: whether the weights beyond the mesh count too, as void, except near supports and loads.
+            Otherwise a member along a face may be half as thick as any other, which draws members there.
     """
 
-    def __init__(self, grid: Grid, mesh: Mesh, radius: float, setup: Setup):
+    def __init__(self, grid: Grid, mesh: Mesh, radius: float, setup: Setup, walled: bool = False):
         self._cells = Neighbourhood(grid, mesh.spacing, radius or min(mesh.spacing))
         sums = self._cells.sum(setup.exists.astype(np.float64), np.empty(grid.shape))
+        if walled:
+            used = setup.exists & (corner_counts(grid, setup.supports.held.any(axis=0) | setup.attached) > 0)
+            near = self._cells.sum(1.0 * used, np.empty(grid.shape)) > 1e-6  # an FFT leaves noise
+            sums = np.where(near, sums, grid.largest(sums))
         self._scale = np.divide(1, sums, out=np.zeros(grid.shape), where=setup.inside)
 
     def forward(self, x: Field) -> tuple[Field, PullBack]:

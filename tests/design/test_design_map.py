@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 import reference
+from load_samples import problem_of
 from numerics_samples import RANKS, bracket, designs_of, field_of, gray, whole_map
+from scipy import ndimage
 from team import on_team
 
 import parbuck
@@ -47,6 +49,26 @@ def test_density_and_its_transpose(name, fft):
         assert np.vdot(gradient, direction * movable) == pytest.approx(
             np.vdot(weights, above - below) / 2e-5, 1e-7
         )
+
+
+def _walled(comm, problem, variables):
+    with Statics(problem, comm) as statics:
+        model = statics.model
+        own = density_filter.DensityFilter(model.grid, problem.mesh, 2.5, model.setup, walled=True)
+        return designs_of(model, own.forward(field_of(model, variables))[0][None])[0]
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+def test_a_walled_filter_has_void_beyond_the_faces_but_not_beyond_a_support_or_a_load(ranks):
+    tables = {"support": [{"x": 0, "fix": "xy"}], "load": [{"x": 20, "y": [0, 1], "force": [0, 1]}]}
+    variables = gray((20, 12), 0)
+    weights = (2.5 - np.hypot(*np.mgrid[-2:3, -2:3])).clip(0)
+    sums, within = (ndimage.convolve(own, weights, mode="constant") for own in (variables, np.ones((20, 12))))
+    found = on_team(ranks, _walled, problem_of([20, 12], [20, 12], **tables), variables)
+    for free in np.s_[3:16], np.s_[3:, 4:]:
+        np.testing.assert_allclose(found[free], sums[free] / weights.sum())
+    for used in np.s_[:3], np.s_[18:, :3]:
+        np.testing.assert_allclose(found[used], (sums / within)[used])
 
 
 def _start(comm, problem, value):

@@ -8,9 +8,11 @@ from mpi4py import MPI
 from pytest import approx
 from team import on_team
 
+from parbuck.design.surface.handles import Handles
 from parbuck.shape import booleans
 from parbuck.shape.features import CREASE, Folds, least_thickness
-from parbuck.shape.level.fairing import Demands
+from parbuck.shape.level.fairing import Demands, spare
+from parbuck.shape.level.zeros import Zeros
 from parbuck.shape.stored import Stored
 
 each_dim = pytest.mark.parametrize("dim", [2, 3])
@@ -251,3 +253,36 @@ def test_any_number_of_ranks_gives_the_same_level_and_a_stored_one_the_same_face
     for level, checked, exported, _ in (one, *others):
         assert level == approx(one[0], abs=1e-6) and np.array_equal(checked, exported)
     assert one[3] > 1.1
+
+
+def test_a_neck_beside_a_groove_is_measured_as_thin():
+    """A probe as long as the least thickness ends so deep in the groove that the level faces another way."""
+
+    def necked(points):
+        post = capsule([12, -5], [12, 20], 2)(points)
+        return np.minimum(post, np.linalg.norm(points - [13, 7], axis=-1) - 2)
+
+    y = np.array([-0.9, 0, 0.9])
+    zeros = Zeros(np.c_[np.full(3, 10), 7 + y], np.tile([-1.0, 0], (3, 1)))
+    with surfaces_of(MPI.COMM_SELF, box(2, "design.min_member_size=3")) as (_, surfaces):
+        found = spare(surfaces.levels.level(level_of(surfaces, necked)), surfaces.fences, zeros, 3)
+    assert found == approx(3 - np.sqrt(4 - y**2) - 3, abs=3 / 10)
+
+
+def test_the_toothed_outline_of_a_flat_on_a_wall_is_evened_out():
+    def toothed(points):
+        return capsule([-9, -1.5, 4], [33, -1.5, 4], 3)(points) + 0.2 * np.sin(2.5 * points[..., 0])
+
+    def roughness(rounds):
+        flat = shaped(box(3), toothed, rounds)[0] ^ booleans.box([(0, 24), (0, 0.02), (0, 8)])
+        return np.ptp([section(flat, x)[0] / 0.02 for x in np.linspace(8, 16, 17)])
+
+    assert roughness(3) < 0.15 * roughness(0)
+
+
+def test_the_pad_under_a_load_is_told_from_a_member():
+    problem = box(2, load=[{"x": [12, 20], "y": 0, "force": [0, 1]}])
+    with surfaces_of(MPI.COMM_SELF, problem) as (_, surfaces):
+        level = surfaces.kept(level_of(surfaces, capsule([0, 7], [14, 0], 1)))
+        points = np.array([[18, surfaces.sizes.thickness], [4, 5 + 1.25**0.5]])
+        assert Handles(surfaces, level, points, np.ones(2)).on_pads() == approx([1, 0], abs=0.05)

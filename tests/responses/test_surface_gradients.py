@@ -15,7 +15,7 @@ from parbuck.physics.buckling import ModeFinder
 from parbuck.responses.goal import goal_of
 from parbuck.responses.own import OwnResponse
 from parbuck.responses.response import Values
-from parbuck.responses.surface.stress import EXPONENTS, SurfaceStress, designed_stresses
+from parbuck.responses.surface.stress import EXPONENTS, SurfaceStress
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.shape.resolutions import scale_of
 
@@ -107,7 +107,7 @@ def _peak(seen, goal):
     stress = SurfaceStress(shape, "default", np.ones(shape.density.shape))
     with mock.patch("parbuck.responses.surface.stress.MOST_BLOCKS", 1):
         found = stress.values(peak := stress.values(1, 0.01).values.max(), 0.01)
-    powers = shape.model.grid.total(shape.areas @ (designed_stresses(shape, "default") / peak) ** exponent)
+    powers = shape.model.grid.total(shape.areas @ (stress.designed() / peak) ** exponent)
     norm = np.array([np.log(peak) + np.log(powers) / exponent])
     return [Values(norm, lambda: found.gradients() / peak)]
 

@@ -13,12 +13,11 @@ from parbuck.optimizer.automatic.analysis import Seen
 from parbuck.optimizer.automatic.collapse_aims import first_aim, raised_aim
 from parbuck.optimizer.automatic.tuning import MARGIN, PRICE
 from parbuck.optimizer.strategy import Saved
-from parbuck.physics.cut.moving import cells_at
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.responses.goal import Goal
 from parbuck.responses.response import Limit, Response, Sense, Values
 from parbuck.responses.stress import Stress
-from parbuck.responses.surface.stress import SurfaceStress, corrections, designed_stresses
+from parbuck.responses.surface.stress import SurfaceStress, corrections
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
 from parbuck.verify.final.collapse_verdict import with_collapse
@@ -67,6 +66,7 @@ class Checks:
         aims: what the steps are to meet, one for each limit, and then the `guards`.
         responses: those of the objective and the aims.
         best: no later part replaces it unless it is better.
+        stress_uses: at each designed point, the largest stress over its aim, as last `corrected`.
     """
 
     def __init__(
@@ -92,6 +92,7 @@ class Checks:
         self._ratios = dict.fromkeys(self.responses, 1.0)
         self.best: Trial | None = None
         self._finest: Numbers | None = None
+        self.stress_uses = np.empty(0)
 
     def corrected(
         self, seen: Seen, values: Mapping[Response, Values], share: float
@@ -106,23 +107,14 @@ class Checks:
             for key, own in values.items()
             if key not in self._stresses
         }
+        self.stress_uses = 0 * seen.shape.areas
         with seen.shape.timers("stress"):
             for aim in self.aims:
                 if isinstance(stress := aim.response, Stress):
-                    found[stress] = SurfaceStress(seen.shape, stress.case, self._stresses[stress]).values(
-                        aim.bound, share
-                    )
+                    own = SurfaceStress(seen.shape, stress.case, self._stresses[stress])
+                    found[stress] = own.values(aim.bound, share)
+                    self.stress_uses = np.maximum(self.stress_uses, own.designed() / aim.bound)
         return found
-
-    def stress_uses(self, seen: Seen) -> Numbers:
-        """At each designed point, the largest of the corrected stresses over their aims."""
-        shape, cells = seen.shape, cells_at(self._model, seen.shape.points)
-        uses = [
-            designed_stresses(shape, own.case) * self._stresses[own][cells] / aim.bound
-            for aim in self.aims
-            if isinstance(own := aim.response, Stress)
-        ]
-        return np.max([0 * shape.areas, *uses], axis=0)
 
     def shape_check(self, level: Field, scale: Numbers | None, modes: bool = True) -> ShapeCheck:
         """With a `scale`, only at that resolution."""

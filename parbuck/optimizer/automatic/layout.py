@@ -55,7 +55,9 @@ class Layout:
         self._props = Props(self.maker.shop, self._bounds)
         with self._statics.timers("setup"):
             self._smoothing = Chain(
-                DensityFilter(model.grid, problem.mesh, problem.design.filter_radius or 0.0, model.setup),
+                DensityFilter(
+                    model.grid, problem.mesh, problem.design.filter_radius or 0.0, model.setup, walled=True
+                ),
                 mirrors(model.grid, problem.mesh, problem.design.mirror),
                 self.maker.shop.design_map(self._bounds),
             )

@@ -37,8 +37,14 @@ def _excess(limit: Limit, values: Mapping[Response, Values]) -> float:
 
 
 def _standing(excesses: Mapping[str, float], held: Sequence[Limit]) -> tuple[float, float]:
-    """The worst of a check's excesses; and the most that is to spare in a limit that `held` the steps."""
-    return max(excesses.values(), default=0.0), max([0.0, *(-excesses.get(own.name, 0.0) for own in held)])
+    """The worst of a check's excesses; and the most that is to spare in a limit that `held` the steps.
+
+    The stresses of all cases count as one limit. Their peaks wander too much for each to be met exactly.
+    """
+    spares = [(isinstance(own.response, Stress), -excesses.get(own.name, 0.0)) for own in held]
+    hottest = min((own for is_stress, own in spares if is_stress), default=0.0)
+    others = (own for is_stress, own in spares if not is_stress)
+    return max(excesses.values(), default=0.0), max(0.0, hottest, *others)
 
 
 class Shaping:
@@ -93,7 +99,7 @@ class Shaping:
             values,
             course.share_with(left),
             course.landing,
-            checks.stress_uses(seen),
+            checks.stress_uses,
         )
         self._take(move, seen, values, may_prune=left > ROUND)
         shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))

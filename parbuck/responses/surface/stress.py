@@ -43,11 +43,19 @@ class SurfaceStress:
         self._factors, self._areas = rows[:, 0] * statics.units.stress, rows[:, 1]
         self._places = rows[:, 2:] * shape.problem.mesh.aspect
 
+    def _on_skin(self) -> Numbers:
+        """As corrected, under the case's worst loading."""
+        shape = self._shape
+        return shape.statics.body.gathered(shape.where, self._factors * np.max(self._plain, axis=0))
+
+    def designed(self) -> Numbers:
+        """At each designed point."""
+        return self._on_skin()[self._shape.skin.designed]
+
     def by_cell(self) -> Field:
-        """The largest in each cell, as it is corrected."""
+        """The largest in each cell."""
         shape, peaks = self._shape, np.zeros(self._shape.model.grid.shape)
-        values = shape.statics.body.gathered(shape.where, self._factors * np.max(self._plain, axis=0))
-        np.maximum.at(peaks, cells_at(shape.model, shape.skin.points), values)
+        np.maximum.at(peaks, cells_at(shape.model, shape.skin.points), self._on_skin())
         return peaks
 
     def values(self, limit: float, share: float) -> Values:
@@ -117,16 +125,6 @@ class SurfaceStress:
         own, rises = body.gathered(shape.where, rows)[shape.skin.designed].T
         gradients[own.astype(int), np.arange(len(own))] += rises
         return gradients
-
-
-def designed_stresses(shape: MovingShape, case: str) -> Numbers:
-    """Von Mises at each designed point, under the case's worst loading."""
-    statics = shape.statics
-    each = [
-        statics.body.von_mises(shape.moving, statics.displacement(own))
-        for own in distinct_loadings(shape.problem, case)
-    ]
-    return statics.body.gathered(shape.moving, np.max(each, axis=0)) * statics.units.stress
 
 
 def heat(uses: Numbers) -> Numbers:

@@ -44,9 +44,9 @@ class Demands(NamedTuple):
     heat: Level
 
 
-def _behind(field: Level, zeros: Zeros, distance: float) -> tuple[Numbers, Numbers]:
+def _behind(field: Level, zeros: Zeros, distance: float | Numbers) -> tuple[Numbers, Numbers]:
     """A depth so far behind each point; and how surely, up to 1, its surface there faces the other way."""
-    depths, slopes = field.at(zeros.points - distance * zeros.normals)
+    depths, slopes = field.at(zeros.points - np.reshape(distance, (-1, 1)) * zeros.normals)
     return depths, np.interp((ways(slopes) * zeros.normals).sum(axis=1), OPPOSITE, (0, 1))
 
 
@@ -57,8 +57,12 @@ def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbe
     """
 
     def beyond(field: Level, share: float) -> Numbers:
-        depths, sure = _behind(field, zeros, share * thickness)
-        return depths + thickness * (share - sure)
+        far = share * thickness
+        far += _behind(field, zeros, far)[0].clip(
+            -far / 2, 0
+        )  # back to its exit: a neck faces that way only there
+        depths, sure = _behind(field, zeros, far)
+        return depths + far - thickness * sure
 
     depths, slopes = fences.solids.at(zeros.points)
     coat = (depths > -thickness) * np.interp(-(ways(slopes) * zeros.normals).sum(axis=1), (0.3, 0.6), (0, 1))
