@@ -53,14 +53,8 @@ class Layout:
             problem.stated.maximize == "buckling",
         )
         self._props = Props(self.maker.shop, self._bounds)
-        with self._statics.timers("setup"):
-            self._smoothing = Chain(
-                DensityFilter(
-                    model.grid, problem.mesh, problem.design.filter_radius or 0.0, model.setup, walled=True
-                ),
-                mirrors(model.grid, problem.mesh, problem.design.mirror),
-                self.maker.shop.design_map(self._bounds),
-            )
+        # A span that carries only itself gains most from flanges that are as thin as a shape's may be.
+        self._choose_filter(walled=not self.maker.spans_supports)
         self.guard = guards.LeverGuard(goal.limits if self._lightest else [], self._statics)
         if problem.design.initial is None:
             initial = np.full(model.grid.shape, self._first_density())
@@ -71,6 +65,16 @@ class Layout:
         self.progress, self.modes = 0.0, problem.buckling.constrained_count
         self.excesses: dict[str, float] = {}  # by the name of each limit, as it was last seen
         self._factors: tuple[float, ...] = ()  # likewise
+
+    def _choose_filter(self, walled: bool) -> None:
+        grid, mesh, design = self._model.grid, self._problem.mesh, self._problem.design
+        with self._statics.timers("setup"):
+            self._smoothing = Chain(
+                DensityFilter(grid, mesh, design.filter_radius or 0.0, self._model.setup, walled),
+                mirrors(grid, mesh, design.mirror),
+                self.maker.shop.design_map(self._bounds),
+            )
+        self._walled = walled
 
     def _first_density(self) -> float:
         """All the material that is allowed, spread evenly; for the least volume, what the limits need."""
@@ -182,12 +186,18 @@ class Layout:
             "modes": self.modes,
             "excesses": self.excesses,
             "factors": self._factors,
+            "walled": self._walled,
         }
         return Saved(numbers, {"density": self._projected(self.filtered(), 0.5)[0], **fields})
 
     def restore(self, saved: Saved) -> None:
-        """Up to format 4, a `course` had the progress, of which this stage was the first three quarters."""
+        """Up to format 4, a `course` had the progress, of which this stage was the first three quarters.
+
+        Up to format 6, the filter was not walled. Such a run goes on so, or it would lose its thin flanges.
+        """
         numbers, fields = saved
+        if not numbers.get("walled"):
+            self._choose_filter(walled=False)
         self._mma.restore(numbers, fields)
         self._factors = tuple(numbers.get("factors", ()))
         own, self.excesses = numbers.get("course", numbers), numbers.get("excesses", {})

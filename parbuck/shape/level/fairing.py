@@ -57,12 +57,10 @@ def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbe
     """
 
     def beyond(field: Level, share: float) -> Numbers:
-        far = share * thickness
-        far += _behind(field, zeros, far)[0].clip(
-            -far / 2, 0
-        )  # back to its exit: a neck faces that way only there
-        depths, sure = _behind(field, zeros, far)
-        return depths + far - thickness * sure
+        depths, sure = _behind(field, zeros, far := share * thickness)
+        back = depths.clip(-far / 2, 0)  # to where it left: behind a neck, the level soon faces another way
+        nearer, surer = _behind(field, zeros, far + back)
+        return far + np.minimum(depths - thickness * sure, back + nearer - thickness * surer)
 
     depths, slopes = fences.solids.at(zeros.points)
     coat = (depths > -thickness) * np.interp(-(ways(slopes) * zeros.normals).sum(axis=1), (0.3, 0.6), (0, 1))
