@@ -1,6 +1,7 @@
 """What is done to a designed surface as a whole, and what part it gives."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -48,9 +49,15 @@ class Surfaces:
     def faired(
         self, values: Field, share: float = 1.0, demands: Demands | None = None, props: bool = False
     ) -> Field:
-        """After a share of a round of `faired`, and `kept`. The `props` of solids are left out by default."""
-        fair = faired(self.levels.level(values), self.levels.own, self.fences, self.sizes, share, demands)
-        return self.kept(fair if props else fair + (1 - self._loose(values)) * (values - fair))
+        """After a share of a round of `faired`, and `kept`.
+
+        By default the `props` of solids get only a third of that, and no wear.
+        """
+        round_of = partial(faired, self.levels.level(values), self.levels.own, self.fences, self.sizes)
+        fair = round_of(share, demands)
+        if self.problem.design.overhang and not props:
+            fair += (1 - self._loose(values)) * (round_of(share / 3, None) - fair)
+        return self.kept(fair)
 
     def kept(self, values: Field) -> Field:
         """Brought back within the rules and the fences."""
@@ -64,8 +71,9 @@ class Surfaces:
         if not self.problem.design.overhang:
             return np.ones_like(values)
         held = self.levels.level(self._rules.props(values))
-        around = ndimage.uniform_filter(ndimage.maximum_filter(held.values, 7), 3)
-        return 1 - around[held.lattice.index_of(self.levels.own)].clip(0, 1)
+        # A prop runs in stairs, which the moves would carve into it if its surroundings did too.
+        around = ndimage.gaussian_filter(ndimage.maximum_filter(held.values.clip(0, 1), 7), 2, truncate=3)
+        return np.interp(around[held.lattice.index_of(self.levels.own)], (0.3, 0.7), (1, 0))
 
     def mobile(self, values: Field) -> Field:
         """The share of a motion that acts.
