@@ -32,6 +32,7 @@ def conjugate_gradients(
     tolerance: float,
     max_iterations: int,
     monitor: Callable[[int, float], None],
+    exact: bool = False,
 ) -> Outcome:
     """Improves x towards K x = b. The columns share each pass and message, and have their own step lengths.
 
@@ -43,6 +44,7 @@ def conjugate_gradients(
         b, x, work: blocks of one shape on K's level. `work` is overwritten.
         tolerance: on each column's relative error in the energy norm.
         monitor: is told each iteration's number and largest error.
+        exact: whether `precondition` is a direct solve. A loose solve then ends on a step of full length.
     """
     space = K.space
     # Each step of delay costs a cycle, and guards against a plateau. The loose solves need less of that.
@@ -59,6 +61,8 @@ def conjugate_gradients(
         gains.append(alpha * rz)
         energies = energies + gains[-1]
         error = float(np.sqrt(_ratio(np.sum(gains[-delay:], axis=0), np.abs(energies)).max()))
+        if exact and delay == 1:
+            error = min(error, float(np.abs(alpha - 1)[rz > 0].max(initial=0)))
         monitor(iteration, error)
         if error <= tolerance:
             algebra.update(x, alpha, p, 1.0)

@@ -186,9 +186,10 @@ class LinearSystem:
             options.configure(ksp, "ksp")
             ksp.setTolerances(rtol=tolerance, max_it=self.settings.max_iterations)
             cycle = self._cycle(shells, shells.keep(ksp.getPC()), level, work)
+            exact = self.bottom(level) == level and x.dtype == np.float64
 
             def iterate(b: Block, x: Block) -> None:
-                outcome = conjugate_gradients(K, cycle, b, x, work, tolerance, ksp.max_it, ksp.monitor)
+                outcome = conjugate_gradients(K, cycle, b, x, work, tolerance, ksp.max_it, ksp.monitor, exact)
                 reasons = PETSc.KSP.ConvergedReason
                 ksp.setIterationNumber(outcome.iterations)
                 ksp.setConvergedReason(

@@ -119,6 +119,18 @@ def test_a_small_hole_closes_for_good(seed):
     assert booleans.size(solid) == approx(24 * 14)
 
 
+def test_so_does_a_pinhole_with_a_knife_edge_in_a_thin_wall():
+    def pierced(points):
+        radii = np.linalg.norm(points[..., :2] - [12.1, 7.2], axis=-1)
+        return np.minimum(0.62, 0.3 * (radii - 0.4)) - abs(points[..., 2] - 4.1)
+
+    with surfaces_of(MPI.COMM_SELF, box(3)) as (_, surfaces):
+        level = first = level_of(surfaces, pierced)
+        for _ in range(6):
+            level = surfaces.faired(level, 0.5)
+        assert [surfaces.as_part(own)().closed.genus() for own in (first, level)] == [1, 0]
+
+
 @each_dim
 def test_wear_takes_a_needless_stub_but_neither_a_needless_link_nor_a_hollow_out_of_a_face(dim):
     bars = [([-5, 2, 4], [30, 2, 4], 2), ([-5, 12, 4], [30, 12, 4], 1.5), ([6, 2, 4], [6, 12, 4], 0.62)]

@@ -57,8 +57,9 @@ def test_the_cycle_is_symmetric_positive_and_the_same_on_any_ranks(name, precisi
         assert (np.diff(energies, axis=0) < 0).all()
 
 
-def _solves(comm, name, loads, tolerances):
-    with analysed(comm, *CASES[name]) as (_, state):
+def _solves(comm, name, loads, tolerances, overrides=()):
+    problem, design = CASES[name]
+    with analysed(comm, problem.updated(overrides), design) as (_, state):
         space, results = state.held().space, []
         for tolerance in tolerances:
             x = space.zeros(loads.shape[1])
@@ -91,6 +92,13 @@ def test_the_true_error_is_near_the_tolerance_after_few_cycles(system, ranks, co
         error, size = (np.sqrt((v * (K @ v)).sum(axis=0)) for v in (x - wanted, wanted))
         assert (error <= 3 * tolerance * size).all(), (tolerance, cycles, error[:4] / size[:4])
         assert cycles <= 8 * (1 - np.log10(tolerance))
+
+
+def test_a_loose_direct_solve_takes_one_step(system):
+    name, K, loads, wanted = system
+    ((x, steps),) = on_team(2, _solves, name, loads, [1e-3], ["solver.method=direct"])
+    error, size = (np.sqrt((v * (K @ v)).sum(axis=0)) for v in (x - wanted, wanted))
+    assert steps == 1 and (error <= 1e-5 * size).all()
 
 
 def _compliances(comm, problem, designs):

@@ -13,8 +13,8 @@ def test_no_job_is_tuned():
 
 
 def test_a_small_job_is_signed_off(tmp_path):
-    assert sign_off.row(sign_off.JOBS / "first" / "crank.toml", tmp_path)[:2] == ["crank", "feasible"]
-    assert by_calculix(tmp_path / "crank")["factor"] == pytest.approx(11, rel=0.02)
+    assert sign_off.row(sign_off.JOBS / "first" / "jib.toml", tmp_path)[:2] == ["jib", "feasible"]
+    assert by_calculix(tmp_path / "jib")["factor"] == pytest.approx(20, rel=0.02)
 
 
 @pytest.mark.slow

@@ -27,6 +27,7 @@ WIDER = 0.6  # of the least radius: what a hot fillet gains
 FIRM, WEAR, GENTLE = 0.4, 0.2, 0.08
 SPREAD = 0.8  # the radius within which growth is spread, and ripples are ironed out
 EDGE = 0.3  # the least radius of an outer edge
+CLOSING = 0.1  # an edge that lacks so much is not rounded: that would hold a pinhole open
 RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
 FILM = 0.3  # a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 
@@ -152,6 +153,7 @@ def faired(
     )
     lacking *= 1 - idle * sitting
     sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]
+    sharp *= (1 - lacking / (CLOSING * grain)).clip(0, 1)
     worn = idle * np.maximum(sitting, np.clip(4 * more / sizes.thickness - 1, 0, 1))
     worn *= np.maximum(
         sitting, np.clip(3 - 3.5 * _behind(level, zeros, sizes.thickness)[0] / sizes.thickness, 0, 1)
