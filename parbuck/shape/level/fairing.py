@@ -25,9 +25,10 @@ WIDER = 0.6  # of the least radius: what a hot fillet gains
 # The rest are in grains. A whole round may move a surface so far: for the least sizes, which must win against
 # a step; to wear a lump away; and to even it out, where the step must win.
 FIRM, WEAR, GENTLE = 0.4, 0.2, 0.08
-SPREAD = 0.8  # the radius within which growth is spread, and ripples are ironed out
+SPREAD = 0.8  # the radius within which growth is spread
+IRON = 1.3  # and ripples are ironed out. The lattice scallops a slanted edge at about that length.
 EDGE = 0.3  # the least radius of an outer edge
-CLOSING = 0.1  # an edge that lacks so much is not rounded: that would hold a pinhole open
+CLOSING = 0.1  # an edge whose fillet lacks so much is not rounded: that would hold a pinhole open
 RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
 FILM = 0.3  # a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 
@@ -147,19 +148,19 @@ def faired(
     )
     needs, heat = (own.at(zeros.points)[0] for own in demands) if demands else (1 + 0 * gaps, 0 * gaps)
     idle = (1 - needs / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
+    tight = _fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat))
     # Each side makes up over half of what a member lacks, since the other may be held by a wall.
-    lacking = np.maximum(
-        -0.65 * more * bare, _fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat))
-    )
-    lacking *= 1 - idle * sitting
+    lacking = np.maximum(-0.65 * more * bare, tight) * (1 - idle * sitting)
     sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]
-    sharp *= (1 - lacking / (CLOSING * grain)).clip(0, 1)
+    sharp *= (1 - tight / (CLOSING * grain)).clip(0, 1)
     worn = idle * np.maximum(sitting, np.clip(4 * more / sizes.thickness - 1, 0, 1))
     worn *= np.maximum(
         sitting, np.clip(3 - 3.5 * _behind(level, zeros, sizes.thickness)[0] / sizes.thickness, 0, 1)
     )
-    ripples, spread = surface_means(*zeros, np.c_[lacking, sharp, worn].clip(0), SPREAD * grain, grain)
-    growth, rounding, wear = spread.T
+    growth, rounding, wear = surface_means(
+        *zeros, np.c_[lacking, sharp, worn].clip(0), SPREAD * grain, grain
+    )[1].T
+    ripples = surface_means(*zeros, np.empty((len(gaps), 0)), IRON * grain, grain)[0]
     sags, taut = surface_means(
         *zeros, _straightening(level, fences, zeros, sizes)[:, None], sizes.smoothing, grain
     )
