@@ -42,9 +42,9 @@ class Handles:
             *(levels.level(levels.means(self.places, own, self._areas, far)) for own, far in pairs)
         )
 
-    def pulled(self, gradients: Numbers) -> Field:
+    def pulled(self, gradients: Numbers, demands: Demands | None = None) -> Field:
         """Gradients (count, n) by their moves, as those by a motion that is `Surfaces.shifted`."""
-        shares = self._at(self._surfaces.mobile(self._values)) / self._steepness
+        shares = self._at(self._surfaces.mobile(self._values, demands)) / self._steepness
         return self._surfaces.motions.pulled(gradients * shares, self.places, self._slopes)
 
     def radii(self) -> Field:

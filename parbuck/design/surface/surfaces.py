@@ -25,6 +25,7 @@ from parbuck.shape.room import Room
 from parbuck.shape.shape import Shape
 
 TRIMS, SPARE = 5, 0.004  # rounds of the secant method; and the share of a volume that they may leave unused
+CARRYING = 0.6, 1.0  # the needs between which a prop comes to count as any other member
 
 
 class Surfaces:
@@ -56,26 +57,28 @@ class Surfaces:
         round_of = partial(faired, self.levels.level(values), self.levels.own, self.fences, self.sizes)
         fair = round_of(share, demands)
         if self.problem.design.overhang and not props:
-            fair += (1 - self._loose(values)) * (round_of(share / 3, None) - fair)
-        return self.kept(fair)
+            fair += (1 - self._loose(values, demands)) * (round_of(share / 3, None) - fair)
+        return self.kept(fair, demands)
 
-    def kept(self, values: Field) -> Field:
+    def kept(self, values: Field, demands: Demands | None = None) -> Field:
         """Brought back within the rules and the fences."""
-        return self._fenced(values + self._loose(values) * (self._rules.kept(values) - values))
+        return self._fenced(values + self._loose(values, demands) * (self._rules.kept(values) - values))
 
     def _fenced(self, values: Field) -> Field:
         return self.fences.imposed(self.levels.level(values), self.levels.own)
 
-    def _loose(self, values: Field) -> Field:
-        """1, and 0 around the props under solids. They carry no load, so moves would wear them away."""
+    def _loose(self, values: Field, demands: Demands | None = None) -> Field:
+        """1, and 0 around those props under solids that carry no load, which moves would wear away."""
         if not self.problem.design.overhang:
             return np.ones_like(values)
         held = self.levels.level(self._rules.props(values))
         # A prop runs in stairs, which the moves would carve into it if its surroundings did too.
         around = ndimage.gaussian_filter(ndimage.maximum_filter(held.values.clip(0, 1), 7), 2, truncate=3)
+        if demands:
+            around *= np.interp(ndimage.gaussian_filter(demands.needs.values, 1), CARRYING, (1, 0))
         return np.interp(around[held.lattice.index_of(self.levels.own)], (0.3, 0.7), (1, 0))
 
-    def mobile(self, values: Field) -> Field:
+    def mobile(self, values: Field, demands: Demands | None = None) -> Field:
         """The share of a motion that acts.
 
         None does on a bare solid, off which it would lift a film; nor in a groove, which would undo it.
@@ -84,12 +87,12 @@ class Surfaces:
         solids = fences.solids.values[fences.solids.lattice.index_of(self.levels.own)]
         coat = np.where(solids > -grain, 2 * np.abs(values - solids + SUNK * grain), grain)
         clear = np.where(fences.most < grain, fences.most - values, grain)
-        return self._loose(values) * (np.minimum(coat, clear) / (FILM * grain)).clip(0, 1)
+        return self._loose(values, demands) * (np.minimum(coat, clear) / (FILM * grain)).clip(0, 1)
 
-    def shifted(self, values: Field, motion: Field) -> Field:
+    def shifted(self, values: Field, motion: Field, demands: Demands | None = None) -> Field:
         """With the surface moved by one of its `motions`."""
         change = self.motions.change(motion, self.levels.level(values), self.levels.own)
-        return self._fenced(values + self.mobile(values) * change)
+        return self._fenced(values + self.mobile(values, demands) * change)
 
     def trimmed(self, values: Field, most: float, fills: bool = False) -> Field:
         """Thinned evenly to this volume fraction, as far as is safe. If it `fills`, it may swell too."""

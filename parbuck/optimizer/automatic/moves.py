@@ -116,11 +116,8 @@ class Mover:
         with timers("fairing"):
             handles = Handles(surfaces, level, shape.points, shape.areas)
             work, needs = _needs(shape, found, volumes)
-            fair = share > FINE and not landing
-            if fair:
-                base = surfaces.faired(level, share, handles.demands(needs, heat(uses)))
-            else:
-                base = surfaces.kept(level)
+            fair, demands = share > FINE and not landing, handles.demands(needs, heat(uses))
+            base = surfaces.faired(level, share, demands) if fair else surfaces.kept(level, demands)
             base = surfaces.without(base, seen.crumbs)
             drifts = self._grid.total(found.gradients @ handles.moves_to(base))
             thin, pads = handles.refunds(), handles.on_pads()
@@ -132,7 +129,7 @@ class Mover:
         if landing:
             found.gradients[0], found.gradients[1:][found.bounded > 0] = costs, 0
         with timers("filter"):
-            gradients = handles.pulled(np.vstack([-refunds - earned, found.gradients])) * (
+            gradients = handles.pulled(np.vstack([-refunds - earned, found.gradients]), demands) * (
                 radii := handles.radii()
             )
         counts = [len(values[own.response].values) for own in aims]
@@ -157,7 +154,7 @@ class Mover:
             self.price = float(np.clip(volumes @ weights, IDLE, PRICE))
         each = np.split(weights[1:], np.cumsum(counts, dtype=int))[:-1]
         return Move(
-            surfaces.shifted(base, self._mma.x * radii),
+            surfaces.shifted(base, self._mma.x * radii, demands),
             change,
             [min(float(own.sum()), PRICE) for own in each],
             earned - (weights * ~volumes) @ found.gradients,

@@ -27,6 +27,7 @@ from parbuck.verify.shape.modes import buckling_of, frequencies_of
 from parbuck.verify.shape.resolutions import Resolutions
 from parbuck.verify.shape.stresses import Peak, peak, stresses_of
 
+STATIC = "compliance", "max_stress"
 # By how much a figure may have changed from the last resolution to be settled: if the next is cheap; if not.
 SETTLED = {
     "compliance": (0.005, 0.02),
@@ -163,7 +164,10 @@ def _refined(
     timers: Timers,
     states: dict[str, ShapeState],
 ) -> Analysis:
-    """`states` gets the one that each figure is from. Any other is destroyed."""
+    """`states` gets the one that each figure is from. Any other is destroyed.
+
+    The statics end where they settle, however far the modes go on. So a look at them alone finds the same.
+    """
     with timers("setup"):
         scales, for_stress, cheap = on_first(
             comm,
@@ -176,18 +180,17 @@ def _refined(
         samples = from_first(comm, lambda: Samples(_given(mounted)))
         volume = on_first(comm, lambda: _given(mounted).volume_fraction)
     asked = {"load_factor": request.modes, "frequency": request.frequencies}
-    unsettled = ["compliance", "max_stress", *filter(asked.get, asked)]
+    unsettled = [*STATIC, *filter(asked.get, asked)]
     last, changes, findings, frequencies = dict[str, list[float]](), dict[str, float](), None, list[float]()
     for index, scale in enumerate(scales):
-        for name in dict.fromkeys(["compliance", "max_stress", *unsettled]):
+        for name in unsettled:
             if (old := states.pop(name, None)) and old not in states.values():
                 old.destroy()
         with timers("cut"):
             body = CutBody(comm, problem, mounted, scale)
         state = ShapeState(body, volume, ROUGH if request.rough else TOLERANCE, timers)
-        statics = Stressed.of(state, samples)
-        figures = statics.figures()
-        states |= dict.fromkeys([*figures, *unsettled], state)
+        states |= dict.fromkeys(unsettled, state)
+        figures = (statics := Stressed.of(state, samples)).figures() if STATIC[0] in unsettled else {}
         if "load_factor" in unsettled:
             findings = buckling_of(state, request.modes, request.limits, request.heartbeat)
             figures["load_factor"] = [findings.structural_factor(case) for case in problem.cases]
@@ -208,7 +211,9 @@ def _refined(
             and (_has_artefacts(findings) or statics.is_academic(last["load_factor"]))
         ):
             unsettled = [name for name in unsettled if name != "load_factor"]
-        if not unsettled and (index >= for_stress or not problem.cases):
+        if set(STATIC) & set(unsettled) or (index < for_stress and problem.cases):
+            unsettled = list(dict.fromkeys([*STATIC, *unsettled]))
+        if not unsettled:
             break
     findings = findings and with_residuals(findings, problem.buckling.modes)
     found = [name for name, values in last.items() if 0 < min(values, default=0) < np.inf]
