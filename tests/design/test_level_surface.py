@@ -131,6 +131,12 @@ def test_so_does_a_pinhole_with_a_knife_edge_in_a_thin_wall():
         assert [surfaces.as_part(own)().closed.genus() for own in (first, level)] == [1, 0]
 
 
+def test_and_a_tunnel_under_an_edge_of_the_domain():
+    tunnel = capsule([12.2, -1, 2.5], [12.2, 2.5, -1], 0.5)
+    before, after = (shaped(box(3), lambda points: -tunnel(points), rounds)[0] for rounds in (0, 6))
+    assert before.genus() == 1 and booleans.size(after) == approx(24 * 14 * 8)
+
+
 @each_dim
 def test_wear_takes_a_needless_stub_but_neither_a_needless_link_nor_a_hollow_out_of_a_face(dim):
     bars = [([-5, 2, 4], [30, 2, 4], 2), ([-5, 12, 4], [30, 12, 4], 1.5), ([6, 2, 4], [6, 12, 4], 0.62)]
@@ -238,6 +244,26 @@ def _worn(comm):
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_a_move_wears_a_post_away_but_not_the_prop_of_a_solid(ranks):
     assert on_team(ranks, _worn) == [True, True, True, False]
+
+
+@pytest.mark.parametrize(("need", "grows"), [(0, False), (1, True)])
+def test_a_prop_that_carries_load_may_grow(need, grows):
+    problem = box(2, "design.overhang=+y", solid=[{"x": [5, 7], "y": [12, 14]}])
+    with surfaces_of(MPI.COMM_SELF, problem) as (_, surfaces):
+        level = level_of(surfaces, capsule([6, 0], [6, 13], 0.7))
+        demands = Demands(*(surfaces.levels.level(own + 0 * level) for own in (need, 0)))
+        moved = surfaces.shifted(level, np.full(surfaces.motions.shape, 0.3), demands)
+        width = booleans.size(surfaces.as_part(moved)().closed ^ booleans.box([(0, 24), (4, 5)]))
+    assert width == approx(1.4 + 0.6 * grows, abs=0.1)
+
+
+def test_motions_of_a_cell_in_all_lift_next_to_nothing_off_a_bare_boss():
+    boss = {"x": [8.2, 15.7], "y": [3.3, 10.4], "z": [2.1, 5.8]}
+    with surfaces_of(MPI.COMM_SELF, box(3, solid=[boss])) as (_, surfaces):
+        level = surfaces.kept(level_of(surfaces, capsule([12, 7, 4], [12, 7, 4], 1)))
+        for _ in range(4):
+            level = surfaces.shifted(surfaces.faired(level, 0.3), np.full(surfaces.motions.shape, 0.25))
+        assert surfaces.as_part(level)().volume == approx(7.5 * 7.1 * 3.7, rel=0.02)
 
 
 def _everything(comm, dim):

@@ -25,6 +25,7 @@ from parbuck.shape.room import Room
 from parbuck.shape.shape import Shape
 
 TRIMS, SPARE = 5, 0.004  # rounds of the secant method; and the share of a volume that they may leave unused
+COAT = 1.3  # a coat on a solid moves freely once so many of it would make a `FILM`
 CARRYING = 0.6, 1.0  # the needs between which a prop comes to count as any other member
 
 
@@ -81,11 +82,12 @@ class Surfaces:
     def mobile(self, values: Field, demands: Demands | None = None) -> Field:
         """The share of a motion that acts.
 
-        None does on a bare solid, off which it would lift a film; nor in a groove, which would undo it.
+        None does on or in a bare solid, off which it would lift a film or nubs; nor in a groove, which would
+        undo it.
         """
         fences, grain = self.fences, self.sizes.grain
         solids = fences.solids.values[fences.solids.lattice.index_of(self.levels.own)]
-        coat = np.where(solids > -grain, 2 * np.abs(values - solids + SUNK * grain), grain)
+        coat = np.where(solids > -grain, COAT * (values - solids), grain)
         clear = np.where(fences.most < grain, fences.most - values, grain)
         return self._loose(values, demands) * (np.minimum(coat, clear) / (FILM * grain)).clip(0, 1)
 

@@ -21,6 +21,7 @@ THIN = 1.15, 1.6  # in least thicknesses: members up to the first are thin, and 
 NEEDLESS = 0.08, 0.25  # the need below which a lump is worn away; and one that only sits on a solid
 SLACK = 0.04  # of the least radius: what lacks less than this has enough
 ENOUGH = {2: 0.96, 3: 0.965}  # of the least thickness, likewise. Facets take more from a round rod.
+PIT = 1.2  # of the least radius: a narrower pit at a wall is closed
 WIDER = 0.6  # of the least radius: what a hot fillet gains
 # The rest are in grains. A whole round may move a surface so far: for the least sizes, which must win against
 # a step; to wear a lump away; and to even it out, where the step must win.
@@ -79,6 +80,14 @@ def _fillets(level: Level, fences: Fences, zeros: Zeros, radii: Numbers) -> Numb
     here, there = (fences.room.at(own)[0] / level.lattice.spacing.max() for own in (zeros.points, centres))
     within = np.maximum(2 * there - 1, 1 + 2 * (there - here)).clip(0, 1)
     return within * ((1 - SLACK) * radii + np.maximum(level.at(centres)[0], edges))
+
+
+def _pits(level: Level, room: Level, zeros: Zeros, radius: float) -> Numbers:
+    """How far the material reaches across a pit or a tunnel at a wall, which `_fillets` would leave open."""
+    depths, slopes = room.at(zeros.points)
+    inward = ways(slopes)
+    along = zeros.normals - (zeros.normals * inward).sum(axis=1, keepdims=True) * inward
+    return np.where(depths < radius, level.at(zeros.points + PIT * radius * ways(along))[0], -np.inf)
 
 
 def _sitting(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbers:
@@ -149,6 +158,7 @@ def faired(
     needs, heat = (own.at(zeros.points)[0] for own in demands) if demands else (1 + 0 * gaps, 0 * gaps)
     idle = (1 - needs / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
     tight = _fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat))
+    tight = np.maximum(tight, _pits(level, fences.room, zeros, sizes.fillet))
     # Each side makes up over half of what a member lacks, since the other may be held by a wall.
     lacking = np.maximum(-0.65 * more * bare, tight) * (1 - idle * sitting)
     sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]
