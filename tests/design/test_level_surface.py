@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from level_samples import capsule, joined, level_of, surfaces_of, whole_level
-from load_samples import disc, problem_of
+from load_samples import disc, problem_of, rod
 from mpi4py import MPI
 from pytest import approx
 from team import on_team
@@ -135,6 +135,15 @@ def test_and_a_tunnel_under_an_edge_of_the_domain():
     tunnel = capsule([12.2, -1, 2.5], [12.2, 2.5, -1], 0.5)
     before, after = (shaped(box(3), lambda points: -tunnel(points), rounds)[0] for rounds in (0, 6))
     assert before.genus() == 1 and booleans.size(after) == approx(24 * 14 * 8)
+
+
+def test_but_the_gap_between_a_boss_and_a_wall_is_no_pit():
+    room, boss = (rod([12, 7, 1], [12, 7, 7], radius) for radius in (6, 5.4))
+    problem = box(3, void=[room | {"invert": True}], solid=[boss], support=[boss | {"fix": "xyz"}])
+    before, after = (
+        shaped(problem, capsule([12, 7, -9], [12, 7, 17], 5.3), rounds)[0].volume() for rounds in (0, 6)
+    )
+    assert after == approx(before, rel=0.002)
 
 
 @each_dim

@@ -87,7 +87,8 @@ def _pits(level: Level, room: Level, zeros: Zeros, radius: float) -> Numbers:
     depths, slopes = room.at(zeros.points)
     inward = ways(slopes)
     along = zeros.normals - (zeros.normals * inward).sum(axis=1, keepdims=True) * inward
-    return np.where(depths < radius, level.at(zeros.points + PIT * radius * ways(along))[0], -np.inf)
+    across = zeros.points + PIT * radius * ways(along)
+    return np.where(depths < radius, np.minimum(level.at(across)[0], room.at(across)[0]), -np.inf)
 
 
 def _sitting(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbers:
