@@ -82,11 +82,17 @@ def _fillets(level: Level, fences: Fences, zeros: Zeros, radii: Numbers) -> Numb
     return within * ((1 - SLACK) * radii + np.maximum(level.at(centres)[0], edges))
 
 
-def _pits(level: Level, room: Level, zeros: Zeros, radius: float) -> Numbers:
-    """How far the material reaches across a pit or a tunnel at a wall, which `_fillets` would leave open."""
+def _at_walls(room: Level, zeros: Zeros) -> tuple[Numbers, Numbers, Numbers, Numbers]:
+    """Each point's depth in the room, the way inwards, and its normal's parts to the wall and along it."""
     depths, slopes = room.at(zeros.points)
     inward = ways(slopes)
-    along = zeros.normals - (zeros.normals * inward).sum(axis=1, keepdims=True) * inward
+    facing = -(zeros.normals * inward).sum(axis=1)
+    return depths, inward, facing, zeros.normals + facing[:, None] * inward
+
+
+def _pits(level: Level, room: Level, zeros: Zeros, radius: float) -> Numbers:
+    """How far the material reaches across a pit or a tunnel at a wall, which `_fillets` would leave open."""
+    depths, *_, along = _at_walls(room, zeros)
     across = zeros.points + PIT * radius * ways(along)
     return np.where(depths < radius, np.minimum(level.at(across)[0], room.at(across)[0]), -np.inf)
 
@@ -124,10 +130,8 @@ def _rims(fences: Fences, zeros: Zeros, idle: Numbers, grain: float) -> Numbers:
 
     Where a surface grazes a wall, they would fray into teeth and horns. In 2D they are only points.
     """
-    depths, slopes = fences.room.at(zeros.points)
-    inward, moves = ways(slopes), np.zeros(len(depths))
-    facing = -(zeros.normals * inward).sum(axis=1)
-    along = zeros.normals + facing[:, None] * inward
+    depths, inward, facing, along = _at_walls(fences.room, zeros)
+    moves = np.zeros(len(depths))
     sines, weights = np.linalg.norm(along, axis=1), (1.5 - depths / (RIM[0] * grain)).clip(0, 1)
     weights *= np.interp(facing, (0.05, 0.25), (0, 1))
     rim = (weights > 0) & (sines > 0.1) & (inward.shape[1] == 3)
