@@ -185,7 +185,9 @@ def faired(
     )  # no mound at a root
     sinking = (1 - bare) * (SUNK * grain - 4 * growth).clip(0)
     smoothing = ripples - rounding + _rims(fences, zeros, (1 - needs).clip(0, 1), grain)
-    firm = min(1, 2 * share) * (growth + bare * smoothing)  # or it would swamp the short moves
-    moves = firm + bare * evening - share * (sinking + WEAR * grain * wear)
-    farthest = FIRM * np.sqrt(share) * grain
-    return redistanced(level, own, zeros, moves.clip(-farthest, farthest), sizes.reach)
+    # A short round is part of a half one. So the lattice's errors shrink with the moves that mend them.
+    part, before = min(1, 2 * share), level.values[level.lattice.index_of(own)]
+    moves = growth + bare * smoothing + (bare * evening - share * (sinking + WEAR * grain * wear)) / part
+    farthest = FIRM * np.sqrt(share / part) * grain
+    after = redistanced(level, own, zeros, moves.clip(-farthest, farthest), sizes.reach)
+    return before + part * (after - before)
