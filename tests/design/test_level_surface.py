@@ -275,6 +275,28 @@ def test_motions_of_a_cell_in_all_lift_next_to_nothing_off_a_bare_boss():
         assert surfaces.as_part(level)().volume == approx(7.5 * 7.1 * 3.7, rel=0.02)
 
 
+@each_dim
+def test_a_dent_that_reaches_through_a_coat_grows_with_it(dim):
+    def dented(points):
+        return 3.8 - points[..., 1] - 0.9 * np.exp(-((points[..., 0] - 12.2) ** 2))
+
+    with surfaces_of(MPI.COMM_SELF, box(dim, solid=[{"y": [0, 3]}])) as (_, surfaces):
+        level = surfaces.kept(level_of(surfaces, dented))
+        for _ in range(4):
+            level = surfaces.shifted(surfaces.faired(level, 0.3), np.full(surfaces.motions.shape, 0.25))
+        solid = surfaces.as_part(level)().closed
+    dent, beside = (section(solid, x)[0] / 8 ** (dim - 2) for x in (12.2, 4))
+    assert beside == approx(4.8, abs=0.1) and dent > beside - 0.8
+
+
+def test_a_short_round_changes_a_level_by_as_little():
+    """Nothing is left of it that does not shrink with the share, such as the lattice's own errors."""
+    with surfaces_of(MPI.COMM_SELF, box(3)) as (_, surfaces):
+        level = surfaces.faired(level_of(surfaces, capsule([-5, 0, 2.5], [30, 3, 2.5], 1.5)))
+        long, short = (np.abs(surfaces.faired(level, share) - level).max() for share in (0.2, 0.02))
+    assert short == approx(long / 10, rel=0.2)
+
+
 def _everything(comm, dim):
     problem = box(
         dim, "domain.padding={x=[3, 0], y=[0, 2]}", "design.mirror=y", void=[{"x": [9, 14], "y": [5, 9]}]

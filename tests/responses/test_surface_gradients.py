@@ -107,7 +107,7 @@ def _peak(seen, goal):
     stress = SurfaceStress(shape, "default", np.ones(shape.density.shape))
     with mock.patch("parbuck.responses.surface.stress.MOST_BLOCKS", 1):
         found = stress.values(peak := stress.values(1, 0.01).values.max(), 0.01)
-    powers = shape.model.grid.total(shape.areas @ (stress.designed() / peak) ** exponent)
+    powers = shape.model.grid.total(shape.areas @ found.uses**exponent)
     norm = np.array([np.log(peak) + np.log(powers) / exponent])
     return [Values(norm, lambda: found.gradients() / peak)]
 

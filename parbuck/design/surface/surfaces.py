@@ -86,8 +86,9 @@ class Surfaces:
         undo it.
         """
         fences, grain = self.fences, self.sizes.grain
-        solids = fences.solids.values[fences.solids.lattice.index_of(self.levels.own)]
-        coat = np.where(solids > -grain, COAT * (values - solids), grain)
+        coats = fences.coats(self.levels.level(values), self.sizes)
+        own = coats.lattice.index_of(self.levels.own)
+        coat = np.where(fences.solids.values[own] > -grain, COAT * coats.values[own], grain)
         clear = np.where(fences.most < grain, fences.most - values, grain)
         return self._loose(values, demands) * (np.minimum(coat, clear) / (FILM * grain)).clip(0, 1)
 

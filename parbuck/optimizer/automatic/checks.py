@@ -66,7 +66,6 @@ class Checks:
         aims: what the steps are to meet, one for each limit, and then the `guards`.
         responses: those of the objective and the aims.
         best: no later part replaces it unless it is better.
-        stress_uses: at each designed point, the largest stress over its aim, as last `corrected`.
     """
 
     def __init__(
@@ -92,7 +91,6 @@ class Checks:
         self._ratios = dict.fromkeys(self.responses, 1.0)
         self.best: Trial | None = None
         self._finest: Numbers | None = None
-        self.stress_uses = np.empty(0)
 
     def corrected(
         self, seen: Seen, values: Mapping[Response, Values], share: float
@@ -107,13 +105,11 @@ class Checks:
             for key, own in values.items()
             if key not in self._stresses
         }
-        self.stress_uses = 0 * seen.shape.areas
         with seen.shape.timers("stress"):
             for aim in self.aims:
                 if isinstance(stress := aim.response, Stress):
                     own = SurfaceStress(seen.shape, stress.case, self._stresses[stress])
                     found[stress] = own.values(aim.bound, share)
-                    self.stress_uses = np.maximum(self.stress_uses, own.designed() / aim.bound)
         return found
 
     def shape_check(self, level: Field, scale: Numbers | None, modes: bool = True) -> ShapeCheck:

@@ -21,7 +21,7 @@ from parbuck.physics.model import Model
 from parbuck.responses.response import Limit, Objective, Response, Values
 from parbuck.responses.stress import Stress
 from parbuck.responses.surface.statics import compliance
-from parbuck.responses.surface.stress import MOST_BLOCKS, heat, worth
+from parbuck.responses.surface.stress import MOST_BLOCKS, Blocks, heat, worth
 
 SPAN = 8 * MOVE  # to MMA's first asymptotes: a move is then whole where gain and cost differ by half
 RANGE = SPAN / FIRST_SPAN  # of a variable
@@ -101,16 +101,15 @@ class Mover:
         values: Mapping[Response, Values],
         share: float,
         landing: bool,
-        uses: Numbers,
     ) -> Move:
         """With a `share` of the first move. MMA is told what the fairing does to its functions.
 
         The finest moves have no fairing. They keep every detail, so that what a check has shown stays true.
         A `landing` is the least move that meets the aims: its objective is the volume, less the volume.
-        `uses` are the stresses at the designed points, over their aims.
         """
         surfaces, shape, timers = self._surfaces, seen.shape, seen.shape.timers
         costs = shape.areas / (shape.volume_fraction * seen.whole * prod(shape.problem.mesh.aspect))
+        uses = np.max([0 * costs, *(own.uses for own in values.values() if isinstance(own, Blocks))], axis=0)
         with timers("gradients"):
             found, volumes = scaled(objective, aims, values)
         with timers("fairing"):

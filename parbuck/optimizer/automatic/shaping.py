@@ -99,7 +99,6 @@ class Shaping:
             values,
             course.share_with(left),
             course.landing,
-            checks.stress_uses,
         )
         self._take(move, seen, values, may_prune=left > ROUND)
         shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))

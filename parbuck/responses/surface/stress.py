@@ -1,5 +1,7 @@
 """The stress on the surface, block by block: one norm of it all would let all but the worst member waste."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
@@ -22,6 +24,13 @@ def _exponents(uses: Numbers, share: float) -> Numbers:
     """Of the norms of blocks whose peaks are so many times the limit. Every point at the limit must count."""
     usual = min(EXPONENTS[1] / share, EXPONENTS[2])
     return np.clip(1 / np.log(uses.clip(1 + 1 / usual)), EXPONENTS[0], usual)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blocks(Values):
+    """Their peaks. `uses` are the stresses at the designed points, over the limit."""
+
+    uses: Numbers
 
 
 class SurfaceStress:
@@ -48,17 +57,13 @@ class SurfaceStress:
         shape = self._shape
         return shape.statics.body.gathered(shape.where, self._factors * np.max(self._plain, axis=0))
 
-    def designed(self) -> Numbers:
-        """At each designed point."""
-        return self._on_skin()[self._shape.skin.designed]
-
     def by_cell(self) -> Field:
         """The largest in each cell."""
         shape, peaks = self._shape, np.zeros(self._shape.model.grid.shape)
         np.maximum.at(peaks, cells_at(shape.model, shape.skin.points), self._on_skin())
         return peaks
 
-    def values(self, limit: float, share: float) -> Values:
+    def values(self, limit: float, share: float) -> Blocks:
         """Each block's peak, with the gradient of its norm, for moves of a `share` of the first."""
         blocks = [self._blocks(self._factors * own, (1 - COOL * share**0.5) * limit) for own in self._plain]
 
@@ -71,7 +76,8 @@ class SurfaceStress:
                 ]
             )
 
-        return Values(np.concatenate([peaks for *_, peaks in blocks]), gradients)
+        uses = self._on_skin()[self._shape.skin.designed] / limit
+        return Blocks(np.concatenate([peaks for *_, peaks in blocks]), gradients, uses=uses)
 
     def _blocks(self, stresses: Numbers, least: float) -> tuple[Mask, np.ndarray, Numbers]:
         """Which points are hot; the block of each of those; and the blocks' peaks."""

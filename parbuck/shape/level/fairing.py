@@ -155,7 +155,7 @@ def faired(
     """
     zeros, grain = Zeros.of(level, fences.room), sizes.grain
     gaps = -fences.solids.at(zeros.points)[0]
-    bare = np.clip(gaps / (FILM * grain) - 0.25, 0, 1)
+    bare = np.clip(fences.coats(level, sizes).at(zeros.points)[0] / (FILM * grain) - 0.25, 0, 1)
     more, sitting = (
         spare(level, fences, zeros, ENOUGH[len(own.box)] * sizes.thickness),
         _sitting(level, fences, zeros, sizes.thickness),

@@ -29,6 +29,7 @@ RELIEFS, BITE = (
     (4.0, 2.0, 1.0),
     0.4,
 )  # in fillets: the radii of a groove along an inner edge of the room, and its depth
+DENT = 2.0  # in grains: the radius of the widest dent in a coat
 BARE = 0.02  # of a table's region: with more outside the solids, it needs a pad
 
 
@@ -71,6 +72,13 @@ class Fences(NamedTuple):
         box = wide.in_domain.index_of(own)
         return cls(within, solids, least, most, outside[box], places[box][outside[box]])
 
+    def coats(self, level: Level, sizes: Sizes) -> Level:
+        """How thickly a level covers the solids. A narrow dent in a coat counts as the coat around it."""
+        coats = level.values - self.solids.values.clip(-sizes.reach, sizes.reach)
+        return Level(
+            level.lattice, ndimage.grey_closing(coats, 2 * level.lattice.steps(DENT * sizes.grain) + 1)
+        )
+
     def imposed(self, level: Level, own: Lattice) -> Field:
         """A level's values on the box, within their bounds.
 
@@ -78,7 +86,7 @@ class Fences(NamedTuple):
         """
         values, images = level.values[level.lattice.index_of(own)].copy(), level.at(self.images)[0]
         beyond = self.room.values[self.room.lattice.index_of(own)][self.outside]
-        values[self.outside] = values[self.outside].clip(images + 2 * FALL * beyond, images)
+        values[self.outside] = values[self.outside].clip(images + 2 * FALL[values.ndim] * beyond, images)
         return np.maximum(np.minimum(values, self.most), self.least)
 
 

@@ -15,7 +15,8 @@ from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.quadrature import diced
 
 OPEN = 0.01  # cells: a face of a solid that is nearer to a wall lies on it
-FALL = 0.6  # of a level's slope, beyond a face of the domain. With all of it, the rim of a flat frays.
+# Of a level's slope, beyond a face of the domain. Less leaves a lip there, and more frays the rim of a flat.
+FALL = {2: 0.9, 3: 0.6}
 ASKEW = 1e-7  # of a step: points are taken so far off their places, so that no tie is left to rounding
 
 
@@ -139,7 +140,7 @@ class Level:
             for side, width in zip((layers, layers[::-1]), widths[axis], strict=True):
                 if width and within.size:
                     first, second = side[width], side[width + (within.shape[axis] > 1)]
-                    fall = FALL * (second - first).clip(0, step)
+                    fall = FALL[within.ndim] * (second - first).clip(0, step)
                     side[:width] = first - np.multiply.outer(np.arange(width, 0, -1), fall)
         return cls(lattice, values)
 
