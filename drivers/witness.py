@@ -87,7 +87,8 @@ def _stresses(ours: Analysis, mounted: Mounted, deck: Path) -> dict[str, Figure]
         return {}
     corners, (used, each) = points[faces], np.unique(faces, return_inverse=True)
     areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
-    where = state.body.located(Probes.at(in_cells[used], np.full(len(used), -1)))
+    designed = np.zeros(len(used), int)  # or a corner on a seam might be read in a stiffer solid
+    where = state.body.located(Probes.at(in_cells[used], designed))
     columns = (state.body.von_mises(where, state.displacement(own)) for own in loadings(problem))
     mine = np.array([state.body.gathered(where, own) for own in columns]) * state.units.stress
     mine, theirs = (
