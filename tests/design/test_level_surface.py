@@ -349,6 +349,17 @@ def test_the_toothed_outline_of_a_flat_on_a_wall_is_evened_out():
     assert roughness(3) < 0.15 * roughness(0)
 
 
+@pytest.mark.parametrize("wall", [0, 1.2])
+def test_a_member_that_thins_leaves_no_lip_where_it_grazes_a_wall(wall):
+    with surfaces_of(MPI.COMM_SELF, box(2, void=[{"y": [0, wall]}] * bool(wall))) as (_, surfaces):
+        level = level_of(surfaces, capsule([-5, wall - 1.5], [30, wall + 5], 2.2))
+        for _ in range(10):
+            level = surfaces.faired(level - 0.1, 0.7)
+        solid = surfaces.as_part(level)().closed
+    rim, above = (booleans.bounds(solid ^ booleans.box([(0, 24), (0, wall + y)]))[1, 0] for y in (0.01, 0.5))
+    assert np.degrees(np.arctan2(0.5, above - rim)) < 35
+
+
 def test_the_pad_under_a_load_is_told_from_a_member():
     problem = box(2, load=[{"x": [12, 20], "y": 0, "force": [0, 1]}])
     with surfaces_of(MPI.COMM_SELF, problem) as (_, surfaces):

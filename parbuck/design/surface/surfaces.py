@@ -17,8 +17,8 @@ from parbuck.problem import Problem
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.zones import zones_of
 from parbuck.shape.level import solid
-from parbuck.shape.level.fairing import FILM, Demands, faired
-from parbuck.shape.level.fences import Fences
+from parbuck.shape.level.fairing import Demands, faired
+from parbuck.shape.level.fences import FILM, Fences
 from parbuck.shape.level.sizes import Sizes
 from parbuck.shape.level.zeros import depths_of
 from parbuck.shape.room import Room

@@ -11,9 +11,10 @@ import numpy as np
 
 from parbuck.arrays import Field, Numbers
 from parbuck.kernels.nearness import surface_means
-from parbuck.shape.level.fences import SUNK, Fences
+from parbuck.shape.level.fences import FILM, SUNK, Fences
 from parbuck.shape.level.lattice import Lattice, Level, ways
 from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.level.walls import AtWalls
 from parbuck.shape.level.zeros import Zeros, redistanced
 
 OPPOSITE = 0.4, 0.8  # the cosines between which two faces come to count as those of one member
@@ -21,7 +22,6 @@ THIN = 1.15, 1.6  # in least thicknesses: members up to the first are thin, and 
 NEEDLESS = 0.08, 0.25  # the need below which a lump is worn away; and one that only sits on a solid
 SLACK = 0.04  # of the least radius: what lacks less than this has enough
 ENOUGH = {2: 0.96, 3: 0.965}  # of the least thickness, likewise. Facets take more from a round rod.
-PIT = 1.2  # of the least radius: a narrower pit at a wall is closed
 WIDER = 0.6  # of the least radius: what a hot fillet gains
 # The rest are in grains. A whole round may move a surface so far: for the least sizes, which must win against
 # a step; to wear a lump away; and to even it out, where the step must win.
@@ -30,8 +30,6 @@ SPREAD = 0.8  # the radius within which growth is spread
 IRON = 1.3  # and ripples are ironed out. The lattice scallops a slanted edge at about that length.
 EDGE = 0.3  # the least radius of an outer edge
 CLOSING = 0.1  # an edge whose fillet lacks so much is not rounded: that would hold a pinhole open
-RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
-FILM = 0.3  # a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 
 
 class Demands(NamedTuple):
@@ -82,21 +80,6 @@ def _fillets(level: Level, fences: Fences, zeros: Zeros, radii: Numbers) -> Numb
     return within * ((1 - SLACK) * radii + np.maximum(level.at(centres)[0], edges))
 
 
-def _at_walls(room: Level, zeros: Zeros) -> tuple[Numbers, Numbers, Numbers, Numbers]:
-    """Each point's depth in the room, the way inwards, and its normal's parts to the wall and along it."""
-    depths, slopes = room.at(zeros.points)
-    inward = ways(slopes)
-    facing = -(zeros.normals * inward).sum(axis=1)
-    return depths, inward, facing, zeros.normals + facing[:, None] * inward
-
-
-def _pits(level: Level, room: Level, zeros: Zeros, radius: float) -> Numbers:
-    """How far the material reaches across a pit or a tunnel at a wall, which `_fillets` would leave open."""
-    depths, *_, along = _at_walls(room, zeros)
-    across = zeros.points + PIT * radius * ways(along)
-    return np.where(depths < radius, np.minimum(level.at(across)[0], room.at(across)[0]), -np.inf)
-
-
 def _sitting(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbers:
     """How surely, up to 1, each point is on a lump that sits on a solid, and on no member that leaves it."""
     depths, slopes = fences.solids.at(zeros.points)
@@ -125,24 +108,6 @@ def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> 
     return moves
 
 
-def _rims(fences: Fences, zeros: Zeros, idle: Numbers, grain: float) -> Numbers:
-    """Evens out the outlines of the flats on the walls, and draws them taut as far as they are `idle`.
-
-    Where a surface grazes a wall, they would fray into teeth and horns. In 2D they are only points.
-    """
-    depths, inward, facing, along = _at_walls(fences.room, zeros)
-    moves = np.zeros(len(depths))
-    sines, weights = np.linalg.norm(along, axis=1), (1.5 - depths / (RIM[0] * grain)).clip(0, 1)
-    weights *= np.interp(facing, (0.05, 0.25), (0, 1))
-    rim = (weights > 0) & (sines > 0.1) & (inward.shape[1] == 3)
-    points, normals = zeros.points[rim], along[rim] / sines[rim, None]
-    apart = points + 2 * depths[rim, None] * inward[rim]  # so that each sees those at its own depth
-    sags, means = surface_means(apart, normals, points, RIM[1] * grain, grain)
-    pulls = ((means - points) * normals).sum(axis=1)
-    moves[rim] = (weights * sines)[rim] * (sags + idle[rim] * (pulls - sags))
-    return moves
-
-
 def faired(
     level: Level, own: Lattice, fences: Fences, sizes: Sizes, share: float, demands: Demands | None
 ) -> Field:
@@ -163,7 +128,8 @@ def faired(
     needs, heat = (own.at(zeros.points)[0] for own in demands) if demands else (1 + 0 * gaps, 0 * gaps)
     idle = (1 - needs / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
     tight = _fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat))
-    tight = np.maximum(tight, _pits(level, fences.room, zeros, sizes.fillet))
+    walls = AtWalls(fences.room, zeros, grain)
+    tight = np.maximum(tight, pits := walls.pits(level, sizes.fillet))
     # Each side makes up over half of what a member lacks, since the other may be held by a wall.
     lacking = np.maximum(-0.65 * more * bare, tight) * (1 - idle * sitting)
     sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]
@@ -184,7 +150,8 @@ def faired(
         evening < 0, 1, np.clip(1.5 * gaps / sizes.smoothing - 0.5, 0, 1)
     )  # no mound at a root
     sinking = (1 - bare) * (SUNK * grain - 4 * growth).clip(0)
-    smoothing = ripples - rounding + _rims(fences, zeros, (1 - needs).clip(0, 1), grain)
+    smoothing = ripples - rounding + walls.rims((1 - needs).clip(0, 1))
+    smoothing -= walls.lips() * (pits < 0) * (2 - needs.clip(0, 1))
     # A short round is part of a half one. So the lattice's errors shrink with the moves that mend them.
     part, before = min(1, 2 * share), level.values[level.lattice.index_of(own)]
     moves = growth + bare * smoothing + (bare * evening - share * (sinking + WEAR * grain * wear)) / part

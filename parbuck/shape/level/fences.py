@@ -29,6 +29,7 @@ RELIEFS, BITE = (
     (4.0, 2.0, 1.0),
     0.4,
 )  # in fillets: the radii of a groove along an inner edge of the room, and its depth
+FILM = 0.3  # in grains: a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 DENT = 2.0  # in grains: the radius of the widest dent in a coat
 BARE = 0.02  # of a table's region: with more outside the solids, it needs a pad
 
@@ -73,11 +74,10 @@ class Fences(NamedTuple):
         return cls(within, solids, least, most, outside[box], places[box][outside[box]])
 
     def coats(self, level: Level, sizes: Sizes) -> Level:
-        """How thickly a level covers the solids. A narrow dent in a coat counts as the coat around it."""
+        """How thickly a level covers the solids. A narrow dent in a coat counts as what is no film of that."""
         coats = level.values - self.solids.values.clip(-sizes.reach, sizes.reach)
-        return Level(
-            level.lattice, ndimage.grey_closing(coats, 2 * level.lattice.steps(DENT * sizes.grain) + 1)
-        )
+        around = ndimage.grey_closing(coats, 2 * level.lattice.steps(DENT * sizes.grain) + 1)
+        return Level(level.lattice, np.maximum(coats, around - FILM * sizes.grain))
 
     def imposed(self, level: Level, own: Lattice) -> Field:
         """A level's values on the box, within their bounds.

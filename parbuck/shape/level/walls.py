@@ -1,0 +1,59 @@
+"""What the fairing does where a surface meets a wall of the room."""
+
+import numpy as np
+
+from parbuck.arrays import Numbers
+from parbuck.kernels.nearness import surface_means
+from parbuck.shape.level.lattice import Level, ways
+from parbuck.shape.level.zeros import Zeros
+
+PIT = 1.2  # of the least radius: a narrower pit is closed
+# The rest are in grains.
+RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
+LIP = 0.7  # how far a round wears back a lip at a right angle. Twice that mangles a foot in a corner.
+MEMBER = 2.4  # the radius within which a lip is told from its member
+
+
+class AtWalls:
+    """Some points of a surface, as the nearest wall sees them."""
+
+    def __init__(self, room: Level, zeros: Zeros, grain: float):
+        self._room, self._zeros, self._grain = room, zeros, grain
+        self._depths, slopes = room.at(zeros.points)
+        self._inward = ways(slopes)
+        self._facing = -(zeros.normals * self._inward).sum(axis=1)
+        self._along = zeros.normals + self._facing[:, None] * self._inward
+
+    def pits(self, level: Level, radius: float) -> Numbers:
+        """How far the material reaches across a pit or a tunnel, which a fillet would leave open."""
+        across = self._zeros.points + PIT * radius * ways(self._along)
+        reaches = np.minimum(level.at(across)[0], self._room.at(across)[0])
+        return np.where(self._depths < radius, reaches, -np.inf)
+
+    def rims(self, idle: Numbers) -> Numbers:
+        """Moves outwards that even out the flats' outlines, and draw them taut as far as they are `idle`.
+
+        Where a surface grazes a wall, they would fray into teeth and horns. In 2D they are only points.
+        """
+        depths, inward, grain = self._depths, self._inward, self._grain
+        moves, sines = np.zeros(len(depths)), np.linalg.norm(self._along, axis=1)
+        weights = (1.5 - depths / (RIM[0] * grain)).clip(0, 1) * np.interp(self._facing, (0.05, 0.25), (0, 1))
+        rim = (weights > 0) & (sines > 0.1) & (inward.shape[1] == 3)
+        points, normals = self._zeros.points[rim], self._along[rim] / sines[rim, None]
+        apart = points + 2 * depths[rim, None] * inward[rim]  # so that each sees those at its own depth
+        sags, means = surface_means(apart, normals, points, RIM[1] * grain, grain)
+        pulls = ((means - points) * normals).sum(axis=1)
+        moves[rim] = (weights * sines)[rim] * (sags + idle[rim] * (pulls - sags))
+        return moves
+
+    def lips(self) -> Numbers:
+        """How far to wear a surface back where it flares to meet a wall.
+
+        A flat has no gradient, so it can only shrink from its rim. That lags behind a member which thins.
+        """
+        grain, moves = self._grain, np.zeros(len(self._depths))
+        near = self._depths < (radius := MEMBER * grain)
+        points, normals = (own[near] for own in self._zeros)
+        around = ways(surface_means(points, normals, normals, radius, radius)[1])
+        moves[near] = ((normals - around) * self._inward[near]).sum(axis=1).clip(0)
+        return LIP * moves * (grain - self._depths).clip(0, grain)
