@@ -74,7 +74,7 @@ class Fences(NamedTuple):
         return cls(within, solids, least, most, outside[box], places[box][outside[box]])
 
     def coats(self, level: Level, sizes: Sizes) -> Level:
-        """How thickly a level covers the solids. A narrow dent in a coat counts as what is no film of that."""
+        """How thickly a level covers the solids. A narrow dent counts as the coat around it, less a film."""
         coats = level.values - self.solids.values.clip(-sizes.reach, sizes.reach)
         around = ndimage.grey_closing(coats, 2 * level.lattice.steps(DENT * sizes.grain) + 1)
         return Level(level.lattice, np.maximum(coats, around - FILM * sizes.grain))
