@@ -54,3 +54,11 @@ def test_what_follows_a_check(worst, spare, done, landing, share):
     course = Course(modes=4, share=FINE)
     course.checked(worst, spare, hopeless=False)
     assert (course.done, course.landing, course.share) == (done, landing, share)
+
+
+@pytest.mark.parametrize(
+    ("excesses", "held"),
+    [([0.0, -0.3, -0.01], "ac"), ([-0.07, -0.3, -0.01], "c"), ([-0.07, -0.3, -0.1], "a")],
+)
+def test_a_move_that_overshoots_every_limit_is_still_held_by_the_one_that_drove_it(excesses, held):
+    assert Course(modes=4, prices=[1.0, 0.0, 0.1]).holding("abc", excesses) == list(held)

@@ -149,12 +149,8 @@ class Shaping:
         course, checks, columns = self.course, self.checks, {}
         forced = not left or (left == ROUND // 2 and not course.misses)
         due = course.is_due(self._score(values).excess)
-        held = [
-            own
-            for own, aim in zip(self._goal.limits, checks.aims, strict=False)
-            if _excess(aim, values) > -2 * SLACK
-        ]
-        hot = is_hot(checks.aims, values)
+        excesses = [_excess(own, values) for own in checks.aims]
+        held, hot = course.holding(self._goal.limits, excesses), is_hot(checks.aims, values)
         if hot and due and not forced and course.looks < ROUND:
             worst, spare = _standing(checks.learn_stresses(self.level, seen), held)
             course.looks, due = course.looks + 1, worst <= MARGIN and spare < 2 * SLACK
