@@ -5,9 +5,9 @@
 
 The stress of both is read at the corners of the mesh's faces, and is the largest mean over the faces within
 half a cell of one, which evens out the facets. That leaves out the solids, and what lies within two cells of
-a force or of a support other than a plane of symmetry. *Over* is the share of that surface which CalculiX
-finds more than 5 % over `max_stress`. Under `mpiexec`, parbuck's side runs on all ranks. A deck that
-the output folder has solved already is not solved again.
+a force, of a solid of another modulus, or of a support other than a plane of symmetry. *Over* is the share of
+that surface which CalculiX finds more than 5 % over `max_stress`. Under `mpiexec`, parbuck's side runs on all
+ranks. A deck that the output folder has solved already is not solved again.
 """
 
 import argparse
@@ -87,8 +87,7 @@ def _stresses(ours: Analysis, mounted: Mounted, deck: Path) -> dict[str, Figure]
         return {}
     corners, (used, each) = points[faces], np.unique(faces, return_inverse=True)
     areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
-    designed = np.zeros(len(used), int)  # or a corner on a seam might be read in a stiffer solid
-    where = state.body.located(Probes.at(in_cells[used], designed))
+    where = state.body.located(Probes.at(in_cells[used], np.full(len(used), -1)))
     columns = (state.body.von_mises(where, state.displacement(own)) for own in loadings(problem))
     mine = np.array([state.body.gathered(where, own) for own in columns]) * state.units.stress
     mine, theirs = (
@@ -113,7 +112,9 @@ def _stresses(ours: Analysis, mounted: Mounted, deck: Path) -> dict[str, Figure]
 
 
 def _left_out(mounted: Mounted) -> booleans.Closed:
-    regions = [hugging(solid, mounted.problem, 0.05) for solid in mounted.problem.solid]
+    """CalculiX takes the mean of both sides on the seam between two moduli."""
+    problem = mounted.problem
+    regions = [hugging(solid, problem, LEFT_OUT if solid.young else 0.05) for solid in problem.solid]
     for (kind, _), zone in mounted.zones.items():
         table = zone.region
         planes = ["xyz"[axis] for axis, span in enumerate(table.spans) if span is not None]

@@ -82,6 +82,29 @@ def test_a_constant_load_is_not_multiplied(tmp_path):
 
 
 @needs_ccx
+def test_the_statics_are_right_after_buckling_from_constant_loads(tmp_path, monkeypatch):
+    monkeypatch.setenv("MALLOC_PERTURB_", "1")  # so that no memory which was never set happens to be 0
+    loads = [{"gravity": [-100, 0], "constant": True}, {"x": 140, "force": [-1, 0]}]
+    gauge = {"x": 140, "direction": "x", "max": 1}
+    _, printed = solved(tmp_path, column(2, deflection=[gauge], load=loads))
+    (moved,) = re.findall(r"set GAUGE1 .*\n\n +\d+ +(\S+)", printed)
+    assert float(moved) == pytest.approx(-(1 + 16 / 2) * LENGTH / (4 * YOUNG), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clamp_holds_every_node_of_its_face_though_the_mesher_moves_them(tmp_path, seed):
+    domain = {"size": [6, 10, 10], "cells": [6, 10, 10], "origin": [100, 0, 0]}
+    problem = problem_with(domain, load=[{"x": 106, "y": [3, 5], "z": [4, 5], "force": [0, 1, 0]}])
+    x, y, z = np.indices((6, 10, 10)) + 0.5
+    slant, offset = np.random.default_rng(seed).random(2)
+    density = (3.5 - np.hypot(y - 3 - 0.4 * slant * x, z - 4 - offset)).clip(0, 1)
+    text, _ = deck(tmp_path, problem, density, part=False)
+    held = np.array(re.findall(r"\d+", text.split("NSET=SUPPORT1\n")[1].split("*")[0]), int) - 1
+    points, tets, _ = read(tmp_path)
+    assert sorted(held) == [own for own in np.unique(tets) if points[own, 0] < 100.03]
+
+
+@needs_ccx
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_column_on_a_pin_tips_over_against_its_spring(tmp_path, dim):
     pin = {"sphere": {"center": [102, 0], "radius": 2.1}}

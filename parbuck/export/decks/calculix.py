@@ -32,7 +32,8 @@ def decks(model: DeckModel, loadings: list[DeckLoading], factors: Factors) -> li
     first = [own for own in loadings if own.buckles and own not in further]
     main, *others = (_buckling(model, own, factors) for own in (first, *([own] for own in further)))
     tallies = tallies_for(model, [own.whole for own in loadings])
-    cards = chain(main.cards, _statics_and_frequencies(model, loadings, tallies))
+    cleared = _cleared() if first and first[-1].constant is not None else ()
+    cards = chain(main.cards, cleared, _statics_and_frequencies(model, loadings, tallies))
     return [main._replace(cards=cards, tallies=tallies), *others]
 
 
@@ -66,6 +67,12 @@ def _buckling(model: DeckModel, loadings: list[DeckLoading], factors: Factors) -
             ("*NODE FILE, NSET=NALL", "U", "*END STEP"),
         ]
     return Steps(chain(*cards), ADVICE, warnings)
+
+
+def _cleared() -> Iterator[str]:
+    """After a perturbation, CalculiX 2.20 ramps a static step's loads up from memory that it never set."""
+    yield from comment("No loads, so that the next step starts from none")
+    yield from ("*STEP", "*STATIC", "*CLOAD, OP=NEW", "*END STEP")
 
 
 def _statics_and_frequencies(

@@ -132,7 +132,7 @@ def _supports(
             continue
         support, zone = mounted.problem.support[index], footprint.zone
         if support.fixed_axes and not support.pin and zone.kind != Kind.SPOTS and not footprint.is_sheet:
-            near = booleans.contains(zone.grown(by=TOLERANCES[0] * bool(zone.region.shape)), mesh.points)
+            near = booleans.contains(zone.grown(by=TOLERANCES[0]), mesh.points)
             (nodes,) = np.nonzero(near & (on_surface | (zone.kind == Kind.VOLUME)))
             if not free_motions(
                 Restraints(
