@@ -360,6 +360,21 @@ def test_a_member_that_thins_leaves_no_lip_where_it_grazes_a_wall(wall):
     assert np.degrees(np.arctan2(0.5, above - rim)) < 35
 
 
+@pytest.mark.parametrize(("support", "stays"), [({"x": 0}, False), ({"y": 0}, True)])
+def test_a_needless_stub_comes_away_from_a_wall_but_not_from_a_support(support, stays):
+    bars = joined(capsule([-5, 6], [30, 6], 2), capsule([12, 6], [12, -3], 0.62))
+    with surfaces_of(MPI.COMM_SELF, box(2, support=[support | {"fix": "xy"}])) as (_, surfaces):
+        level = level_of(surfaces, bars)
+        for _ in range(25):
+            level = surfaces.faired(level, demands=Demands(*[surfaces.levels.level(0 * level)] * 2))
+        solid = surfaces.as_part(level)().closed
+    assert booleans.contains(solid, np.array([[12, 0.1], [12, 2.5], [12, 6]])).tolist() == [
+        stays,
+        stays,
+        True,
+    ]
+
+
 def test_the_pad_under_a_load_is_told_from_a_member():
     problem = box(2, load=[{"x": [12, 20], "y": 0, "force": [0, 1]}])
     with surfaces_of(MPI.COMM_SELF, problem) as (_, surfaces):

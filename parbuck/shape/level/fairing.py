@@ -127,11 +127,12 @@ def faired(
     )
     needs, heat = (own.at(zeros.points)[0] for own in demands) if demands else (1 + 0 * gaps, 0 * gaps)
     idle = (1 - needs / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
-    tight = _fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat))
-    walls = AtWalls(fences.room, zeros, grain)
-    tight = np.maximum(tight, pits := walls.pits(level, sizes.fillet))
+    walls = AtWalls(fences, zeros, grain)
+    pits = walls.pits(level, sizes.fillet)
+    tight = np.maximum(_fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat)), pits)
+    lips, stuck, held = walls.peeling(needs, NEEDLESS[1], pits < 0)
     # Each side makes up over half of what a member lacks, since the other may be held by a wall.
-    lacking = np.maximum(-0.65 * more * bare, tight) * (1 - idle * sitting)
+    lacking = np.maximum(-0.65 * more * bare * held, tight) * (1 - idle * sitting)
     sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]
     sharp *= (1 - tight / (CLOSING * grain)).clip(0, 1)
     worn = idle * np.maximum(sitting, np.clip(4 * more / sizes.thickness - 1, 0, 1))
@@ -139,7 +140,7 @@ def faired(
         sitting, np.clip(3 - 3.5 * _behind(level, zeros, sizes.thickness)[0] / sizes.thickness, 0, 1)
     )
     growth, rounding, wear = surface_means(
-        *zeros, np.c_[lacking, sharp, worn].clip(0), SPREAD * grain, grain
+        *zeros, np.c_[lacking, sharp, np.maximum(worn, stuck)].clip(0), SPREAD * grain, grain
     )[1].T
     ripples = surface_means(*zeros, np.empty((len(gaps), 0)), IRON * grain, grain)[0]
     sags, taut = surface_means(
@@ -150,8 +151,7 @@ def faired(
         evening < 0, 1, np.clip(1.5 * gaps / sizes.smoothing - 0.5, 0, 1)
     )  # no mound at a root
     sinking = (1 - bare) * (SUNK * grain - 4 * growth).clip(0)
-    smoothing = ripples - rounding + walls.rims((1 - needs).clip(0, 1))
-    smoothing -= walls.lips() * (pits < 0) * (2 - needs.clip(0, 1))
+    smoothing = ripples - rounding + walls.rims((1 - needs).clip(0, 1)) - lips
     # A short round is part of a half one. So the lattice's errors shrink with the moves that mend them.
     part, before = min(1, 2 * share), level.values[level.lattice.index_of(own)]
     moves = growth + bare * smoothing + (bare * evening - share * (sinking + WEAR * grain * wear)) / part

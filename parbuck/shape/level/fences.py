@@ -36,13 +36,14 @@ BARE = 0.02  # of a table's region: with more outside the solids, it needs a pad
 
 class Fences(NamedTuple):
     """Attributes:
-    room, solids: the depths within those.
+    room, solids, supports: the depths within those.
     least, most: the bounds of a level's own values. Where they cross, the first holds.
     outside, images: the points just beyond the room, and their mirror images in its wall.
     """
 
     room: Level
     solids: Level
+    supports: Level
     least: Field
     most: Field
     outside: Mask
@@ -71,7 +72,9 @@ class Fences(NamedTuple):
         if problem.stated.limited("max_stress"):
             most = _clear_of_corners(room, hugged, own, sizes)
         box = wide.in_domain.index_of(own)
-        return cls(within, solids, least, most, outside[box], places[box][outside[box]])
+        held = [zone.grown(by=1) ^ room.whole for (kind, _), zone in zones.items() if kind == "support"]
+        supports = wide.depths(booleans.union(held, len(own.box)), reach, room.whole, places)
+        return cls(within, solids, supports, least, most, outside[box], places[box][outside[box]])
 
     def coats(self, level: Level, sizes: Sizes) -> Level:
         """How thickly a level covers the solids. A narrow dent counts as the coat around it, less a film."""

@@ -1,9 +1,12 @@
 """What the fairing does where a surface meets a wall of the room."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Mask, Numbers
 from parbuck.kernels.nearness import surface_means
+from parbuck.shape.level.fences import Fences
 from parbuck.shape.level.lattice import Level, ways
 from parbuck.shape.level.zeros import Zeros
 
@@ -11,15 +14,30 @@ PIT = 1.2  # of the least radius: a narrower pit is closed
 # The rest are in grains.
 RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
 LIP = 0.7  # how far a round wears back a lip at a right angle. Twice that mangles a foot in a corner.
+PEELED = 0.1  # a lip that is worn so fast has no least thickness
 MEMBER = 2.4  # the radius within which a lip is told from its member
+
+
+class Peeling(NamedTuple):
+    """A flat has no gradient, so it can only shrink from its rim. That would lag behind a member which thins.
+
+    Attributes:
+        lips: how far to wear a surface back where it flares to meet a wall.
+        stuck: how surely, up to 1, it is on an idle lump that clings to one.
+        held: how much of the least thickness holds. All of it would keep either from ever coming away.
+    """
+
+    lips: Numbers
+    stuck: Numbers
+    held: Numbers
 
 
 class AtWalls:
     """Some points of a surface, as the nearest wall sees them."""
 
-    def __init__(self, room: Level, zeros: Zeros, grain: float):
-        self._room, self._zeros, self._grain = room, zeros, grain
-        self._depths, slopes = room.at(zeros.points)
+    def __init__(self, fences: Fences, zeros: Zeros, grain: float):
+        self._room, self._supports, self._zeros, self._grain = fences.room, fences.supports, zeros, grain
+        self._depths, slopes = fences.room.at(zeros.points)
         self._inward = ways(slopes)
         self._facing = -(zeros.normals * self._inward).sum(axis=1)
         self._along = zeros.normals + self._facing[:, None] * self._inward
@@ -46,14 +64,20 @@ class AtWalls:
         moves[rim] = (weights * sines)[rim] * (sags + idle[rim] * (pulls - sags))
         return moves
 
-    def lips(self) -> Numbers:
-        """How far to wear a surface back where it flares to meet a wall.
+    def peeling(self, needs: Numbers, needless: float, clear: Mask) -> Peeling:
+        """Of the points that are `clear` of any pit. Nothing is peeled off a support."""
+        grain = self._grain
+        touching = (1 - self._depths / grain).clip(0, 1)
+        free = (-self._supports.at(self._zeros.points)[0] / grain).clip(0, 1) * clear
+        lips = LIP * self._flares() * grain * touching * clear
+        stuck = touching * free * (1 - needs / needless).clip(0, 1)
+        held = (1 - 2 * stuck - free * lips / (PEELED * grain)).clip(0, 1)
+        return Peeling(lips * (1 + free * (1 - needs).clip(0, 1)), stuck, held)
 
-        A flat has no gradient, so it can only shrink from its rim. That lags behind a member which thins.
-        """
-        grain, moves = self._grain, np.zeros(len(self._depths))
-        near = self._depths < (radius := MEMBER * grain)
+    def _flares(self) -> Numbers:
+        """By how much less each normal faces the wall than those around it."""
+        flares, near = np.zeros(len(self._depths)), self._depths < (radius := MEMBER * self._grain)
         points, normals = (own[near] for own in self._zeros)
         around = ways(surface_means(points, normals, normals, radius, radius)[1])
-        moves[near] = ((normals - around) * self._inward[near]).sum(axis=1).clip(0)
-        return LIP * moves * (grain - self._depths).clip(0, grain)
+        flares[near] = ((normals - around) * self._inward[near]).sum(axis=1).clip(0)
+        return flares
