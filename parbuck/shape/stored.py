@@ -31,5 +31,5 @@ class Stored(NamedTuple):
             return smooth_shape(self.density, self.is_part, problem)
         cells = self.density.shape
         aspect = problem.mesh.aspect if problem else (1.0,) * len(cells)
-        level = Level.whole(self.level, cells, aspect, mirrored=self.version == 5)
+        level = Level.whole(self.level, cells, aspect, self.version)
         return level_shape(level, Room.of(problem) if problem else Room(cells))

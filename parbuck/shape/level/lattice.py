@@ -127,7 +127,7 @@ class Level:
     values: Field
 
     @classmethod
-    def continued(cls, lattice: Lattice, within: Field) -> Level:
+    def continued(cls, lattice: Lattice, within: Field, share: float | None = None) -> Level:
         """From the values at those points of a box that lie in the domain.
 
         Beyond a face they fall on as they did within, so a member that grazes it is simply cut. But they do
@@ -140,18 +140,20 @@ class Level:
             for side, width in zip((layers, layers[::-1]), widths[axis], strict=True):
                 if width and within.size:
                     first, second = side[width], side[width + (within.shape[axis] > 1)]
-                    fall = FALL[within.ndim] * (second - first).clip(0, step)
+                    fall = (share or FALL[within.ndim]) * (second - first).clip(0, step)
                     side[:width] = first - np.multiply.outer(np.arange(width, 0, -1), fall)
         return cls(lattice, values)
 
     @classmethod
     def whole(
-        cls, values: Field, cells: tuple[int, ...], aspect: tuple[float, ...], mirrored: bool = False
+        cls, values: Field, cells: tuple[int, ...], aspect: tuple[float, ...], version: int | None = None
     ) -> Level:
-        """From those of the whole domain: `continued`, or else `mirrored` in its faces."""
+        """From those of the whole domain: `continued`, as a file of that format meant it."""
         box, fineness = tuple(slice(0, n) for n in values.shape), np.array(values.shape) // cells
         lattice = Lattice(np.array(cells), np.array(aspect), fineness, box).grown(3)
-        return cls(lattice, np.pad(values, 3, "symmetric")) if mirrored else cls.continued(lattice, values)
+        if version == 5:
+            return cls(lattice, np.pad(values, 3, "symmetric"))
+        return cls.continued(lattice, values, FALL[3] if version == 6 else None)
 
     def at(self, points: Numbers) -> tuple[Numbers, Numbers]:
         """Its values (n,) and gradients (n, dim) at true points."""
