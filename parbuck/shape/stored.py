@@ -17,7 +17,8 @@ class Stored(NamedTuple):
     """Attributes:
     is_part: whether the density is a finished part.
     level: the values of its designed field, unless it has only cells.
-    version: that of its file. In format 5, the faces of the domain mirror a level.
+    version: that of its file. In format 5, the faces of the domain mirror a level. In 6, it falls beyond
+        them by 0.6 of its slope in 2D too.
     """
 
     density: Field
@@ -31,5 +32,5 @@ class Stored(NamedTuple):
             return smooth_shape(self.density, self.is_part, problem)
         cells = self.density.shape
         aspect = problem.mesh.aspect if problem else (1.0,) * len(cells)
-        level = Level.whole(self.level, cells, aspect, self.version)
+        level = Level.whole(self.level, cells, aspect, 0.6 if self.version == 6 else None, self.version == 5)
         return level_shape(level, Room.of(problem) if problem else Room(cells))

@@ -15,7 +15,6 @@ HEAVIER = 1.08  # times the volume that it may have: such a first surface can st
 CONTINUED = 3  # layers of cells by which a layout goes on into voids and solids
 RIDGE = 0.3  # cells: a layout's cell lies so deep in the first surface, or has a neighbour that does
 ROUNDS = 8  # of fairing, which take the steps out of that surface
-SEAT = 0.6  # cells within a support that has been grown by one
 
 
 def fenced(surfaces: Surfaces, bounds: Bounds) -> Bounds:
@@ -65,13 +64,10 @@ def _around(surfaces: Surfaces, filtered: Field, cells: Mask, bounds: Bounds) ->
     for _ in range(CONTINUED):
         beside = _highest(grid, depths, known, offsets[np.abs(offsets).sum(axis=1) == 1])
         depths, known = np.where(known, depths, beside.clip(-0.5)), known | (beside > -1)
-    values = rough = surfaces.renewed(surfaces.levels.refined(depths))
+    values = surfaces.renewed(surfaces.levels.refined(depths))
     for _ in range(ROUNDS):
         values = surfaces.faired(values, props=True)
-    supports = surfaces.fences.supports
-    seats = supports.values[supports.lattice.index_of(surfaces.levels.own)] > SEAT
-    before, after = grid.total([(own[seats] > 0).sum() for own in (rough, values)])
-    return surfaces.kept(rough) if before and not after else values  # a lone, narrow foot may be worn off
+    return values
 
 
 def _highest(grid: Grid, depths: Field, known: Mask, offsets: np.ndarray) -> Field:

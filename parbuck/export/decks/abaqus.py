@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from parbuck.export.decks.cards import comment
 from parbuck.export.decks.loadings import DeckLoading
 from parbuck.export.decks.model import DeckModel
-from parbuck.export.decks.steps import Factors, Steps, lanczos_sizes, loads
+from parbuck.export.decks.steps import Factors, Steps, lanczos_sizes, loads, unloaded
 
 ADVICE = "Its steps are for Abaqus/Standard. Each buckling step seeks the lowest factors from 0 up."
 
@@ -28,8 +28,7 @@ def _steps(model: DeckModel, loadings: list[DeckLoading]) -> Iterator[str]:
             yield from comment(f"{loading.title}: its constant loads, which the next step starts from")
             yield from ("*STEP", "*STATIC", *loads(model, loading.constant), "*END STEP")
         elif preloaded:
-            yield from comment("The constant loads of the last case are taken off")
-            yield from ("*STEP", "*STATIC", "*CLOAD, OP=NEW", "*END STEP")
+            yield from unloaded()
         preloaded = loading.constant is not None
         yield from comment(f"{loading.title}: buckling")
         yield from ("*STEP, PERTURBATION", "*BUCKLE, EIGENSOLVER=LANCZOS", f"{modes}, 0.")

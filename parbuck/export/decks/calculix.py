@@ -10,7 +10,7 @@ from parbuck.arrays import Numbers
 from parbuck.export.decks.cards import card, comment
 from parbuck.export.decks.loadings import DeckLoading
 from parbuck.export.decks.model import DeckModel
-from parbuck.export.decks.steps import Factors, Steps, lanczos_sizes, loads
+from parbuck.export.decks.steps import Factors, Steps, lanczos_sizes, loads, unloaded
 
 # CalculiX finds the factors f with the largest |f / (f - 1)|, and the shift of 1 cannot be changed. So it
 # passes over those below 1, and cannot tell very large ones apart. Within this range, a mesh may be twenty
@@ -32,7 +32,8 @@ def decks(model: DeckModel, loadings: list[DeckLoading], factors: Factors) -> li
     first = [own for own in loadings if own.buckles and own not in further]
     main, *others = (_buckling(model, own, factors) for own in (first, *([own] for own in further)))
     tallies = tallies_for(model, [own.whole for own in loadings])
-    cleared = _cleared() if first and first[-1].constant is not None else ()
+    # After a perturbation, CalculiX 2.20 ramps a static step's loads up from memory that it never set.
+    cleared = unloaded() if first and first[-1].constant is not None else ()
     cards = chain(main.cards, cleared, _statics_and_frequencies(model, loadings, tallies))
     return [main._replace(cards=cards, tallies=tallies), *others]
 
@@ -67,12 +68,6 @@ def _buckling(model: DeckModel, loadings: list[DeckLoading], factors: Factors) -
             ("*NODE FILE, NSET=NALL", "U", "*END STEP"),
         ]
     return Steps(chain(*cards), ADVICE, warnings)
-
-
-def _cleared() -> Iterator[str]:
-    """After a perturbation, CalculiX 2.20 ramps a static step's loads up from memory that it never set."""
-    yield from comment("No loads, so that the next step starts from none")
-    yield from ("*STEP", "*STATIC", "*CLOAD, OP=NEW", "*END STEP")
 
 
 def _statics_and_frequencies(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from parbuck.arrays import Numbers
-from parbuck.export.decks.cards import card
+from parbuck.export.decks.cards import card, comment
 from parbuck.export.decks.model import DeckModel
 
 MODES = 6
@@ -33,3 +33,8 @@ def lanczos_sizes(model: DeckModel) -> tuple[int, int]:
 def loads(model: DeckModel, forces: Numbers) -> Iterator[str]:
     yield "*CLOAD, OP=NEW"
     yield from (card(*row) for row in model.nodal(forces))
+
+
+def unloaded() -> Iterator[str]:
+    yield from comment("The constant loads of the last case are taken off")
+    yield from ("*STEP", "*STATIC", "*CLOAD, OP=NEW", "*END STEP")

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from parbuck.optimizer.automatic.tuning import DECLINE, GAIN, IDLE, MARGIN, REACH, ROUND
-from parbuck.responses.response import Limit
 from parbuck.verify.verdict import SLACK
 
 FINE = DECLINE ** (ROUND + 1.5)  # the share of the first move from which on a check is due
@@ -103,10 +102,10 @@ class Course:
             excess <= SLACK / 2 and (self.landing or self.share <= FINE)
         )
 
-    def holding(self, limits: Sequence[Limit], excesses: Sequence[float]) -> list[Limit]:
-        """Those that the steps are on. If a move has overshot them all, those that drove it."""
-        near = [own for own, excess in zip(limits, excesses, strict=False) if excess > -2 * SLACK]
-        return near or [own for own, price in zip(limits, self.prices, strict=False) if price > IDLE]
+    def holding(self, excesses: Sequence[float]) -> list[int]:
+        """Which of these limits the steps are on. If a move has overshot them all, those that drove it."""
+        near = [index for index, excess in enumerate(excesses) if excess > -2 * SLACK]
+        return near or [index for index, price in enumerate(self.prices[: len(excesses)]) if price > IDLE]
 
     def corrected(self, worst: float, spare: float) -> None:
         """After a check has found such an excess, and so much to `spare`. The moves get room for either."""

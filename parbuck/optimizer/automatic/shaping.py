@@ -149,8 +149,10 @@ class Shaping:
         course, checks, columns = self.course, self.checks, {}
         forced = not left or (left == ROUND // 2 and not course.misses)
         due = course.is_due(self._score(values).excess)
-        excesses = [_excess(own, values) for own in checks.aims]
-        held, hot = course.holding(self._goal.limits, excesses), is_hot(checks.aims, values)
+        limits, hot = self._goal.limits, is_hot(checks.aims, values)
+        held = [
+            limits[k] for k in course.holding([_excess(own, values) for own in checks.aims[: len(limits)]])
+        ]
         if hot and due and not forced and course.looks < ROUND:
             worst, spare = _standing(checks.learn_stresses(self.level, seen), held)
             course.looks, due = course.looks + 1, worst <= MARGIN and spare < 2 * SLACK

@@ -130,7 +130,7 @@ def faired(
     walls = AtWalls(fences, zeros, grain)
     pits = walls.pits(level, sizes.fillet)
     tight = np.maximum(_fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat)), pits)
-    lips, stuck, held = walls.peeling(needs, NEEDLESS[1], pits < 0)
+    lips, stuck, held = walls.peeling(needs, NEEDLESS[1], pits < 0, (4 * more / sizes.thickness).clip(0, 1))
     # Each side makes up over half of what a member lacks, since the other may be held by a wall.
     lacking = np.maximum(-0.65 * more * bare * held, tight) * (1 - idle * sitting)
     sharp = (1 - 2 * SLACK) * EDGE * grain - _behind(level, zeros, EDGE * grain)[0]

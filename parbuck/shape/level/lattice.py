@@ -146,14 +146,19 @@ class Level:
 
     @classmethod
     def whole(
-        cls, values: Field, cells: tuple[int, ...], aspect: tuple[float, ...], version: int | None = None
+        cls,
+        values: Field,
+        cells: tuple[int, ...],
+        aspect: tuple[float, ...],
+        share: float | None = None,
+        mirrored: bool = False,
     ) -> Level:
-        """From those of the whole domain: `continued`, as a file of that format meant it."""
+        """From those of the whole domain: `continued`, or else `mirrored` in its faces."""
         box, fineness = tuple(slice(0, n) for n in values.shape), np.array(values.shape) // cells
         lattice = Lattice(np.array(cells), np.array(aspect), fineness, box).grown(3)
-        if version == 5:
+        if mirrored:
             return cls(lattice, np.pad(values, 3, "symmetric"))
-        return cls.continued(lattice, values, FALL[3] if version == 6 else None)
+        return cls.continued(lattice, values, share)
 
     def at(self, points: Numbers) -> tuple[Numbers, Numbers]:
         """Its values (n,) and gradients (n, dim) at true points."""

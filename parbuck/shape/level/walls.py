@@ -13,7 +13,7 @@ from parbuck.shape.level.zeros import Zeros
 PIT = 1.2  # of the least radius: a narrower pit is closed
 # The rest are in grains.
 RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
-LIP = 0.7  # how far a round wears back a lip at a right angle. Twice that mangles a foot in a corner.
+LIP = 0.7  # how far a round wears back a lip at a right angle; twice that, if it is idle and on no support
 PEELED = 0.1  # a lip that is worn so fast has no least thickness
 MEMBER = 2.4  # the radius within which a lip is told from its member
 
@@ -64,12 +64,12 @@ class AtWalls:
         moves[rim] = (weights * sines)[rim] * (sags + idle[rim] * (pulls - sags))
         return moves
 
-    def peeling(self, needs: Numbers, needless: float, clear: Mask) -> Peeling:
-        """Of the points that are `clear` of any pit. Nothing is peeled off a support."""
+    def peeling(self, needs: Numbers, needless: float, clear: Mask, stout: Numbers) -> Peeling:
+        """Of the points that are `clear` of any pit. On a support, only the lips of `stout` feet are worn."""
         grain = self._grain
         touching = (1 - self._depths / grain).clip(0, 1)
         free = (-self._supports.at(self._zeros.points)[0] / grain).clip(0, 1) * clear
-        lips = LIP * self._flares() * grain * touching * clear
+        lips = LIP * self._flares() * grain * touching * np.maximum(free, stout * clear)
         stuck = touching * free * (1 - needs / needless).clip(0, 1)
         held = (1 - 2 * stuck - free * lips / (PEELED * grain)).clip(0, 1)
         return Peeling(lips * (1 + free * (1 - needs).clip(0, 1)), stuck, held)
