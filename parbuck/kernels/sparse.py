@@ -8,6 +8,7 @@ import ctypes
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from parbuck.kernels.library import address, call, expect, grid_layout
@@ -52,7 +53,7 @@ class _Rows(ctypes.Structure):
     ]
 
 
-def _matrix(pattern: Pattern, entries: np.ndarray, remainders: np.ndarray | None = None) -> _Matrix:
+def described(pattern: Pattern, entries: np.ndarray, remainders: np.ndarray | None = None) -> _Matrix:
     expect(entries, (len(pattern.columns), entries.shape[1], entries.shape[1]), entries.dtype)
     expect(remainders, (pattern.size, *entries.shape[1:]), entries.dtype)
     return _Matrix(pattern.size, entries.shape[1], *map(address, (*pattern, entries, remainders)))
@@ -71,6 +72,11 @@ class Matrix(NamedTuple):
     pattern: Pattern
     entries: np.ndarray
     remainders: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_matrix, dtype: DTypeLike) -> "Matrix":
+        """One that acts on every component alike."""
+        return cls(Pattern.of(matrix), matrix.data.astype(dtype)[:, None, None])
 
     def rounded(self) -> "Matrix":
         """In single precision. Without its remainders, a translation would store energy."""
@@ -91,37 +97,22 @@ def product(
     """
     expect(values, (len(values), len(x), x.shape[-1]), A.entries.dtype)
     expect(slots, (A.pattern.size,), np.int32)
-    finish_product("sparse_product", (_matrix(*A), slots, values), x, out, end)
+    finish_product("sparse_product", (described(*A), slots, values), x, out, end)
 
 
 def plain_product(A: Matrix, x: np.ndarray, out: np.ndarray) -> None:
-    """out = A x, for values of a square matrix. A row's columns may come in any order."""
-    for values in (x, out):
-        expect(values, (A.pattern.size, *x.shape[1:]), A.entries.dtype)
-    call("sparse_plain_product", grid_layout((1,) * x.shape[1], x.shape[2], x.itemsize), _matrix(*A), x, out)
-
-
-def sweep(A: Matrix, inverses: np.ndarray, b: np.ndarray, x: np.ndarray, backwards: bool) -> None:
-    """Block Gauss-Seidel, row by row: x_i += inverses_i (b - A x)_i. Forwards, x must start at 0.
-
-    Args:
-        inverses: (rows, dim, dim).
-        b, x: values, of the rows and of all functions.
-    """
-    rows, (_, dim, columns) = A.pattern.size, x.shape
-    for array, shape in (
-        (inverses, (rows, dim, dim)),
-        (b, (rows, dim, columns)),
-        (A.entries[:1], (min(rows, 1), dim, dim)),
-    ):
-        expect(array, shape, x.dtype)
-    call("sparse_sweep", grid_layout((1,) * dim, columns, x.itemsize), _matrix(*A), inverses, b, x, backwards)
+    """out = A x, for values. A row's columns may come in any order."""
+    expect(x, x.shape, A.entries.dtype)
+    expect(out, (A.pattern.size, *x.shape[1:]), A.entries.dtype)
+    call(
+        "sparse_plain_product", grid_layout((1,) * x.shape[1], x.shape[2], x.itemsize), described(*A), x, out
+    )
 
 
 def galerkin(A: Matrix, P: sparse.csr_matrix, coarse: Pattern) -> np.ndarray:
     """The entries of P'A P that A's rows add, for P (functions, coarse functions) with its rows first."""
     entries = np.zeros((len(coarse.columns), *A.entries.shape[1:]))
-    call("sparse_galerkin", _matrix(*A), _rows(P), _matrix(coarse, entries), entries)
+    call("sparse_galerkin", described(*A), _rows(P), described(coarse, entries), entries)
     return entries
 
 
@@ -129,7 +120,7 @@ def add_outer(pattern: Pattern, D: sparse.csr_matrix, blocks: np.ndarray, entrie
     """entries += the sum over D's rows d of (d d') times that row's block. The pattern must hold D'D."""
     expect(blocks, (D.shape[0], *entries.shape[1:]), np.float64)
     rows, order = _rows(D), np.argsort(_row_names(D), kind="stable")
-    call("sparse_outer", _matrix(pattern, entries), rows, order, np.ascontiguousarray(blocks), entries)
+    call("sparse_outer", described(pattern, entries), rows, order, np.ascontiguousarray(blocks), entries)
 
 
 def distinct_patterns(D: sparse.csr_matrix) -> sparse.csr_matrix:

@@ -122,7 +122,12 @@ class LinearSystem:
         return np.float32 if single else np.float64
 
     def strengthen(self, level: int) -> bool:
-        """Has cycles from this level end one level sooner, if that is affordable. Returns whether it was."""
+        """Has cycles from this level smooth more safely, or else end one level sooner if that is affordable.
+
+        Returns whether either was possible.
+        """
+        if self.on(level).steady():
+            return True
         finer = self.bottom(level) - 1
         if finer < max(level, 1 + isinstance(self.space, PackedSpace)):
             return False
@@ -162,9 +167,11 @@ class LinearSystem:
             with self.cycle(level, x) as cycle:
                 return self._multigrid.plain(level).solve(self.on(level), cycle, b, x, tolerance)
         while not (outcome := self._attempt(b, x, tolerance, level)).converged:
-            if self._doubtful and outcome.error == np.inf:
+            if self.on(level).steady():
+                pass
+            elif self._doubtful and outcome.error == np.inf:
                 raise Indefinite("the constant loads alone seem to buckle the design; set buckling.level = 1")
-            if self.precision() == np.float32:
+            elif self.precision() == np.float32:
                 self._multigrid.forbid_single()
             elif not self.strengthen(level):
                 raise SolverError(

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from manifold3d import CrossSection, Manifold
 from pytest import approx
-from scipy import ndimage, sparse
+from scipy import linalg, ndimage, sparse
 
 from parbuck.grid.splines.functions import rows_of
 from parbuck.kernels import cuts, splines
 from parbuck.kernels import sparse as kernels
+from parbuck.kernels.incomplete import Incomplete
 from parbuck.physics.bodies.element import elasticity
 from parbuck.shape import booleans
 
@@ -143,20 +144,47 @@ def random_matrix(random, count, dim):
 
 @each_dim
 @pytest.mark.parametrize("columns", [1, 8, 40])
-def test_products_and_sweeps(dim, columns):
+def test_products(dim, columns):
     random, count = np.random.default_rng(columns), 20
     (A, dense), b = random_matrix(random, count, dim), random.normal(size=(count, dim, columns))
-    flat, x = b.reshape(-1, columns), np.zeros_like(b)
+    flat = b.reshape(-1, columns)
     kernels.plain_product(A, b, out := np.empty_like(b))
     assert out.reshape(flat.shape) == approx(dense @ flat)
     kernels.plain_product(A.rounded(), b.astype("f"), out := np.empty(b.shape, "f"))
     assert out.reshape(flat.shape) == approx(dense @ flat, abs=1e-4)
-    inverses = np.linalg.inv(A.entries[A.pattern.columns == A.pattern.rows()])
-    lower = dense * np.kron(np.tri(count), np.ones((dim, dim)))
-    kernels.sweep(A, inverses, b, x, backwards=False)
-    assert x.reshape(flat.shape) == approx(first := np.linalg.solve(lower, flat))
-    kernels.sweep(A, inverses, b, x, backwards=True)
-    assert x.reshape(flat.shape) == approx(first + np.linalg.solve(lower.T, flat - dense @ first))
+
+
+def incomplete_twin(dense, dim, share):
+    """The matrix that the factorization stands for, by dense elimination."""
+    count = len(dense) // dim
+    spans = [slice(k * dim, (k + 1) * dim) for k in range(count)]
+    roots = linalg.block_diag(*(linalg.cholesky(dense[own, own]) for own in spans))
+    work = np.linalg.inv(roots).T @ dense @ np.linalg.inv(roots) + 0.01 * np.eye(len(dense))
+    R = np.zeros_like(work)
+    for i, own in enumerate(spans):
+        for other in spans[i + 1 :]:
+            if not dense[own, other].any():
+                for span in own, other:
+                    work[span, span] += share * np.linalg.norm(work[own, other]) * np.eye(dim)
+                work[own, other] = 0
+        R[own, own.start :] = np.linalg.solve(np.linalg.cholesky(work[own, own]), work[own, own.start :])
+        work -= R[own].T @ R[own]
+    return (R @ roots).T @ R @ roots
+
+
+@each_dim
+@pytest.mark.parametrize(("columns", "share"), [(1, 0.1), (8, 1.0), (40, 0.1)])
+def test_the_incomplete_factorization(dim, columns, share):
+    random, count = np.random.default_rng(columns), 20
+    A, dense = random_matrix(random, count, dim)
+    b, M = random.normal(size=(dim, count, *(1,) * (dim - 1), columns)), incomplete_twin(dense, dim, share)
+    twin = np.linalg.solve(M, b.swapaxes(0, 1).reshape(-1, columns)).reshape(count, dim, -1).swapaxes(0, 1)
+    factor, slots = Incomplete(A, lambda scales: scales, share), np.arange(count, dtype=np.int32)
+    for kind in "df":
+        factor.solve(slots, b.astype(kind), x := np.ones(b.shape, kind), add=False)
+        factor.solve(slots, b.astype(kind), x, add=True)
+        assert x.ravel() == approx(2 * twin.ravel(), abs=1e-5)
+    assert share < 1 or np.linalg.eigvalsh(M - dense).min() > 0
 
 
 @each_dim

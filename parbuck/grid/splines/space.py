@@ -14,7 +14,10 @@ from parbuck.grid.packed import shape_for
 from parbuck.grid.space import Space
 from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.functions import Functions, Indices, rows_of
+from parbuck.grid.splines.halo import owners_of
 from parbuck.grid.splines.pieces import Numbering, Pieces, subdivision
+from parbuck.kernels.products import Finish
+from parbuck.kernels.sparse import Matrix, plain_product, product
 
 
 class StackedGrid(Grid):
@@ -40,6 +43,7 @@ class SplineSpace(Space):
 
     Attributes:
         slots: each own function's flat node in a block.
+        same_colour: for each index, whether its owner has this rank's on a chessboard of the ranks.
         layers: of functions across a plate whose rows would be as long as these are.
     """
 
@@ -58,7 +62,14 @@ class SplineSpace(Space):
         self._rows = self.slots[:, None] + prod(grid.ghosted) * np.arange(grid.dim)
         super().__init__(grid, np.broadcast_to(used, (grid.dim, *grid.shape)), below)
         if to_coarser is not None:
-            self._P = {np.dtype(kind): to_coarser[: functions.own].astype(kind) for kind in "fd"}
+            own = to_coarser[: functions.own]
+            own.eliminate_zeros()
+            self._P, self._R = (
+                {np.dtype(kind): Matrix.of(matrix, kind) for kind in "fd"} for matrix in (own, own.T.tocsr())
+            )
+        owners = np.unravel_index(owners_of(functions.starts, functions.numbers), bricks.grid.split)
+        colours = np.sum(owners, axis=0) + sum(np.unravel_index(grid.comm.rank, bricks.grid.split))
+        self.same_colour = colours % 2 == 0
 
     def __str__(self) -> str:
         return f"{self.functions.starts[-1]} splines"
@@ -95,16 +106,13 @@ class SplineSpace(Space):
         return self.store(values[..., None], self.zeros(1))[self.grid.owned][..., 0]
 
     def restrict(self, fine: Block, coarse: Block) -> None:
-        shares = _times(self._P[fine.dtype].T, self.own_values(fine))
+        shares = np.empty((self.coarser.functions.size, len(fine), fine.shape[-1]), fine.dtype)
+        plain_product(self._R[fine.dtype], self.own_values(fine), shares)
         self.coarser.store(self.coarser.functions.halo.add(shares), coarse)
 
     def prolong(self, coarse: Block, fine: Block, add: bool = False) -> None:
-        values = _times(self._P[fine.dtype], self.coarser.values(coarse))
-        self.store(values + self.own_values(fine) if add else values, fine)
-
-
-def _times(matrix: sparse.spmatrix, values: np.ndarray) -> np.ndarray:
-    return (matrix @ values.reshape(len(values), prod(values.shape[1:]))).reshape(-1, *values.shape[1:])
+        end = Finish(self.mask[fine.dtype], fine if add else None)
+        product(self._P[fine.dtype], self.coarser.values(coarse), self.slots, fine, fine, end)
 
 
 def with_levels(

@@ -1,29 +1,12 @@
-// Sparse matrices with a block for each pair of functions. Vectors are arrays (function, component, column).
-#include "layout.hpp"
+// Products of sparse matrices, with vectors and with each other.
+#include "sparse.hpp"
 
 namespace {
-
-using Index = std::int32_t;
-
-// A block is B x B. With B = 1, that number acts on every component alike.
-struct Matrix {
-  Int count, B;
-  const Int* starts;
-  const Index* columns;
-  const void *entries, *remainders;  // for each row, what rounding took from the sum of its entries; or none
-};
-
-template <class T, int W> struct Columns : Simd<T, W> {};
-template <class T> struct Columns<T, 1> {
-  using V = T;
-  static INLINE T load(const T* p) { return *p; }
-  static INLINE void store(T* p, T v) { *p = v; }
-};
 
 // A row's product with VECTORS vectors of W columns, which share each entry as it is loaded.
 template <class T, int D, int B, int W, int VECTORS> struct Row {
   using S = Columns<T, W>;
-  static constexpr int COUNT = VECTORS, LANES = W, WAYS = W * VECTORS > 8 || B == 1 || W * sizeof(T) == 16 ? 1 : D;
+  static constexpr int COUNT = VECTORS, WAYS = W * VECTORS > 8 || B == 1 || W * sizeof(T) == 16 ? 1 : D;
   typename S::V sum[WAYS][D][VECTORS] = {};  // several chains of sums keep the processor busy
 
   INLINE void add(const T* entry, const T* x, Int q) {
@@ -35,12 +18,10 @@ template <class T, int D, int B, int W, int VECTORS> struct Row {
       }
   }
 
-  // With the columns below `limit`, which come first. It fetches ahead for the row that a sweep takes next but one.
-  INLINE Row(const Matrix& m, Int row, const T* x, Int q, Int limit, Int way) {
+  INLINE Row(const Matrix& m, Int row, const T* x, Int q) {
     const T* entries = static_cast<const T*>(m.entries);
-    const Int ahead = m.starts[std::clamp(row + 2 * way, Int(0), m.count)] - m.starts[row];
-    for (Int pair = m.starts[row]; pair < m.starts[row + 1] && m.columns[pair] < limit; pair++) {
-      __builtin_prefetch(entries + (pair + ahead) * B * B);
+    for (Int pair = m.starts[row]; pair < m.starts[row + 1]; pair++) {
+      __builtin_prefetch(entries + (pair + 128) * B * B);
       add(entries + pair * B * B, x + m.columns[pair] * D * q, q);
     }
     if (m.remainders) add(static_cast<const T*>(m.remainders) + row * B * B, x + row * D * q, q);
@@ -49,22 +30,18 @@ template <class T, int D, int B, int W, int VECTORS> struct Row {
 };
 
 // Calls f(the row's product, its first column) for all q columns.
-template <class L, int B, class F> INLINE void by_columns(const Matrix& m, Int row, const void* from, Int q, Int limit, F f, Int way = 1) {
+template <class L, int B, class F> INLINE void by_columns(const Matrix& m, Int row, const void* x, Int q, F f) {
   using T = typename L::T;
-  const T* x = static_cast<const T*>(from);
-  if constexpr (L::ALONG) return f(Row<T, L::DIM, B, 1, 1>(m, row, x, 1, limit, way), 0);
-  else {
-    Int k = 0;
-    for (; q - k >= 3 * L::W && q - k != 4 * L::W; k += 3 * L::W) f(Row<T, L::DIM, B, L::W, 3>(m, row, x + k, q, limit, way), k);
-    for (; q - k >= 2 * L::W; k += 2 * L::W) f(Row<T, L::DIM, B, L::W, 2>(m, row, x + k, q, limit, way), k);
-    if (k < q) f(Row<T, L::DIM, B, L::W, 1>(m, row, x + k, q, limit, way), k);
-  }
+  constexpr int W = L::ALONG ? 1 : L::W;
+  by_vectors<W>(L::ALONG ? 1 : q, [&](auto vectors, Int k) INLINED {
+    f(Row<T, L::DIM, B, W, vectors>(m, row, static_cast<const T*>(x) + k, L::ALONG ? 1 : q), k);
+  });
 }
 
 template <class L, int B> void product(const Layout g, const Matrix m, const Index* slots, const void* x, const Finish end) {
   using V = typename L::V;
   for (Int row = 0; row < m.count; row++)
-    by_columns<L, B>(m, row, x, g.q, INT64_MAX, [&](const auto& y, Int first) INLINED {
+    by_columns<L, B>(m, row, x, g.q, [&](const auto& y, Int first) INLINED {
       UNROLL for (int v = 0; v < y.COUNT; v++) {
         const Int k = first + v * L::W;
         V dot{};
@@ -75,24 +52,6 @@ template <class L, int B> void product(const Layout g, const Matrix m, const Ind
         if (end.dots) L::add_to_columns(end.dots + k, dot);
       }
     });
-}
-
-template <class L> void sweep(const Matrix m, Int q, const typename L::T* inverses, const typename L::T* b, typename L::T* x, bool backwards) {
-  constexpr int D = L::DIM;
-  for (Int step = 0; step < m.count; step++) {
-    const Int row = backwards ? m.count - 1 - step : step;
-    by_columns<L, D>(m, row, x, q, backwards ? INT64_MAX : row, [&](const auto& y, Int first) INLINED {
-      using S = typename std::remove_reference_t<decltype(y)>::S;
-      UNROLL for (int v = 0; v < y.COUNT; v++) {
-        const Int at = row * D * q + first + v * y.LANES;
-        UNROLL for (int a = 0; a < D; a++) {
-          auto value = S::load(x + at + a * q);
-          UNROLL for (int c = 0; c < D; c++) value += inverses[(row * D + a) * D + c] * (S::load(b + at + c * q) - y.sum[0][c][v]);
-          S::store(x + at + a * q, value);
-        }
-      }
-    }, backwards ? -1 : 1);
-  }
 }
 
 // A sparse matrix of plain numbers.
@@ -143,16 +102,8 @@ EXPORT void sparse_plain_product(const Layout* g, const Matrix* m, const void* x
         UNROLL for (int a = 0; a < L::DIM; a++) UNROLL for (int v = 0; v < sums.COUNT; v++)
           std::remove_reference_t<decltype(sums)>::S::store(static_cast<typename L::T*>(y) + (row * L::DIM + a) * g->q + first + v * L::W, sums.sum[0][a][v]);
       };
-      m->B == 1 ? by_columns<L, 1>(*m, row, x, g->q, INT64_MAX, store) : by_columns<L, L::DIM>(*m, row, x, g->q, INT64_MAX, store);
+      m->B == 1 ? by_columns<L, 1>(*m, row, x, g->q, store) : by_columns<L, L::DIM>(*m, row, x, g->q, store);
     }
-  });
-}
-
-// One sweep of block Gauss-Seidel: forwards from x = 0, or backwards from any x.
-EXPORT void sparse_sweep(const Layout* g, const Matrix* m, const void* inverses, const void* b, void* x, Int backwards) {
-  with_lanes(*g, [&](auto lanes) {
-    using T = typename decltype(lanes)::T;
-    sweep<decltype(lanes)>(*m, g->q, static_cast<const T*>(inverses), static_cast<const T*>(b), static_cast<T*>(x), backwards);
   });
 }
 

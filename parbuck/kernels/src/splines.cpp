@@ -125,36 +125,46 @@ template <int D> struct Cell {
 
 enum Kind : Int { STIFFNESS, GEOMETRIC, MASS };
 
-template <int D> void assemble(const Pieces& p, Kind kind, const double* u, Int size, const Int* starts, const Index* columns, double* entries) {
+// A piece's matrix is made by pairs of functions, with SIZE numbers for each, and so added to its rows in runs.
+template <int D, int SIZE> void assemble(const Pieces& p, Kind kind, const double* u, Int size, const Int* starts, const Index* columns, double* entries) {
   using C = Cell<D>;
   const C cell(p);
-  std::vector<Int> position(size);
-  typename C::Matrix own[D][D], whole[D][D];
+  std::vector<Index> position(size);
+  typename C::Matrix T[D][D];
+  double own[C::N][C::N][SIZE], whole[C::N][C::N][SIZE];
   bool has_whole = false;
   for (Int piece = 0; piece < p.count; piece++) {
     const bool is_whole = p.rows[piece] < 0 && kind != GEOMETRIC;
-    auto& T = is_whole ? whole : own;
+    auto& blocks = is_whole ? whole : own;
     if (is_whole && std::exchange(has_whole, true)) {
-    } else if (kind == STIFFNESS) cell.gradients(piece, p.trace, T);
-    else if (kind == GEOMETRIC) cell.geometric(piece, u, T[0][0]);
-    else {
-      typename C::Weights w;
-      cell.weights(piece, 0, w);
-      std::fill_n(T[0][0], C::N * C::N, 0.0);
-      cell.add(w, -1, -1, 1, T[0][0]);
+    } else if constexpr (SIZE > 1) {
+      cell.gradients(piece, p.trace, T);
+      for (int a = 0; a < C::N; a++)
+        for (int b = 0; b <= a; b++) {
+          double block[D][D];
+          cell.stiffness(T, a, b, block);
+          UNROLL for (int k = 0; k < SIZE; k++) blocks[a][b][k] = block[k / D][k % D], blocks[b][a][k] = block[k % D][k / D];
+        }
+    } else {
+      if (kind == GEOMETRIC) cell.geometric(piece, u, T[0][0]);
+      else {
+        typename C::Weights w;
+        cell.weights(piece, 0, w);
+        std::fill_n(T[0][0], C::N * C::N, 0.0);
+        cell.add(w, -1, -1, 1, T[0][0]);
+      }
+      for (int a = 0; a < C::N; a++) for (int b = 0; b < C::N; b++) blocks[a][b][0] = T[0][0][cell.at[a][b]];
     }
     const Index* functions = p.functions + piece * C::N;
+    const double modulus = p.moduli[piece];
     for (int a = 0; a < C::N; a++) {
-      for (Int pair = starts[functions[a]]; pair < starts[functions[a] + 1]; pair++) position[columns[pair]] = pair;
+      const Int first = starts[functions[a]], length = starts[functions[a] + 1] - first;
+      for (Index k = 0; k < length; k++) position[columns[first + k]] = k;
       for (int b = 0; b < C::N; b++) {
-        const Int pair = position[functions[b]];
-        if (kind != STIFFNESS) {
-          entries[pair] += p.moduli[piece] * T[0][0][cell.at[a][b]];
-          continue;
-        }
-        double block[D][D];
-        cell.stiffness(T, a, b, block);
-        UNROLL for (int k = 0; k < D * D; k++) entries[pair * D * D + k] += p.moduli[piece] * block[k / D][k % D];
+        double* out = entries + (first + position[functions[b]]) * SIZE;
+        using Four = Simd<double, 4>;
+        UNROLL for (int k = 0; k + 4 <= SIZE; k += 4) Four::store(out + k, Four::load(out + k) + modulus * Four::load(blocks[a][b] + k));
+        if (SIZE % 4) out[SIZE - 1] += modulus * blocks[a][b][SIZE - 1];
       }
     }
   }
@@ -167,30 +177,40 @@ template <int D> void energies(const Pieces& p, const double* u, Int q, const do
   using V = typename S::V;
   const C cell(p);
   typename C::Matrix own[D][D], whole[D][D], G;
-  bool has_whole = false;
+  struct { double block[D][D], plain; } pairs[C::N][C::N];
+  const auto gather = [&](const auto& T) {
+    for (int a = 0; a < C::N; a++)
+      for (int b = 0; b <= a; b++) {
+        cell.stiffness(T, a, b, pairs[a][b].block), pairs[a][b].plain = 0;
+        UNROLL for (int i = 0; i < D; i++) pairs[a][b].plain += T[i][i][cell.at[a][b]];
+      }
+  };
+  bool has_whole = false, last_whole = false;
   for (Int piece = 0; piece < p.count; piece++) {
     auto& T = p.rows[piece] < 0 ? whole : own;
     if (p.rows[piece] >= 0 || !std::exchange(has_whole, true)) cell.gradients(piece, 0, T);
+    if (p.rows[piece] >= 0 || !last_whole) gather(T);
+    last_whole = p.rows[piece] < 0;
     cell.geometric(piece, u, G);
     const Index* functions = p.functions + piece * C::N;
     for (Int k = 0; k < q; k += W) {
       V v[C::N][D], sums[3] = {};
       for (int a = 0; a < C::N; a++)
         for (int i = 0; i < D; i++) v[a][i] = S::load(x + (Int(functions[a]) * D + i) * q + k) - S::load(x + (Int(functions[C::N / 2]) * D + i) * q + k);
-      for (int a = 0; a < C::N; a++)
-        for (int b = 0; b <= a; b++) {
-          double block[D][D], plain = 0;
-          cell.stiffness(T, a, b, block);
-          V strain = {}, along = {};
+      for (int a = 0; a < C::N; a++) {
+        V forces[3][D] = {};  // on function a: from those before it, which count twice, and from itself
+        const auto add = [&](int b) INLINED {
           UNROLL for (int i = 0; i < D; i++) {
-            V force = {};
-            UNROLL for (int j = 0; j < D; j++) force += block[i][j] * v[b][j];
-            strain += force * v[a][i], along += v[a][i] * v[b][i], plain += T[i][i][cell.at[a][b]];
+            UNROLL for (int j = 0; j < D; j++) forces[0][i] += pairs[a][b].block[i][j] * v[b][j];
+            forces[1][i] += G[cell.at[a][b]] * v[b][i], forces[2][i] += pairs[a][b].plain * v[b][i];
           }
-          const double twice = (a == b ? 1 : 2) * p.moduli[piece];
-          sums[0] += twice * strain, sums[1] += twice * G[cell.at[a][b]] * along, sums[2] += twice * plain * along;
-        }
-      for (int form = 0; form < 3; form++) S::store(out + (form * p.count + piece) * q + k, sums[form]);
+        };
+        for (int b = 0; b < a; b++) add(b);
+        UNROLL for (int n = 0; n < 3 * D; n++) forces[n / D][n % D] *= 2;
+        add(a);
+        UNROLL for (int n = 0; n < 3 * D; n++) sums[n / D] += forces[n / D][n % D] * v[a][n % D];
+      }
+      for (int form = 0; form < 3; form++) S::store(out + (form * p.count + piece) * q + k, p.moduli[piece] * sums[form]);
     }
   }
 }
@@ -360,7 +380,7 @@ template <int D, int W> void evaluate(Int n, const double* points, const Int* pi
 // Adds K, G(u) or M to the entries of a pattern of `size` rows. G and M have one number for each pair.
 EXPORT void assemble_splines(const Pieces* p, Kind kind, const double* u, Int size, const Int* starts, const Index* columns, double* entries) {
   FlushSubnormals flush;
-  (p->dim == 2 ? assemble<2> : assemble<3>)(*p, kind, u, size, starts, columns, entries);
+  (kind == STIFFNESS ? p->dim == 2 ? assemble<2, 4> : assemble<3, 9> : p->dim == 2 ? assemble<2, 1> : assemble<3, 1>)(*p, kind, u, size, starts, columns, entries);
 }
 
 // x'K x, x'G(u) x and the integral of the modulus times |grad x|^2, by piece and by column.

@@ -67,6 +67,10 @@ class Operator(ABC):
     def smooth_up(self, work: Block, b: Block, x: Block) -> None:
         """The adjoint of that, which improves a given x."""
 
+    def steady(self) -> bool:
+        """Has it smooth from now on in a way that cannot diverge. Returns whether that is a change."""
+        return False
+
     def apply(self, x: Block, out: Block, scale: ArrayLike = 1.0, b: Block | None = None) -> Block:
         """Sets and returns out = b + scale A x.
 

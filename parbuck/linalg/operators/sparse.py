@@ -1,4 +1,4 @@
-"""An assembled operator on splines, which is smoothed by Gauss-Seidel."""
+"""An assembled operator on splines, which is smoothed by an incomplete factorization."""
 
 from functools import cached_property
 
@@ -8,8 +8,12 @@ from parbuck.arrays import Block
 from parbuck.grid.blocks import Precisions
 from parbuck.grid.splines.space import SplineSpace
 from parbuck.kernels import sparse
+from parbuck.kernels.incomplete import Incomplete
 from parbuck.kernels.products import Finish
 from parbuck.linalg.operators.operator import Operator
+
+# The share of the dropped fill that the smoother makes up for at first. With less, CG gains nothing.
+MADE_UP = 0.1
 
 
 def as_blocks(entries: np.ndarray, dim: int) -> np.ndarray:
@@ -20,11 +24,12 @@ def as_blocks(entries: np.ndarray, dim: int) -> np.ndarray:
 class SparseOperator(Operator):
     """`entries` are those of the space's pattern; see `parbuck.kernels.sparse`."""
 
-    SMOOTHER = "block Gauss-Seidel"
+    SMOOTHER = "incomplete block Cholesky"
     space: SplineSpace
 
     def __init__(self, space: SplineSpace, entries: np.ndarray):
         super().__init__(space)
+        self._made_up = MADE_UP
         self.entries, self._exact = entries, sparse.Matrix(space.functions.pattern, entries)
 
     @cached_property
@@ -65,30 +70,32 @@ class SparseOperator(Operator):
         return SparseOperator(coarse, coarse.functions.gathered(shares))
 
     @cached_property
-    def _inverses(self) -> Precisions:
-        """Those of the diagonal blocks D, each made heavier where other ranks' rows pull on it.
+    def _incomplete(self) -> Incomplete:
+        """Each rank factorizes its own rows, and they all smooth at the same time.
 
-        The ranks sweep at the same time. That converges if 2 D' - D - C is definite, for the heavier D' and
-        the couplings C between ranks. Gershgorin's bound on C, scaled by D, says how heavy will do.
+        That converges if 2 M - K is definite. Across a chessboard of ranks it is, since K stays so when the
+        black ones change their sign. So only the couplings between ranks of one colour are made up for.
         """
-        functions, pattern = self.space.functions, self._exact.pattern
-        values, vectors = np.linalg.eigh(self._own_blocks)
-        scales = np.zeros((functions.size, *vectors.shape[1:]))
-        scales[: functions.own] = vectors / np.sqrt(np.abs(values))[:, None]
-        functions.halo.fill(scales)
-        (pairs,) = np.nonzero(pattern.columns >= functions.own)
-        rows = np.searchsorted(pattern.starts, pairs, "right") - 1
-        scaled = scales[rows].swapaxes(1, 2) @ self.entries[pairs] @ scales[pattern.columns[pairs]]
-        pulls = np.bincount(rows, np.abs(scaled).sum(axis=2).max(axis=1), functions.own)
-        own = scales[: functions.own]
-        return Precisions(own @ own.swapaxes(1, 2) / np.maximum(1, 0.6 + pulls / 2)[:, None, None])
+        space, functions = self.space, self.space.functions
+
+        def widened(scales: np.ndarray) -> np.ndarray:
+            scales = functions.halo.fill(
+                np.pad(scales, [(0, functions.size - functions.own), (0, 0), (0, 0)])
+            )
+            return scales * space.same_colour[:, None, None]
+
+        return Incomplete(self._exact, widened, self._made_up)
+
+    def steady(self) -> bool:
+        if self._made_up == 1 or "_incomplete" not in vars(self):
+            return False
+        self._made_up = 1.0
+        del self._incomplete
+        self.coarser.steady()
+        return True
 
     def smooth_down(self, work: Block, b: Block, x: Block) -> None:
-        values = np.zeros((self.space.functions.size, len(x), x.shape[-1]), x.dtype)
-        sparse.sweep(self._matrix(x), self._inverses[x.dtype], self.space.own_values(b), values, False)
-        self.space.store(values, x)
+        self._incomplete.solve(self.space.slots, b, x, add=False)
 
     def smooth_up(self, work: Block, b: Block, x: Block) -> None:
-        values = self.space.values(x)
-        sparse.sweep(self._matrix(x), self._inverses[x.dtype], self.space.own_values(b), values, True)
-        self.space.store(values, x)
+        self._incomplete.solve(self.space.slots, self.apply(x, work, -1.0, b), x, add=True)
