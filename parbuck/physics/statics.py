@@ -29,8 +29,9 @@ class Statics:
         depth: a further level whose modes will be asked for.
     """
 
-    def __init__(self, problem: Problem, comm: MPI.Comm, depth: int = 1):
-        self.plan, self.timers = plan(problem, comm.size, depth), LoggedTimers()
+    def __init__(self, problem: Problem, comm: MPI.Comm, depth: int = 1, timers: LoggedTimers | None = None):
+        self.plan, self.timers = plan(problem, comm.size, depth), timers or LoggedTimers()
+        self._companions: list[Statics] = []
         with self.timers("setup"):
             grid = Grid.create(comm.Dup(), problem.mesh.cells, self.plan.split)
             self.model = Model(problem, grid, self.plan.levels)
@@ -45,10 +46,17 @@ class Statics:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         if error is None or struck_all(error):  # otherwise the other ranks are not here to join in
+            for companion in self._companions:
+                companion.__exit__(kind, error, traceback)
             for multigrid in self._multigrids:
                 multigrid.destroy()
             self.model.destroy()
             self.model.grid.comm.Free()
+
+    def companion(self, problem: Problem) -> "Statics":
+        """Those of another problem, which share the timers and end with these."""
+        self._companions.append(Statics(problem, self.model.grid.comm, timers=self.timers))
+        return self._companions[-1]
 
     def expect_modes(self) -> None:
         """Has cycles end on the level that the modes need factorized anyway, which spares another."""

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from parbuck.arrays import Mask
 from parbuck.errors import Interrupted
-from parbuck.optimizer.automatic.layout import Layout
 from parbuck.optimizer.automatic.shaping import Shaping
 from parbuck.physics.statics import Statics
 from parbuck.responses.response import Limit
@@ -33,8 +33,8 @@ def ending(shaping: Shaping, steps: int, stopped: bool) -> Conclusion:
 
 
 def unmade(
-    statics: Statics, layout: Layout, limits: Sequence[Limit], steps: int, reason: str, stopped: bool
+    statics: Statics, cells: Mask, limits: Sequence[Limit], steps: int, reason: str, stopped: bool
 ) -> Conclusion:
     """The layout's cells, where they have no shape."""
-    state = replace(statics.solve_part(layout.maker.cut(layout.filtered())), step=steps)
+    state = replace(statics.solve_part(cells), step=steps)
     return replace(unmade_part(state, limits, reason), stopped=stopped)

@@ -6,13 +6,12 @@ from math import ceil
 import numpy as np
 
 from parbuck.arrays import Field
+from parbuck.design.bounds import Bounds
 from parbuck.design.chain import Chain, PullBack
 from parbuck.design.fade import Fade
 from parbuck.design.filter import DensityFilter
 from parbuck.design.mirror import mirrors
 from parbuck.design.projection import Projection
-from parbuck.design.surface.first import fenced
-from parbuck.design.surface.surfaces import Surfaces
 from parbuck.optimizer.automatic import guards, tuning
 from parbuck.optimizer.automatic.collapse_aims import first_aim
 from parbuck.optimizer.automatic.modes import dormant, next_count
@@ -41,21 +40,18 @@ def _nominal(limit: Limit) -> Limit:
 class Layout:
     """One number, its `progress` from 0 to 1, sets all its parameters. Every method is collective."""
 
-    def __init__(self, goal: Goal, verifier: Verifier, surfaces: Surfaces, initial: Field):
+    def __init__(self, goal: Goal, verifier: Verifier, maker: PartMaker, fences: Bounds, initial: Field):
         goal = replace(
             goal, limits=[_nominal(first_aim(own, verifier.statics.model.problem)) for own in goal.limits]
         )
         self._goal, self._verifier, self._statics = goal, verifier, verifier.statics
         self._model, self._problem = model, problem = verifier.statics.model, verifier.statics.model.problem
-        self.maker, self._lightest = PartMaker(model), goal.sheds_material
-        self._bounds, self._lattice = (
-            fenced(surfaces, self.maker.bounds),
-            problem.stated.maximize == "buckling",
-        )
-        self._props = Props(self.maker.shop, self._bounds)
+        self._maker, self._bounds, self._lightest = maker, fences, goal.sheds_material
+        self._lattice = problem.stated.maximize == "buckling"
+        self._props = Props(self._maker.shop, self._bounds)
         # A span that carries only itself gains most from flanges that are as thin as a shape's may be.
-        self._choose_filter(walled=not self.maker.spans_supports)
-        self.guard = guards.LeverGuard(goal.limits if self._lightest else [], self._statics)
+        self._choose_filter(walled=not self._maker.spans_supports)
+        self._guard = guards.LeverGuard(goal.limits if self._lightest else [], self._statics)
         if problem.design.initial is None:
             initial = np.full(model.grid.shape, self._first_density())
         start = self._bounds.impose(Projection(tuning.BETAS[0], 0.5).inverse(initial))
@@ -72,7 +68,7 @@ class Layout:
             self._smoothing = Chain(
                 DensityFilter(grid, mesh, design.filter_radius or 0.0, self._model.setup, walled),
                 mirrors(grid, mesh, design.mirror),
-                self.maker.shop.design_map(self._bounds),
+                self._maker.shop.design_map(self._bounds),
             )
         self._walled = walled
 
@@ -109,7 +105,7 @@ class Layout:
         it is not faded, and short moves keep it from jumping that gap."""
         timers, spans, erosion = (
             self._statics.timers,
-            self.maker.spans_supports,
+            self._maker.spans_supports,
             tuning.EROSION * self._sharpness,
         )
         faint = tuning.FAINT * self._sharpness * (not spans)
@@ -172,12 +168,21 @@ class Layout:
         limits = guards.eased(limits, evaluation, 1 - self._sharpness) if self._lightest else limits
         aims = [guards.within_reach(limit, evaluation) for limit in limits]
         if self._lightest:
-            aims, evaluation = self.guard.added(aims, evaluation)
+            aims, evaluation = self._guard.added(aims, evaluation)
             aims = [*aims, guards.least_volume(self._goal.objective.responses[0], aims, evaluation)]
         return aims, evaluation
 
     def filtered(self) -> Field:
         return self._smoothing.forward(self._mma.x)[0]
+
+    def _plain(self) -> Field:
+        return self._projected(self._smoothing.forward(self._mma.x)[0], 0.5)[0]
+
+    def release(self) -> list[Limit]:
+        """Frees its modes. Returns the guards that the shape must keep too."""
+        for response in self._goal.load_factors:
+            response.release()
+        return self._guard.limits(self._goal.limits)
 
     def save(self) -> Saved:
         numbers, fields = self._mma.save()
@@ -188,7 +193,7 @@ class Layout:
             "factors": self._factors,
             "walled": self._walled,
         }
-        return Saved(numbers, {"density": self._projected(self.filtered(), 0.5)[0], **fields})
+        return Saved(numbers, {"density": self._plain(), **fields})
 
     def restore(self, saved: Saved) -> None:
         """Up to format 4, a `course` had the progress, of which this stage was the first three quarters.
@@ -198,7 +203,7 @@ class Layout:
         numbers, fields = saved
         if not numbers.get("walled"):
             self._choose_filter(walled=False)
-        self._mma.restore(numbers, fields)
+        self._mma.restore(numbers, fields | {"variables": self._bounds.impose(fields["variables"])})
         self._factors = tuple(numbers.get("factors", ()))
         own, self.excesses = numbers.get("course", numbers), numbers.get("excesses", {})
         self.progress, self.modes = min(1.0, own["progress"] / (1 if own is numbers else 0.75)), own["modes"]

@@ -1,12 +1,12 @@
 """The automatic strategy: a layout finds the members, the shape meets the limits, and checks correct it."""
 
 from parbuck.arrays import Field
-from parbuck.design.surface.first import first_level
+from parbuck.design.surface.first import fenced, first_level
 from parbuck.design.surface.surfaces import Surfaces
 from parbuck.errors import Unfit
+from parbuck.optimizer.automatic.coarse import layout_of
 from parbuck.optimizer.automatic.course import USUAL_STEPS
 from parbuck.optimizer.automatic.ending import ending, unmade
-from parbuck.optimizer.automatic.layout import Layout
 from parbuck.optimizer.automatic.shaping import Shaping
 from parbuck.optimizer.automatic.tuning import ROUND, SHED
 from parbuck.optimizer.strategy import Saved, Step
@@ -14,6 +14,7 @@ from parbuck.responses.goal import Goal
 from parbuck.responses.volume import most_volume
 from parbuck.verify.final.conclusion import Conclusion
 from parbuck.verify.modes.verifier import Verifier
+from parbuck.verify.part import PartMaker
 
 
 class Automatic:
@@ -23,7 +24,10 @@ class Automatic:
         self._goal, self._verifier, model = goal, verifier, verifier.statics.model
         with verifier.statics.timers("setup"):
             self._surfaces = Surfaces(model.grid, model.problem)
-        self._layout = Layout(goal, verifier, self._surfaces, initial)
+        self._maker = PartMaker(model)
+        self._layout = layout_of(
+            goal, verifier, self._maker, fenced(self._surfaces, self._maker.bounds), initial
+        )
         self._most, self.steps = model.problem.most_steps, 0
         self._shaping: Shaping | None = None
         self._unfit = False  # the layout has no shape that could serve
@@ -51,19 +55,15 @@ class Automatic:
 
     def _handed_over(self, level: Field | None = None) -> Shaping:
         """With the steps to shed it, a shape may start with more volume, and so keep the faint members."""
-        layout, statics = self._layout, self._verifier.statics
-        for response in self._goal.load_factors:
-            response.release()
+        layout, maker, statics = self._layout, self._maker, self._verifier.statics
+        guards = layout.release()
         if level is None:
             most = (most_volume(statics.model) or 1.0) * (
                 1 + SHED * min(2, (self._most - self.steps) // ROUND)
             )
             with statics.timers("fairing"):
-                level = first_level(
-                    self._surfaces, layout.filtered(), layout.maker.cut, layout.maker.bounds, most
-                )
-        guards = layout.guard.limits(self._goal.limits)
-        return Shaping(self._goal, self._verifier, self._surfaces, layout.maker, level, layout.modes, guards)
+                level = first_level(self._surfaces, layout.filtered(), maker.cut, maker.bounds, most)
+        return Shaping(self._goal, self._verifier, self._surfaces, maker, level, layout.modes, guards)
 
     def save(self) -> Saved:
         return (self._shaping or self._layout).save()
@@ -86,7 +86,7 @@ class Automatic:
         except Unfit as error:
             return unmade(
                 self._verifier.statics,
-                self._layout,
+                self._maker.cut(self._layout.filtered()),
                 self._goal.limits,
                 self.steps,
                 str(error),
