@@ -17,7 +17,7 @@ from typing_extensions import TypeVar
 
 from parbuck.arrays import Block, Field, Numbers
 from parbuck.eigen.lift import Correction
-from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting
+from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting, Memory
 from parbuck.eigen.pencil import Eigenpairs
 from parbuck.errors import InputError
 from parbuck.linalg.multigrid import Indefinite
@@ -122,10 +122,13 @@ class ExactModes:
     """An eigensolver for each loading, of any body. Every method is collective.
 
     Args:
-        coarse: as for `Eigensolver`.
+        coarse, memory: as for `Eigensolver`; the second, for each loading.
     """
 
-    def __init__(self, problem: Problem, coarse: int):
+    def __init__(
+        self, problem: Problem, coarse: int, memory: Callable[[Loading], Memory | None] = lambda _: None
+    ):
+        self._memory = memory
         self._coarse, self._settings, stated = coarse, problem.solver, problem.buckling
         self._lifting = Lifting(stated.smoothing, stated.ritz, stated.refinements)
         self._solvers: dict[Loading, Eigensolver] = {}
@@ -184,7 +187,9 @@ class ExactModes:
         return modes.first(int(np.count_nonzero(modes.overloads >= least)))
 
     def _solver(self, loading: Loading) -> Eigensolver:
-        return self._solvers.setdefault(loading, Eigensolver(self._coarse, self._lifting, self._settings))
+        return self._solvers.setdefault(
+            loading, Eigensolver(self._coarse, self._lifting, self._settings, self._memory(loading))
+        )
 
 
 class ModeFinder(ExactModes):

@@ -12,6 +12,7 @@ from parbuck.collective import Guard
 from parbuck.design.surface.handles import Handles
 from parbuck.optimizer.automatic.analysis import Seen
 from parbuck.physics.buckling import ModeFinder
+from parbuck.physics.cut.carried import Carried
 from parbuck.responses.goal import goal_of
 from parbuck.responses.own import OwnResponse
 from parbuck.responses.response import Values
@@ -79,7 +80,13 @@ def _slopes(comm, problem, bars, respond, width):
         def look(share):
             moved = surfaces.shifted(level, share * move)
             seen = Seen.of(
-                Verifier(statics, finder), surfaces, moved, scale, 2, dict.fromkeys(problem.cases, 0)
+                Verifier(statics, finder),
+                surfaces,
+                moved,
+                scale,
+                2,
+                dict.fromkeys(problem.cases, 0),
+                Carried(False),
             )
             handles = Handles(surfaces, moved, seen.shape.points, seen.shape.areas)
             found = [

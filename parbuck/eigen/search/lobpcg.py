@@ -28,11 +28,15 @@ DRIFT = 0.1
 
 
 class Wanted(NamedTuple):
-    """The `pairs` largest mu above `floor`, each to about the relative `tolerance`."""
+    """The `pairs` largest mu above `floor`, each to about the relative `tolerance`.
+
+    A residual may be larger by `grade` times the share by which its mu lies below the first.
+    """
 
     pairs: int
     tolerance: float
     floor: float
+    grade: float = 0.0
 
 
 def _add_noise(A: Operator, B: Operator, block: Block, first: int) -> None:
@@ -62,8 +66,9 @@ def _next_basis(grams: Numbers, columns: int, floor: float) -> tuple[Numbers, Nu
 
 def _settled(mu: Numbers, residuals: Numbers, wanted: Wanted) -> Mask:
     """The residual in the norm of inv(B) bounds the distance to an eigenvalue."""
-    _, tolerance, floor = wanted
-    return np.where(mu > floor, residuals <= 0.1 * np.sqrt(tolerance) * mu, mu + residuals <= floor)
+    _, tolerance, floor, grade = wanted
+    allowed = 0.1 * np.sqrt(tolerance) + grade * (1 - mu / mu.max(initial=floor or 1e-300))
+    return np.where(mu > floor, residuals <= allowed * mu, mu + residuals <= floor)
 
 
 def _converged(locked: Numbers, mu: Numbers, residuals: Numbers, wanted: Wanted) -> bool:

@@ -1,10 +1,11 @@
 """A solid that rank 0 has as surfaces, as each rank's pieces of it. Lengths are in the splines' cells."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 from scipy import spatial
 
 from parbuck.arrays import Numbers
@@ -27,6 +28,13 @@ class Located(NamedTuple):
     offsets: Numbers  # (n, dim), from the lowest corner of the piece's cell
 
 
+def within(comm: MPI.Comm, simplices: Numbers, boxes: np.ndarray) -> Numbers:
+    """Gives each rank those of rank 0's that it needs to cut its box: (ranks, 2, dim). Collective."""
+    low, high = (reduce(own, simplices[..., :-1].swapaxes(0, 1)) for own in (np.minimum, np.maximum))
+    groups = [((high >= a[:-1] - 1) & (low <= b[:-1] + 1)).all(axis=1) for a, b in boxes]
+    return scattered(comm, groups, simplices)[0]
+
+
 class CutSolid:
     """Creating it is collective.
 
@@ -40,11 +48,7 @@ class CutSolid:
 
     def __init__(self, bricks: Bricks, surfaces: Sequence[Numbers]):
         self.bricks, comm, dim = bricks, bricks.comm, bricks.grid.dim
-        parts = []
-        for simplices in surfaces:
-            low, high = simplices.min(axis=1)[:, :-1], simplices.max(axis=1)[:, :-1]
-            groups = [((high >= a[:-1] - 1) & (low <= b[:-1] + 1)).all(axis=1) for a, b in bricks.boxes]
-            parts.append(cuts.cut(scattered(comm, groups, simplices)[0], *bricks.boxes[comm.rank]))
+        parts = [cuts.cut(within(comm, own, bricks.boxes), *bricks.boxes[comm.rank]) for own in surfaces]
         firsts, rows = (np.cumsum([0, *(len(own[k]) for own in parts)]) for k in (0, 2))
         joints = [
             own.joints + [firsts[k], np.uint64(k * SALT % 2**64).astype(np.int64)]

@@ -27,5 +27,5 @@ def spline_unknowns(problem: Problem) -> tuple[float, float]:
 
     first, needed = grain / resolutions.STEP_ACROSS[mesh.dim], resolutions.TIGHTEST / resolutions.ALONG_RADIUS
     step = min(unknowns(first), max(resolutions.most_in_steps(mesh), unknowns(2 * first)))
-    check = min(unknowns(needed), max(resolutions.MOST, resolutions.MOST_PER_CELL * mesh.dim * cells))
+    check = min(unknowns(needed), resolutions.most_in_checks(problem, cells))
     return step, check

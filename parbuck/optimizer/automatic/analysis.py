@@ -12,6 +12,7 @@ from parbuck.design.surface.surfaces import Surfaces
 from parbuck.linalg.direct.budget import Use
 from parbuck.physics.buckling import Modes
 from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.carried import Carried
 from parbuck.physics.cut.moving import MovingShape
 from parbuck.physics.cut.state import ShapeState
 from parbuck.responses.buckling import LoadFactors
@@ -38,6 +39,7 @@ class Seen(NamedTuple):
         bodies: how many the shape has.
         crumbs: true points on the loose lumps that it leaves out.
         whole: the room's volume, in cells.
+        carried: the modes of the steps before.
     """
 
     shape: MovingShape
@@ -45,6 +47,7 @@ class Seen(NamedTuple):
     bodies: int
     crumbs: Numbers
     whole: float
+    carried: Carried
 
     @classmethod
     def of(
@@ -55,6 +58,7 @@ class Seen(NamedTuple):
         scale: Numbers | None,
         count: int,
         cases: Mapping[str, float],
+        carried: Carried,
     ) -> "Seen":
         """Raises `Unfit` for a shape that cannot serve its problem.
 
@@ -86,12 +90,12 @@ class Seen(NamedTuple):
         try:
             with timers("shape"):
                 shape = MovingShape.of(model, state, mounted)
-            findings = buckling_of(state, count, cases, verifier.heartbeat, only_those=True)
+            findings = buckling_of(state, count, cases, verifier.heartbeat, carried, only_those=True)
         except Exception:
             state.destroy()
             raise
         shape = replace(shape, load_factors=tuple(findings.factors()[: problem.buckling.modes]))
-        return cls(shape, findings.structural(count), bodies, crumbs, surfaces.room.volume)
+        return cls(shape, findings.structural(count), bodies, crumbs, surfaces.room.volume, carried)
 
     def values(self, response: Response) -> Values:
         """Of any response but a stress."""
@@ -108,7 +112,7 @@ class Seen(NamedTuple):
                     shape, [own for own in self.buckling if problem.cases[own.loading.case] == case]
                 )
             case Frequency():
-                return modes.periods(shape, vibrations_of(shape.statics, MODES))
+                return modes.periods(shape, vibrations_of(shape.statics, self.carried, MODES))
         assert isinstance(response, OwnResponse)
         own = response.evaluate(shape)
         return replace(own, gradients=lambda: shape.by_moves(own.gradients()))

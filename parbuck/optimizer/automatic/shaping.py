@@ -19,6 +19,7 @@ from parbuck.optimizer.automatic.moves import Move, Mover, is_hot
 from parbuck.optimizer.automatic.pruning import idlest
 from parbuck.optimizer.automatic.tuning import MARGIN, ROUND
 from parbuck.optimizer.strategy import Saved, Step
+from parbuck.physics.cut.carried import Carried
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.goal import Goal
 from parbuck.responses.response import Limit, Response, Values
@@ -70,7 +71,7 @@ class Shaping:
         self.course, self.level, self._fallback = Course(modes), level, surfaces.thickened(level)
         self._tried, self._density = np.zeros(model.grid.shape, bool), np.zeros(model.grid.shape)
         self._seen: Seen | None = None
-        self._most = most_volume(model) or 1.0
+        self._most, self._carried = most_volume(model) or 1.0, Carried(hunts=False)
 
     def latest(self) -> Field:
         """The last level that is known to serve, or the first; within the volume."""
@@ -124,7 +125,9 @@ class Shaping:
         asleep = [] if course.pruned else dormant(self._goal, self._surfaces.problem, course.excesses, number)
         skipped = {own.response.case for own in asleep if isinstance(own.response, LoadFactors)}
         cases = {case: limit for case, limit in checks.cases.items() if case not in skipped}
-        seen = self._seen = Seen.of(self._verifier, self._surfaces, level, scale, course.modes, cases)
+        seen = self._seen = Seen.of(
+            self._verifier, self._surfaces, level, scale, course.modes, cases, self._carried
+        )
         seen = seen._replace(
             shape=replace(
                 seen.shape,

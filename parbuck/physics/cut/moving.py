@@ -15,15 +15,15 @@ from parbuck.conditions.loads.kinds import acceleration
 from parbuck.geometry.probes import Probes
 from parbuck.grid.blocks import width
 from parbuck.grid.splines.halo import grouped, scattered
-from parbuck.grid.splines.solid import Located
-from parbuck.kernels import splines
+from parbuck.grid.splines.solid import Located, within
+from parbuck.kernels import cuts, splines
 from parbuck.physics.cut.body import CutBody
 from parbuck.physics.cut.state import HeldShape, ShapeState
 from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model
 from parbuck.problem import Problem
+from parbuck.shape import booleans
 from parbuck.shape.conditions.mounted import Mounted
-from parbuck.shape.conditions.quadrature import in_volume
 from parbuck.shape.conditions.skin import Skin
 from parbuck.timers import Timers
 
@@ -48,10 +48,18 @@ def cells_at(model: Model, points: Numbers) -> tuple[np.ndarray, ...]:
 
 def shares_of(model: Model, mounted: Mounted | None) -> Field:
     """Each cell's share of a shape that rank 0 has."""
-    ones, shares = np.ones(model.grid.dim), np.zeros(model.grid.shape)
-    pieces = in_volume(mounted.solid, ones, ones)[:2] if mounted else (np.empty((0, len(ones))), np.empty(0))
-    points, volumes = dealt(model, *pieces)
-    np.add.at(shares, cells_at(model, points), volumes)
+    grid, mesh, shares = model.grid, model.problem.mesh, np.zeros(model.grid.shape)
+    simplices = (
+        cuts.off_the_planes(*booleans.facets(mounted.solid)) if mounted else np.empty((0, *[grid.dim] * 2))
+    )
+    corners = np.array([(own.start, own.stop) for own in grid.box]).T - mesh.offset
+    boxes = np.array(grid.comm.allgather(corners)).clip(0, mesh.design_cells)
+    own = within(grid.comm, simplices, boxes)
+    low, high = boxes[grid.comm.rank]
+    if (high > low).all():
+        pieces = cuts.cut(own, low, high, 2)
+        volumes = np.r_[pieces.moments.reshape(-1, 2**grid.dim)[:, 0], 1][pieces.rows]
+        np.add.at(shares, tuple((pieces.cells - corners[0]).T), volumes * (volumes > 1e-7))
     return shares.clip(0, 1)
 
 
@@ -210,10 +218,11 @@ class MovingShape:
     def adjoints(self, held: HeldShape, shares: Numbers) -> Block:
         """z = inv(K) times the loads to which each rank adds these values, whatever their size."""
         loads, space = held.space.summed(shares), held.space
-        sizes, z = np.sqrt(space.dots(loads, loads)), space.zeros(loads.shape[-1])
-        loads /= np.where(sizes > 0, sizes, 1)
+        sizes, tolerance = np.sqrt(space.dots(loads, loads)), held.system.settings.adjoint_tolerance
+        dtype = held.system.precision(tolerance) if held.system.bottom(1) > 1 else np.float64
+        z = space.zeros(loads.shape[-1], dtype)
         with self.timers("adjoint"):
-            held.system.solve(loads, z, held.system.settings.adjoint_tolerance)
+            held.system.solve((loads / np.where(sizes > 0, sizes, 1)).astype(dtype), z, tolerance)
         return z * sizes
 
     def spread(self, where: Located, weights: Numbers, columns: np.ndarray, count: int) -> Numbers:

@@ -46,10 +46,13 @@ def _mu_gradients(shape: MovingShape, modes: Modes[ShapeState]) -> Numbers:
     constant, parts = Loading(modes.loading.case, 0.0), [np.empty((len(shape.moving.pieces), 0))]
     prestressed = not modes.overloaded and constant.case in constant_cases(shape.problem)
     stresses = shape.stresses(shape.local(modes.displacement()))[..., 0]
-    for mu, block in _vectors(shape, modes.pairs):
-        with shape.timers("adjoint"):
-            z = shape.local(shape.adjoints(held, held.adjoint_loads(block)))
-        phi = shape.local(block)
+    with shape.timers("adjoint"):
+        every = held.space.resized(modes.pairs.block[..., : len(modes)], width(len(modes)), np.float64)
+        adjoints = modes.pairs._replace(block=shape.adjoints(held, held.adjoint_loads(every)))
+    for (mu, block), (_, adjoint) in zip(
+        _vectors(shape, modes.pairs), _vectors(shape, adjoints), strict=True
+    ):
+        phi, z = shape.local(block), shape.local(adjoint)
         form = np.einsum("naik,nbik->nabk", phi.slopes, phi.slopes)
         total = mu * np.einsum("nabk,nabk->nk", shape.stresses(phi), phi.slopes)
         total += np.einsum("nab,nabk->nk", stresses, form)

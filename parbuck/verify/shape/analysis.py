@@ -16,6 +16,7 @@ from parbuck.errors import struck_all
 from parbuck.geometry.probes import Probes
 from parbuck.grid.splines.solid import Located
 from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.carried import Carried
 from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import distinct_loadings
 from parbuck.problem import Problem
@@ -180,7 +181,7 @@ def _refined(
         samples = from_first(comm, lambda: Samples(_given(mounted)))
         volume = on_first(comm, lambda: _given(mounted).volume_fraction)
     asked = {"load_factor": request.modes, "frequency": request.frequencies}
-    unsettled = [*STATIC, *filter(asked.get, asked)]
+    unsettled, carried = [*STATIC, *filter(asked.get, asked)], Carried(hunts=True)
     last, changes, findings, frequencies = dict[str, list[float]](), dict[str, float](), None, list[float]()
     for index, scale in enumerate(scales):
         for name in unsettled:
@@ -192,10 +193,10 @@ def _refined(
         states |= dict.fromkeys(unsettled, state)
         figures = (statics := Stressed.of(state, samples)).figures() if STATIC[0] in unsettled else {}
         if "load_factor" in unsettled:
-            findings = buckling_of(state, request.modes, request.limits, request.heartbeat)
+            findings = buckling_of(state, request.modes, request.limits, request.heartbeat, carried)
             figures["load_factor"] = [findings.structural_factor(case) for case in problem.cases]
         if "frequency" in unsettled:
-            frequencies = frequencies_of(state, request.frequencies)
+            frequencies = frequencies_of(state, carried, request.frequencies)
             figures["frequency"] = frequencies[:1]
         changes |= {name: _change(last[name], own) for name, own in figures.items() if name in last}
         last |= figures
@@ -218,7 +219,7 @@ def _refined(
     findings = findings and with_residuals(findings, problem.buckling.modes)
     found = [name for name, values in last.items() if 0 < min(values, default=0) < np.inf]
     uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found if name in changes}
-    vibrate = partial(frequencies_of, states.get("frequency", state))
+    vibrate = partial(frequencies_of, states.get("frequency", state), carried)
     return Analysis(mounted, samples, statics, findings, frequencies, vibrate, uncertainty)
 
 

@@ -1,6 +1,7 @@
 """A shape's buckling modes and frequencies at one resolution. All is collective."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from parbuck.grid.blocks import width
 from parbuck.grid.splines.functions import rows_of
 from parbuck.kernels import splines
 from parbuck.physics.buckling import ExactModes, Modes
+from parbuck.physics.cut.carried import Carried, Recollection
 from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import loadings
 from parbuck.physics.vibration import VibrationPencil, frequencies
@@ -20,14 +22,20 @@ from parbuck.verify.modes.kinds import Character
 
 
 def buckling_of(
-    state: ShapeState, count: int, limits: Mapping[str, float], heartbeat: Heartbeat, only_those: bool = False
+    state: ShapeState,
+    count: int,
+    limits: Mapping[str, float],
+    heartbeat: Heartbeat,
+    carried: Carried,
+    only_those: bool = False,
 ) -> Findings[ShapeState]:
     """`count` modes of each loading, or more where artefacts fill all places below a case's limit.
 
-    A rough search leaves a factor an error of about 1e-5, which is far below that of the resolution.
+    The search is rough, but its error is far below that of the resolution.
     With `only_those`, the cases that `limits` does not name are left out.
     """
-    finder, problem = ExactModes(state.problem, state.held().system.bottom(1)), state.problem
+    problem = state.problem
+    finder = ExactModes(problem, state.held().system.bottom(1), partial(Recollection, carried, state.body))
     wanted = [own for own in loadings(problem) if not only_those or problem.cases[own.case] in limits]
     while True:
         found = [finder.exact(state, own, count, True, heartbeat) for own in wanted]
@@ -37,14 +45,17 @@ def buckling_of(
         count = more_modes(count)
 
 
-def frequencies_of(state: ShapeState, count: int, preload: int | None = None) -> list[float]:
-    return frequencies(state.units, vibrations_of(state, count, preload).mu).tolist()
+def frequencies_of(
+    state: ShapeState, carried: Carried, count: int, preload: int | None = None
+) -> list[float]:
+    return frequencies(state.units, vibrations_of(state, carried, count, preload).mu).tolist()
 
 
-def vibrations_of(state: ShapeState, count: int, preload: int | None = None) -> Eigenpairs:
+def vibrations_of(state: ShapeState, carried: Carried, count: int, preload: int | None = None) -> Eigenpairs:
     """The lowest; with `preload`, under that case's constant loads."""
     K = state.held().system if preload is None else state.prestressed(preload)
-    solver = Eigensolver(K.bottom(1), Lifting(refinements=2), K.settings)
+    memory = Recollection(carried, state.body, "vibration")
+    solver = Eigensolver(K.bottom(1), Lifting(refinements=2), K.settings, memory)
     if not (
         pairs := solver.on_level(VibrationPencil(state.mass, K), count, 1, K.settings.eigen_tolerance)
     ).converged:

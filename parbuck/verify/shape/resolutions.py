@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.arrays import Numbers
-from parbuck.problem import Mesh
+from parbuck.problem import Mesh, Problem
 from parbuck.shape import booleans
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.mounted import Mounted
@@ -41,6 +41,12 @@ def _counter(mounted: Mounted) -> Callable[[float], float]:
         np.abs(quadrature.areas(booleans.facets(solid), aspect)).sum(),
     )
     return lambda width: dim * (volume + 1.5 * width * area) / width**dim
+
+
+def most_in_checks(problem: Problem, cells: float) -> float:
+    """The unknowns for a part of so many cells. Where no limit binds its stress, they are a `RATIO` wider."""
+    dim, spares = problem.mesh.dim, problem.optimize and not problem.stated.limited("max_stress")
+    return max(MOST, MOST_PER_CELL * dim * cells) / (RATIO**dim if spares else 1)
 
 
 def most_in_steps(mesh: Mesh) -> float:
@@ -75,7 +81,7 @@ class Resolutions(NamedTuple):
         thickness, radius = least_thickness(solid, aspect), Folds.of(solid, aspect).tightest_radius()
         needed = min(thickness / ACROSS, max(radius, TIGHTEST) / ALONG_RADIUS, 1)
         most = min(
-            max(MOST, MOST_PER_CELL * dim * booleans.size(solid)), max(affordable, RATIO**dim * FEWEST)
+            most_in_checks(mounted.problem, booleans.size(solid)), max(affordable, RATIO**dim * FEWEST)
         )
         while unknowns(needed) > most:
             needed *= 1.02
