@@ -54,7 +54,7 @@ class Left(NamedTuple):
 class Memory(Protocol):
     """Takes that from one space to the next. Both methods are collective."""
 
-    def recall(self) -> Left | None: ...
+    def recall(self, factorized: bool) -> Left | None: ...
 
     def keep(self, left: Left) -> None: ...
 
@@ -150,8 +150,8 @@ class Eigensolver:
             coarse, CoarseEigensolver(coarse, isinstance(B.space, SplineSpace))
         )
         packed = B.packed() if level == 1 else None
-        left = self._memory.recall() if self._memory and coarse > level else None
-        resumed = left is not None or (packed is not None and packed.space in self._parts)
+        left = self._memory.recall(factorized=coarse == level) if self._memory else None
+        resumed = (recalled := left is not None) or (packed is not None and packed.space in self._parts)
         pairs = None if resumed else self._factorized(pencil, count, coarse, accuracy)
         if pairs and coarse == level:
             if self._memory:
@@ -174,7 +174,7 @@ class Eigensolver:
             else:
                 assert start is not None
                 pairs, B.timers.counts["block_iterations"] = lobpcg(own, level, start, wanted, heartbeat)
-        if not pairs.converged and B.strengthen(level):
+        if not pairs.converged and (recalled or B.strengthen(level)):
             del pairs, start, left, own
             return self.on_level(pencil, count, level, tolerance, heartbeat)
         return pairs

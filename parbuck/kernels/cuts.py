@@ -5,6 +5,8 @@ behind its anticlockwise face. A *piece* is a connected lump of material within 
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from math import floor
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +39,13 @@ class Cut(NamedTuple):
 
 def normals(simplices: np.ndarray) -> np.ndarray:
     """(n, dim): outward, and each as long as its simplex is large."""
-    first = simplices[:, 1] - simplices[:, 0]
-    if simplices.shape[1] == 2:
-        return np.c_[first[:, 1], -first[:, 0]]
-    return np.cross(first, simplices[:, 2] - simplices[:, 0]) / 2
+    first = (simplices[:, 1] - simplices[:, 0]).T
+    if len(first) == 2:
+        return np.c_[first[1], -first[0]]
+    second = (simplices[:, 2] - simplices[:, 0]).T
+    return (
+        np.stack([first[k - 2] * second[k - 1] - first[k - 1] * second[k - 2] for k in range(3)], axis=1) / 2
+    )
 
 
 def off_the_planes(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
@@ -49,11 +54,14 @@ def off_the_planes(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     A face that lies in a plane of the grid moves into its material, so that it leaves no film beyond.
     """
     jitter, planes = np.random.default_rng(0).random(points.shape), np.round(points)
-    near, outward = np.abs(points - planes) < NEAR, normals(points[faces])
-    outward *= np.where(near[faces].all(axis=1), 1.0, 1e-9)
-    sums = [np.bincount(faces.ravel(), np.repeat(own, faces.shape[1]), len(points)) for own in outward.T]
+    near = np.abs(points - planes) < NEAR
+    around = faces[reduce(np.logical_or, reduce(np.logical_or, near.T)[faces.T])]
+    outward = normals(points[around]) * np.where(reduce(np.logical_and, near[around.T]), 1.0, 1e-9)
+    sums = [np.bincount(around.ravel(), np.repeat(own, faces.shape[1]), len(points)) for own in outward.T]
     inward = np.where(np.transpose(sums) > 0, -INWARD, INWARD)
-    return np.where(near, planes + inward * (1 + jitter), points + INWARD * (jitter - 0.5))[faces]
+    return np.where(near, planes + inward * (1 + jitter), points + INWARD * (jitter - 0.5)).take(
+        faces, axis=0
+    )
 
 
 def cut(simplices: np.ndarray, low: Sequence[int], high: Sequence[int], powers: int = POWERS) -> Cut:
@@ -62,7 +70,7 @@ def cut(simplices: np.ndarray, low: Sequence[int], high: Sequence[int], powers: 
     Args:
         simplices: (n, dim, dim), as `off_the_planes` gives them. Those beside the box may be left out, but
             not those within a cell of it, nor those before or behind it along the last axis.
-        powers: 2 or `POWERS`.
+        powers: 2 or `POWERS`; or 1 for the `cells` alone, each once.
     """
     dim = len(low)
     expect(simplices, (len(simplices), dim, dim), np.float64)
@@ -85,10 +93,8 @@ def diced(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def box_around(simplices: np.ndarray) -> tuple[list[int], list[int]]:
     """The `low` and `high` of the cells that they reach."""
-    points = np.floor(
-        simplices.reshape(-1, simplices.shape[1]) if len(simplices) else [[0] * simplices.shape[1]]
-    )
-    return points.min(axis=0).astype(int).tolist(), (points.max(axis=0) + 1).astype(int).tolist()
+    axes = (simplices if len(simplices) else np.zeros((1, *simplices.shape[1:]))).T
+    return [floor(own.min()) for own in axes], [floor(own.max()) + 1 for own in axes]
 
 
 def join_functions(dim: int, pieces: int, links: np.ndarray) -> np.ndarray:

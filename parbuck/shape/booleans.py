@@ -7,6 +7,7 @@ far the part lies from the origin, and the planes of nodes are exact.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -29,7 +30,11 @@ class Facets(NamedTuple):
 
     @property
     def simplices(self) -> Field:
-        return self.points[self.faces]
+        return self.points.take(self.faces, axis=0)
+
+    @property
+    def centres(self) -> Field:
+        return reduce(np.add, (self.points.take(own, axis=0) for own in self.faces.T)) / self.faces.shape[1]
 
     def normals(self) -> Field:
         """(m, dim): outward, and each as long as its face is large."""
@@ -117,15 +122,15 @@ def contains(shape: Closed, points: Field) -> np.ndarray:
 
 def cells_in(shape: Closed) -> np.ndarray:
     """The indices (n, dim) of the cells whose centres are inside."""
-    cells = np.unique(sliced(shape, 1.0).cells, axis=0)
+    cells = sliced(shape, 1.0, powers=1).cells
     return cells[contains(shape, cells + 0.5)]
 
 
-def sliced(shape: Closed, scale: Field | float, origin: Field | float = 0.0) -> cuts.Cut:
-    """Its pieces, with their volumes and first moments, on a grid with `scale` cells to one of ours."""
+def sliced(shape: Closed, scale: Field | float, origin: Field | float = 0.0, powers: int = 2) -> cuts.Cut:
+    """Its pieces on a grid with `scale` cells to one of ours; by default with volumes and first moments."""
     points, faces = facets(shape)
     simplices = cuts.off_the_planes((points - origin) * scale, faces)
-    return cuts.cut(simplices, *cuts.box_around(simplices), 2)
+    return cuts.cut(simplices, *cuts.box_around(simplices), powers)
 
 
 def outlines(shape: Closed) -> list[Field]:

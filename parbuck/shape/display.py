@@ -20,7 +20,7 @@ def display_mesh(solid: Closed) -> Facets:
     """Triangles that are small enough to be coloured and deformed: its faces, or in 2D its inside."""
     surface, dim = booleans.boundary(solid), booleans.bounds(solid).shape[1]
     area = np.linalg.norm(surface.face_normals(), axis=1).sum() / 2
-    surface = refined(surface, 2 * np.sqrt(area / TRIANGLES), CUT_TOLERANCE)
+    surface = refined(surface, 2 * np.sqrt(area / TRIANGLES), CUT_TOLERANCE, only_long=True)
     faces = (
         surface.faces if dim == 3 else surface.faces[(surface.vertices[surface.faces, 2] == 1).all(axis=1)]
     )
@@ -35,8 +35,8 @@ def depths(solid: Closed, surface: Facets, points: Numbers, aspect: Numbers) -> 
         surface: the solid's, with no face wider than a cell.
     """
     true = Facets(surface.points * aspect, surface.faces)
-    centres = true.simplices.mean(axis=1)
-    far, nearest = spatial.cKDTree(centres, balanced_tree=False).query(
+    centres = true.centres
+    far, nearest = spatial.cKDTree(centres, compact_nodes=False, balanced_tree=False).query(
         points * aspect, distance_upper_bound=FARTHEST + 1
     )
     nearest = nearest % len(centres)

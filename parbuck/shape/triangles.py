@@ -10,7 +10,7 @@ import numpy as np
 
 from parbuck.arrays import Field
 from parbuck.geometry.surfaces.facets import Indices
-from parbuck.geometry.surfaces.surface import Surface, unit
+from parbuck.geometry.surfaces.surface import Surface, norms, unit
 
 MOST_ROUNDS = 60  # A fan takes a round for each of its triangles. What is left after these is harmless.
 LEVEL = np.cos(np.radians(12))  # Faces tilted more from their mean meet at a crease. A flip could fold it.
@@ -22,14 +22,17 @@ def without_slivers(surface: Surface, tolerance: float) -> Surface:
     return _flipped(surface, tolerance, SLIVER)
 
 
-def refined(surface: Surface, longest: float, tolerance: float) -> Surface:
-    """Nearly Delaunay triangles with no edge over ``longest``, as the skin of a mesh of tetrahedra needs."""
-    changed = None
+def refined(surface: Surface, longest: float, tolerance: float, only_long: bool = False) -> Surface:
+    """Nearly Delaunay triangles with no edge over ``longest``, as the skin of a mesh of tetrahedra needs.
+
+    With ``only_long``, the triangles that are far from any such edge stay as they are.
+    """
+    changed = surface.faces[_long(surface, longest)].ravel() if only_long else None
     while True:
         surface = _flipped(surface, tolerance, 0.0, changed)
-        sides, (a, b, c, d) = _edges(surface)
-        lengths = np.linalg.norm(surface.vertices[a] - surface.vertices[b], axis=1)
-        if lengths.max() <= longest:
+        sides, (a, b, c, d) = _edges(surface, _long(surface, longest))
+        lengths = norms(surface.vertices[a] - surface.vertices[b])
+        if lengths.max(initial=0) <= longest:
             return surface
         # The long edges go first, so that flips can spare the shorter ones their split.
         chosen = _independent(sides // 3, lengths * (lengths > max(longest, lengths.max() / 2)))
@@ -43,6 +46,12 @@ def refined(surface: Surface, longest: float, tolerance: float) -> Surface:
         )
 
 
+def _long(surface: Surface, longest: float) -> Indices:
+    """The faces that have a longer edge."""
+    corners = surface.vertices.take(surface.faces.T, axis=0)
+    return np.flatnonzero(np.any([norms(corners[k] - corners[k - 1]) > longest for k in range(3)], axis=0))
+
+
 def _flipped(
     surface: Surface, tolerance: float, least_angle: float, changed: Indices | None = None
 ) -> Surface:
@@ -54,7 +63,7 @@ def _flipped(
     for _ in range(MOST_ROUNDS):
         near = np.full(count, changed is None)
         near[changed if changed is not None else []] = True
-        sides, (a, b, c, d) = _edges(surface, np.flatnonzero(near[surface.faces].any(axis=1)))
+        sides, (a, b, c, d) = _edges(surface, np.flatnonzero(near[surface.faces.T].any(axis=0)))
         existing = np.minimum(a, b) * count + np.maximum(a, b)
         angles = np.array([_angle(points[a] - points[tip], points[b] - points[tip]) for tip in (c, d)])
         excess = angles.sum(axis=0) - np.pi

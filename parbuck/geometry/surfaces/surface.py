@@ -36,9 +36,14 @@ class Surface:
         return float(np.sum(self.vertices[self.faces[:, 0]] * self.face_normals()) / 6)
 
 
+def norms(vectors: np.ndarray) -> np.ndarray:
+    """The lengths of short rows. Several times quicker than np.linalg.norm."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Rows scaled to length 1; zero rows stay zero."""
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    lengths = norms(vectors)[..., None]
     return vectors / np.where(lengths > 0, lengths, 1)
 
 

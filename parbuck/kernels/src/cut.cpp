@@ -112,6 +112,7 @@ template <int D> struct Dicer {
   Dicer(Int count, const Simplex<D>* surface, const Int* low, const Int* high) : low(low), high(high) {
     for (int k = D - 1; k >= 0; k--) stride[k] = k == D - 1 ? 1 : stride[k + 1] * (high[k + 1] - low[k + 1] + 2);
     Point<D> far;
+    points.reserve(3 * D * count), polygons.reserve(2 * count);
     for (Int s = 0; s < count; s++) dice(surface[s].data(), D, 0, 0, far, s);
     std::stable_sort(polygons.begin(), polygons.end(), [](auto& a, auto& b) { return a.cell < b.cell; });
     std::sort(crossings.begin(), crossings.end());
@@ -154,6 +155,9 @@ template <int D> struct Dicer {
     const auto [least, most] = std::minmax_element(v, v + n, [&](auto& a, auto& b) { return a[axis] < b[axis]; });
     const Int last = std::min<Int>(std::floor((*most)[axis]), high[axis] - 1);
     for (Int c = std::max<Int>(std::floor((*least)[axis]), low[axis] - 1); c <= last; c++) {
+      far[axis] = c + 1;
+      const Int next = cell + (c - low[axis] + 1) * stride[axis];
+      if ((*least)[axis] > c && (*most)[axis] < c + 1) return dice(v, n, axis + 1, next, far, source);
       Point<D> part[24];
       int m = 0;
       for (int e = 0; e < n; e++) {
@@ -164,8 +168,7 @@ template <int D> struct Dicer {
           if ((p[axis] < plane) != (q[axis] < plane)) part[m++] = cut(p, q, axis, plane);
         }
       }
-      far[axis] = c + 1;
-      dice(part, m, axis + 1, cell + (c - low[axis] + 1) * stride[axis], far, source);
+      dice(part, m, axis + 1, next, far, source);
     }
   }
 
@@ -235,11 +238,19 @@ template <int D, int N> struct Cutter : Dicer<D> {
 
   // Two sheets bound one piece if a segment from just behind one to just behind the other crosses each sheet evenly often.
   void group(const Polygon* own, Int n) {
-    static thread_local std::vector<std::pair<Point<D>, Int>> ends;
-    ends.clear(), groups.reset(n);
-    for (Int k = 0; k < n; k++) for (Int v = 0; v < own[k].count; v++) ends.push_back({points[own[k].first + v], k});
-    std::sort(ends.begin(), ends.end());
-    for (std::size_t k = 1; k < ends.size(); k++) if (ends[k].first == ends[k - 1].first) groups.join(ends[k].second, ends[k - 1].second);
+    struct End { const Point<D>* point; Int polygon; };
+    static thread_local std::vector<End> ends;  // a hash table, with open addressing
+    std::size_t size = 16, count = 0;
+    for (Int k = 0; k < n; k++) count += own[k].count;
+    while (size < 2 * count) size *= 2;
+    ends.assign(size, {}), groups.reset(n);
+    for (Int k = 0; k < n; k++)
+      for (const Point<D>*p = &points[own[k].first], *end = p + own[k].count; p < end; p++) {
+        std::size_t slot = name_of<D>(*p) & (size - 1);
+        while (ends[slot].point && *ends[slot].point != *p) slot = (slot + 1) & (size - 1);
+        if (ends[slot].point) groups.join(k, ends[slot].polygon);
+        else ends[slot] = {p, k};
+      }
     std::vector<Int> sheet(n), roots;
     for (Int k = 0; k < n; k++) {
       if (groups.find(k) == k) sheet[k] = roots.size(), roots.push_back(k);
@@ -304,6 +315,7 @@ template <int D, int N> struct Cutter : Dicer<D> {
   }
 
   void pieces(const Polygon* own, Int n) {
+    if (N == 1) return void(add_piece(0));
     group(own, n);
     for (std::size_t kept = found.moments.size();; found.moments.resize(kept)) {
       std::vector<Int> roots;
@@ -344,6 +356,7 @@ template <int D, int N> struct Cutter : Dicer<D> {
 
 template <int D> void cut(Int count, const double* surface, const Int* low, const Int* high, Int powers) {
   const auto* simplices = reinterpret_cast<const Simplex<D>*>(surface);
+  if (powers == 1) return Cutter<D, 1>(count, simplices, low, high).run();
   if (powers == 2) return Cutter<D, 2>(count, simplices, low, high).run();
   if (powers == 7) return Cutter<D, 7>(count, simplices, low, high).run();
   const Dicer<D> dicer(count, simplices, low, high);
@@ -354,7 +367,8 @@ template <int D> void cut(Int count, const double* surface, const Int* low, cons
 }  // namespace
 
 // Cuts `count` simplices by the cells from `low` up to `high`, with moments for so many powers along each axis:
-// 2 or 7. With 0, the simplices are only diced. `sizes` gets the lengths of the arrays that `take_cut` fills.
+// 2 or 7. With 1, each cell is named once, without moments. With 0, the simplices are only diced.
+// `sizes` gets the lengths of the arrays that `take_cut` fills.
 EXPORT void cut_surface(Int dim, Int count, const double* surface, const Int* low, const Int* high, Int powers, Int* sizes) {
   found = {};
   (dim == 2 ? cut<2> : cut<3>)(count, surface, low, high, powers);

@@ -320,10 +320,19 @@ template <int D> void on_lattice(Int n, const double* points, const Int* shape, 
   for (Int i = 0; i < n; i++, out += D + 1) {
     double offset[D], sums[D + 1] = {};
     const Int first = locate<D>(points + i * D, shape, offset);
-    const Factors<D> weight(offset);
-    UNROLL for (int a = 0; a < Cell<D>::N; a++) {
-      const double value = values[first + (a / 9 * shape[D - 2] + a / 3 % 3) * shape[D - 1] + a % 3];
-      UNROLL for (int form = 0; form <= D; form++) sums[form] += weight(form, a) * value;
+    const Factors<D> weights(offset);
+    const auto& f = weights.f;
+    UNROLL for (int a = 0; a < Cell<D>::X3; a++) {
+      double plane[3] = {};
+      UNROLL for (int b = 0; b < 3; b++) {
+        const double* own = values + first + (a * shape[D - 2] + b) * shape[D - 1];
+        double line[2] = {};
+        UNROLL for (int c = 0; c < 3; c++) line[0] += f[D - 1][0][c] * own[c], line[1] += f[D - 1][1][c] * own[c];
+        plane[0] += f[D - 2][0][b] * line[0], plane[1] += f[D - 2][1][b] * line[0], plane[2] += f[D - 2][0][b] * line[1];
+      }
+      const double value = D == 3 ? f[0][0][a] : 1;
+      sums[0] += value * plane[0], sums[D - 1] += value * plane[1], sums[D] += value * plane[2];
+      if (D == 3) sums[1] += f[0][1][a] * plane[0];
     }
     std::copy_n(sums, D + 1, out);
   }

@@ -82,10 +82,9 @@ class Seen(NamedTuple):
 
             mounted, figures = from_first(comm, mount) or (None, None)
             chosen, volume, bodies, crumbs = comm.bcast(figures)
-        with timers("cut"):
-            body = CutBody(
-                comm, problem, mounted, chosen, Use.RESCUE
-            )  # cycles would cost its many adjoints more
+        with timers("cut"):  # cycles would cost the many solves of modes and stresses more than a factor
+            many = cases or problem.stated.about_frequencies or problem.stated.limited("max_stress")
+            body = CutBody(comm, problem, mounted, chosen, Use.RESCUE if many else Use.STEPS)
         state = ShapeState(body, volume, ROUGH, timers)
         try:
             with timers("shape"):

@@ -1,8 +1,9 @@
 """The third stage: a finer analysis of the exported shape corrects the steps, and keeps the best part."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from parbuck.responses.stress import Stress
 from parbuck.responses.surface.stress import SurfaceStress, corrections
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
+from parbuck.shape.shape import Shape
 from parbuck.verify.final.collapse_verdict import with_collapse
 from parbuck.verify.final.conclusion import Conclusion
 from parbuck.verify.final.part_check import concluded, stated_checks
@@ -91,6 +93,7 @@ class Checks:
         self._ratios = dict.fromkeys(self.responses, 1.0)
         self.best: Trial | None = None
         self._finest: Numbers | None = None
+        self._part: tuple[Field, Callable[[], Shape]] | None = None
 
     def corrected(
         self, seen: Seen, values: Mapping[Response, Values], share: float
@@ -126,7 +129,9 @@ class Checks:
             rough=True,
         )
         with verifier.statics.timers("check"):
-            make = self._surfaces.as_part(level)
+            if self._part is None or self._part[0] is not level:  # a check may follow a look at the stresses
+                self._part = level, cache(self._surfaces.as_part(level))
+            make = self._part[1]
             return checked_shape(
                 self._model.grid.comm, problem, make, request, verifier.statics.timers, self._model
             )

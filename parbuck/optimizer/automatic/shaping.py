@@ -122,6 +122,7 @@ class Shaping:
         course, checks = self.course, self.checks
         self.release()
         scale = None if course.scale is None else np.array(course.scale)
+        self._carried.hunts = course.pruned or not number % ROUND
         asleep = [] if course.pruned else dormant(self._goal, self._surfaces.problem, course.excesses, number)
         skipped = {own.response.case for own in asleep if isinstance(own.response, LoadFactors)}
         cases = {case: limit for case, limit in checks.cases.items() if case not in skipped}

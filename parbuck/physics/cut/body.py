@@ -51,13 +51,13 @@ class _Drawn(NamedTuple):
     surfaces: list[Numbers]
     moduli: Numbers
     attached: dict[tuple[str, int], Attached]
-    load: Numbers  # a cell for each piece
+    load: Numbers  # the cells that it reaches
 
     @classmethod
     def of(cls, mounted: Mounted, scale: Numbers) -> "_Drawn":
         facets = map(booleans.facets, mounted.materials.bodies)
         surfaces = [cuts.off_the_planes(points * scale, faces) for points, faces in facets]
-        load = booleans.sliced(mounted.solid, scale).cells
+        load = booleans.sliced(mounted.solid, scale, powers=1).cells
         return cls(surfaces, mounted.materials.moduli, attachments(mounted, scale), load)
 
     def emptied(self) -> "_Drawn":

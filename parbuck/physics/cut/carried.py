@@ -14,6 +14,7 @@ from parbuck.physics.cut.body import CutBody
 LOOSE = 1e-2
 # Its `grade`, by whether it hunts. The steps' higher modes only have to stay clear of the lowest.
 GRADES = {True: 0.05, False: 0.5}
+SMALL = 15_000  # unknowns
 
 
 def carried_over(old: CutBody, block: Block, new: CutBody) -> Block:
@@ -29,7 +30,7 @@ class Carried:
     """What the last search of each pencil has left.
 
     Attributes:
-        hunts: whether each search looks anew for local modes, which a finer resolution may bring.
+        hunts: whether the next searches look anew for local modes, which the last may not have had.
     """
 
     hunts: bool
@@ -44,10 +45,11 @@ class Recollection:
     body: CutBody
     pencil: Hashable
 
-    def recall(self) -> Left | None:
-        if self.pencil not in self.carried.left:
+    def recall(self, factorized: bool) -> Left | None:
+        """On a body that is `factorized`, Lanczos hunts better, and is quick enough if that is small."""
+        old, left = self.carried.left.pop(self.pencil, (self.body, None))
+        if left is None or (factorized and (self.carried.hunts or self.body.space.unknowns < SMALL)):
             return None
-        old, left = self.carried.left.pop(self.pencil)
         block = left.block if old is self.body else carried_over(old, left.block, self.body)
         return Left(block, left.scale, not self.carried.hunts, LOOSE, GRADES[self.carried.hunts])
 

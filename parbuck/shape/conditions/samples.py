@@ -9,7 +9,7 @@ from scipy import sparse, spatial
 
 from parbuck.arrays import Mask, Numbers
 from parbuck.geometry.probes import Probes
-from parbuck.geometry.surfaces.surface import unit
+from parbuck.geometry.surfaces.surface import norms, unit
 from parbuck.kernels import cuts
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
@@ -119,12 +119,11 @@ class Samples:
     @cached_property
     def _faces(self) -> tuple[spatial.cKDTree, Numbers]:
         """Their true centres, and how far from those their points of a patch lie."""
-        simplices = self.surface.simplices * self._aspect
-        centres = simplices.mean(axis=1)
-        radii = np.linalg.norm(simplices - centres[:, None], axis=2).max(axis=1) * (1 - 1 / SPLIT)
-        return spatial.cKDTree(
-            centres, balanced_tree=False
-        ), radii + 2 * quadrature.NUDGE * self._aspect.max()
+        true = self.surface._replace(points=self.surface.points * self._aspect)
+        centres = true.centres
+        radii = np.max([norms(true.points[own] - centres) for own in true.faces.T], axis=0) * (1 - 1 / SPLIT)
+        tree = spatial.cKDTree(centres, 32, compact_nodes=False, balanced_tree=False)
+        return tree, radii + 2 * quadrature.NUDGE * self._aspect.max()
 
     def _patches(self, centres: Numbers, in_solids: Mask, width: float) -> tuple[Mask, Probes]:
         """The surface within `PATCH` of those that lie so near a sharp edge or a rim."""
@@ -139,7 +138,7 @@ class Samples:
         simplices = self.surface.where(faces).simplices
         points = lattice @ simplices - quadrature.NUDGE * self._normals[faces, None]
         sizes = np.linalg.norm(cuts.normals(simplices * aspect), axis=1) + 1e-12
-        distances = np.linalg.norm(points[each] * aspect - centres[rows, None], axis=2)
+        distances = norms(points[each] * aspect - centres[rows, None])
         pairs, places = np.nonzero(distances <= PATCH)
         used, columns = np.unique(each[pairs] * len(lattice) + places, return_inverse=True)
         rows, points, sizes = rows[pairs], points.reshape(-1, len(aspect))[used], sizes[used // len(lattice)]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from parbuck.arrays import Mask, Numbers
-from parbuck.geometry.surfaces.surface import distinct_rows, unit
+from parbuck.geometry.surfaces.surface import distinct_rows, norms, unit
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Facets
 from parbuck.shape.conditions import quadrature
@@ -41,10 +42,12 @@ class Skin(NamedTuple):
         A boolean merges facets that lie in one plane, as those of an extrusion do. So long ones are diced.
         """
         facets, room, aspect = booleans.facets(mounted.solid), mounted.shape.room, mounted.aspect
-        centres, nudges = facets.simplices.mean(axis=1), quadrature.NUDGE * unit(facets.normals())
+        centres, nudges = facets.centres, quadrature.NUDGE * unit(facets.normals())
         designed = booleans.contains(room.whole, centres + nudges)
         designed[designed] = ~booleans.contains(room.all_solids, (centres - nudges)[designed])
-        long = (np.ptp(facets.simplices, axis=1) * scale).max(axis=1) > 1
+        long = reduce(
+            np.logical_or, (np.ptp(own[facets.faces.T], axis=0) > 1 for own in (facets.points * scale).T)
+        )
         groups = [
             (facets.where(designed & ~long), True),
             (_diced(facets.where(designed & long), 2 * scale), True),
@@ -70,7 +73,7 @@ def _diced(facets: Facets, scale: Numbers) -> Facets:
 
 def _vertices(facets: Facets, designed: bool, aspect: Numbers) -> tuple[Numbers, Numbers, Numbers, Mask]:
     vectors, dim = quadrature.areas(facets, aspect), len(aspect)
-    shares = np.c_[np.linalg.norm(vectors, axis=1), vectors].T / dim
+    shares = np.c_[norms(vectors), vectors].T / dim
     sums: Numbers = np.transpose(
         [np.bincount(facets.faces.ravel(), own.repeat(dim), len(facets.points)) for own in shares]
     )

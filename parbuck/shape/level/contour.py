@@ -82,7 +82,7 @@ def enclosed(parts: Sequence[Facets], dim: int) -> Closed:
     points, index = distinct_rows(np.vstack([own.points for own in parts]))
     faces = index[np.vstack([own.faces + start for own, start in zip(parts, starts, strict=False)])]
     faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
-    faces = faces[np.lexsort(faces.T)]
+    faces = faces[np.argsort(faces[:, -1] * len(points) + faces[:, -2], kind="stable")]
     return booleans.enclosed(Surface(points, faces)) if dim == 3 else CrossSection(_loops(points, faces))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parbuck.arrays import Box, Field, Numbers
-from parbuck.geometry.surfaces.surface import unit
+from parbuck.geometry.surfaces.surface import norms, unit
 from parbuck.kernels import splines
 from parbuck.kernels.nearness import nearest_on_lattice
 from parbuck.shape import booleans
@@ -171,10 +171,15 @@ def sharpened(values: Field, share: float) -> Field:
     """Less a share of their second differences. With an eighth, the spline nearly meets the values."""
     out = values.copy()
     for axis in range(values.ndim):
-        out[(slice(None),) * axis + (slice(1, -1),)] -= share * np.diff(values, 2, axis)
+        low, middle, high = ((slice(None),) * axis + (slice(k, k - 2 or None),) for k in range(3))
+        bends = values[low] + values[high]
+        bends -= values[middle]
+        bends -= values[middle]
+        bends *= share
+        out[middle] -= bends
     return out
 
 
 def ways(gradients: Numbers) -> Numbers:
     """The directions of a depth's gradients. They fade on its ridges, where rounding would choose them."""
-    return gradients / np.linalg.norm(gradients, axis=1, keepdims=True).clip(0.2)
+    return gradients / norms(gradients)[:, None].clip(0.2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from parbuck.arrays import Field, Numbers
-from parbuck.geometry.surfaces.surface import unit
+from parbuck.geometry.surfaces.surface import norms, unit
 from parbuck.kernels import splines
 from parbuck.shape.level.lattice import Lattice, Level, sharpened, ways
 
@@ -37,7 +37,7 @@ class Zeros(NamedTuple):
         for _ in range(2):
             points = points + _way_to_zero(level, points)
         heights, gradients = level.at(points)
-        kept = np.abs(heights) < 0.1 * lattice.spacing.min() * np.linalg.norm(gradients, axis=1)
+        kept = np.abs(heights) < 0.1 * lattice.spacing.min() * norms(gradients)
         return cls(points[kept], -unit(gradients[kept]))
 
 
@@ -45,7 +45,7 @@ def _way_to_zero(level: Level, points: Numbers) -> Numbers:
     """Newton's step, but no longer than the lattice's own."""
     heights, gradients = level.at(points)
     longest = level.lattice.spacing.min()
-    lengths = (heights / np.linalg.norm(gradients, axis=1).clip(1e-9)).clip(-longest, longest)
+    lengths = (heights / norms(gradients).clip(1e-9)).clip(-longest, longest)
     return -lengths[:, None] * ways(gradients)
 
 

@@ -43,6 +43,7 @@ SHARED = {"compliance": 0.008, "max_stress": 0.03, "load_factor": 0.008, "freque
 # as it does at a clamp or a sharp corner. Elsewhere it falls faster.
 LEFT = 1.5
 ACADEMIC = 0.4  # of the modulus: a factor that takes such a stress is not worth refining
+FAR = 2.0  # nor is that of a case which is so many times from mattering
 TOLERANCE, ROUGH = 1e-5, 2e-4  # of a solve, in the energy norm. At 1e-3, a sliver's stress may be 20 % off.
 log = logging.getLogger("parbuck")
 
@@ -194,7 +195,8 @@ def _refined(
         figures = (statics := Stressed.of(state, samples)).figures() if STATIC[0] in unsettled else {}
         if "load_factor" in unsettled:
             findings = buckling_of(state, request.modes, request.limits, request.heartbeat, carried)
-            figures["load_factor"] = [findings.structural_factor(case) for case in problem.cases]
+            factors = [findings.structural_factor(case) for case in problem.cases]
+            figures["load_factor"] = _governing(problem, factors)
         if "frequency" in unsettled:
             frequencies = frequencies_of(state, carried, request.frequencies)
             figures["frequency"] = frequencies[:1]
@@ -209,7 +211,7 @@ def _refined(
         if (
             "load_factor" in changes
             and findings
-            and (_has_artefacts(findings) or statics.is_academic(last["load_factor"]))
+            and (_has_artefacts(findings) or statics.is_academic(factors))
         ):
             unsettled = [name for name in unsettled if name != "load_factor"]
         if set(STATIC) & set(unsettled) or (index < for_stress and problem.cases):
@@ -221,6 +223,12 @@ def _refined(
     uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found if name in changes}
     vibrate = partial(frequencies_of, states.get("frequency", state), carried)
     return Analysis(mounted, samples, statics, findings, frequencies, vibrate, uncertainty)
+
+
+def _governing(problem: Problem, factors: Sequence[float]) -> list[float]:
+    """The cases' factors, up to `FAR` times the lowest of all, or the case's own limit if that is higher."""
+    bounds = (FAR * max(min(factors), problem.buckling_limit(case)) for case in problem.cases)
+    return list(map(min, factors, bounds))
 
 
 def _has_artefacts(findings: Findings[ShapeState]) -> bool:
