@@ -91,7 +91,7 @@ def test_it_resumes_on_other_ranks(coarse, tmp_path):
 
 
 def test_a_region_that_it_would_lose_keeps_it_on_the_problems_grid():
-    problem = PROBLEM.updated(["void=[{x=[9,30], y=[6.75,7.2]}]"])
+    problem = PROBLEM.updated(["void=[{x=[9,30], y=[6.9,7.3]}]"])
     kept, plain = (on_team(1, _run, problem, None, 1, False, own)[1] for own in (500, np.inf))
     assert kept[2] == plain[2]
 
