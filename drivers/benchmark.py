@@ -3,7 +3,7 @@
     python -m drivers.benchmark [--openmp-peer PROGRAM] [--petsc-peer PROGRAM] [--only PART ...]
 
 The peers are TopOpt-in-OpenMP's `top3d` and TopOpt_in_PETSc's `topopt`; without them their figures are left
-out. It prints Markdown tables, and takes about half an hour on two cores; with --quick, two minutes.
+out. It prints Markdown tables, and takes about an hour on two cores; with --quick, two minutes.
 """
 
 import argparse
@@ -22,7 +22,8 @@ from parbuck.storage.history import read_history
 RANKS, PEER_STEPS = 2, 8
 OPENMP_FLAGS = f"-x 16 -y 8 -z 8 -l 4 -i {PEER_STEPS} -v 0.12 -r 2.5"
 PETSC_FLAGS = f"-nx 129 -ny 65 -nz 65 -rmin 0.039 -maxItr {PEER_STEPS} -restart false"
-NO_BUCKLING = "optimize.min_buckling=0"
+ROOT = PROBLEMS.parents[1]
+AUTOMATIC, NO_BUCKLING = "optimize.strategy=automatic", "optimize.min_buckling=0"
 LIMITS = {
     "stress": [NO_BUCKLING, "optimize.max_stress=20"],
     "frequency": [NO_BUCKLING, "material.density=1", "optimize.min_frequency=0.05"],
@@ -36,7 +37,7 @@ class Benchmark:
     def __init__(self, arguments: argparse.Namespace, folder: Path):
         self.arguments, self.folder, self.out = arguments, folder, folder / "out"
         self.phases: dict[str, dict[str, float]] = {}
-        self.peer_step = 0.0
+        self.peer_step = self._latest = 0.0
 
     def _size(self, cells: list[int], steps: int) -> list[str]:
         """What shrinks a job for --quick."""
@@ -47,6 +48,7 @@ class Benchmark:
         self, name: str, problem: str, overrides: list[str], ranks: int = RANKS, first: int = 1
     ) -> tuple[float, dict[str, Any]]:
         """The whole process's seconds and summary. Its phases are the means of the steps from `first` on."""
+        self.out = self.folder / re.sub(r"\W+", "-", name)
         measured, summary = optimize(ranks, problem, self.out, overrides)
         rows = read_history(self.out / "history.csv")[first - 1 :]
         columns = [
@@ -68,12 +70,29 @@ class Benchmark:
         beside = f", {seconds / self.peer_step / steps:.3g} {unit}" if self.peer_step else ""
         return f"{seconds:.1f} s{memory}{beside}"
 
+    def _peer_step(self) -> float:
+        """Its seconds just now; 0 without that peer."""
+        if not (peer := self.arguments.openmp_peer):
+            return 0.0
+        threads = {"OMP_NUM_THREADS": str(RANKS), "OPENBLAS_NUM_THREADS": "1"}
+        said = measure([peer.resolve(), *OPENMP_FLAGS.split()], self.folder, env=threads).output
+        return float(re.findall(r"End time:\s*(\S+)", said)[-1]) / PEER_STEPS
+
+    def _paced(self, name: str, problem: Path | str, overrides: list[str], steps: int = 1) -> Row:
+        """A whole job, beside the mean of the peer's steps before it and after it."""
+        seconds, summary = self._run(name, str(problem), overrides)
+        before, self._latest = self._latest, self._peer_step()
+        self.peer_step = (before + self._latest) / 2
+        outcome = (
+            f"{summary['status']} after {summary['steps']} steps, "
+            f"volume {summary['volume_fraction']:.4f}, compliance {summary['compliance']:.4g}"
+        )
+        return name, self._cost(seconds, summary, steps), f"{outcome}; {self._expected(problem, overrides)}"
+
     def peers(self) -> Iterator[Row]:
         """It comes first, since all other times are given in its steps too."""
-        if peer := self.arguments.openmp_peer:
-            threads = {"OMP_NUM_THREADS": str(RANKS), "OPENBLAS_NUM_THREADS": "1"}
-            said = measure([peer.resolve(), *OPENMP_FLAGS.split()], self.folder, env=threads).output
-            self.peer_step = float(re.findall(r"End time:\s*(\S+)", said)[-1]) / PEER_STEPS
+        self.peer_step = self._latest = self._peer_step()
+        if self.peer_step:
             yield "a peer step: TopOpt-in-OpenMP", f"{self.peer_step:.2f} s", ""
         if peer := self.arguments.petsc_peer:
             command = ["mpiexec", "-n", RANKS, peer.resolve(), *PETSC_FLAGS.split()]
@@ -83,26 +102,23 @@ class Benchmark:
     def speed(self) -> Iterator[Row]:
         size, plain = self._size([16, 8, 8], 2), [NO_BUCKLING, "domain.element=standard"]
         for name, overrides in (("speed-3d", size), ("speed-3d, no limit", size + plain)):
-            cost = self._cost(*self._run(name, "speed-3d.toml", overrides), PEER_STEPS)
-            yield name, cost, self._expected("speed-3d.toml", overrides)
+            yield self._paced(name, "speed-3d.toml", overrides, PEER_STEPS)
 
     def demo(self) -> Iterator[Row]:
-        example, size = str(PROBLEMS.parents[1] / "parbuck/examples/two-bar.toml"), self._size([30, 70], 3)
-        seconds, summary = self._run("demo", example, size[:1] + size[2:])
-        yield "demo", self._cost(seconds, summary), f"{summary['steps']} steps; {self._expected(example, [])}"
+        size = self._size([30, 70], 3)
+        yield self._paced("demo", ROOT / "parbuck/examples/two-bar.toml", size[:1] + size[2:])
+
+    def stiffest(self) -> Iterator[Row]:
+        overrides = [AUTOMATIC, NO_BUCKLING, "optimize.verify=true", *self._size([16, 8, 8], 2)]
+        yield self._paced("speed-3d, automatic", "speed-3d.toml", overrides)
+
+    def brace(self) -> Iterator[Row]:
+        if not self.arguments.quick:
+            yield self._paced("drag brace", ROOT / "drivers/jobs/real/drag-brace.toml", [])
 
     def cantilever(self) -> Iterator[Row]:
         """To a part that is signed off, and then that part's check alone."""
-        overrides = ["optimize.strategy=automatic", *self._size([18, 6, 32], 1)]
-        seconds, summary = self._run("cantilever", "cantilever.toml", overrides)
-        outcome = (
-            f"{summary['status']} at a volume of {summary['volume_fraction']:.4f}, {summary['steps']} steps"
-        )
-        yield (
-            "cantilever",
-            self._cost(seconds, summary),
-            f"{outcome}; {self._expected('cantilever.toml', overrides)}",
-        )
+        yield self._paced("cantilever", "cantilever.toml", [AUTOMATIC, *self._size([18, 6, 32], 1)])
         words = [
             "analyze",
             self.out / "problem.toml",
@@ -162,18 +178,20 @@ def phase_table(phases: dict[str, dict[str, Any]]) -> str:
 
 
 def main() -> None:
-    parts = ["speed", "demo", "limits", "growth", "serial", "frame", "cantilever"]
+    parts = ["speed", "demo", "limits", "growth", "serial", "frame", "cantilever", "stiffest", "brace"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--petsc-peer", type=Path, metavar="PROGRAM")
     parser.add_argument("--openmp-peer", type=Path, metavar="PROGRAM")
     parser.add_argument("--frame-design", type=Path, metavar="FILE", help="a finished design of two-bar.toml")
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="keeps the runs there")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--quick", action="store_true", help="tiny grids, to see that it runs")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        benchmark = Benchmark(arguments, Path(folder))
+        (kept := (arguments.out or Path(folder)).resolve()).mkdir(parents=True, exist_ok=True)
+        benchmark = Benchmark(arguments, kept)
         rows = []
         for part in ["peers", *arguments.only]:
             for row in getattr(benchmark, part)():
