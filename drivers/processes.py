@@ -24,16 +24,18 @@ class Measured:
 def measure(
     command: Sequence[Any], cwd: Path, statuses: Sequence[int] = (0,), env: Mapping[str, str] | None = None
 ) -> Measured:
-    with tempfile.TemporaryFile("w+") as output:
+    """Its errors follow its output, since `mpiexec` would mix the two within a line."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = perf_counter()
         environment = {**os.environ, "PYTHONPATH": str(PROBLEMS.parent.parent), **(env or {})}
         process = subprocess.Popen(
-            list(map(str, command)), cwd=cwd, env=environment, stdout=output, stderr=output
+            list(map(str, command)), cwd=cwd, env=environment, stdout=output, stderr=errors
         )
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = perf_counter() - started, os.waitstatus_to_exitcode(status)
         output.seek(0)
-        text = output.read()
+        errors.seek(0)
+        text = output.read() + errors.read()
     if process.returncode not in statuses:
         raise RuntimeError(f"{process.args!r} ended with status {process.returncode}:\n{text[-2000:]}")
     return Measured(seconds, usage.ru_maxrss * 1024, text)

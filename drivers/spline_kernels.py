@@ -45,7 +45,7 @@ def lattice(bars: int) -> Mounted:
             "load": [{"x": side, "force": [-1, 0, 0]}],
         }
     )
-    bar, places = Manifold.cylinder(side, RADIUS, circular_segments=32), PITCH * (np.arange(bars) + 0.47)
+    bar, places = Manifold.cylinder(side, RADIUS, RADIUS, 32), PITCH * (np.arange(bars) + 0.47)
     upright = booleans.union([bar.translate((x, y, 0)) for x, y in product(places, places)], 3)
     turned = [upright.transform(np.c_[np.roll(np.eye(3), k, 0), np.zeros(3)]) for k in range(3)]
     return Mounted(Shape(booleans.union(turned, 3), Room.of(problem)), problem)

@@ -87,7 +87,8 @@ class Multigrid:
         return self._plains[level]
 
     def destroy(self) -> None:
-        for cholesky in self._choleskys.values():
-            cholesky.destroy()
-        for plain in self._plains.values():
-            plain.destroy()
+        """Frees its solvers. Any that is asked for later is made again."""
+        for solvers in self._choleskys, self._plains:
+            for level in list(solvers):
+                solvers.pop(level).destroy()
+        self._held.clear()

@@ -48,10 +48,16 @@ class Statics:
         if error is None or struck_all(error):  # otherwise the other ranks are not here to join in
             for companion in self._companions:
                 companion.__exit__(kind, error, traceback)
-            for multigrid in self._multigrids:
-                multigrid.destroy()
+            self.release()
             self.model.destroy()
             self.model.grid.comm.Free()
+
+    def release(self) -> None:
+        """Frees the solvers' memory until the next solve, and that of its companions."""
+        for own in self, *self._companions:
+            own._last = None
+            for multigrid in own._multigrids:
+                multigrid.destroy()
 
     def companion(self, problem: Problem) -> "Statics":
         """Those of another problem, which share the timers and end with these."""

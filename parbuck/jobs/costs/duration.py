@@ -6,7 +6,7 @@ from statistics import median
 
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
-from parbuck.jobs.costs.shapes import spline_unknowns
+from parbuck.jobs.costs.shapes import ShapeSizes
 from parbuck.linalg.direct.cholesky import grid_team
 from parbuck.linalg.direct.dissection import cholesky_entries
 from parbuck.optimizer.automatic.course import USUAL_STEPS
@@ -14,6 +14,7 @@ from parbuck.optimizer.automatic.tuning import LAYOUT_STEPS
 from parbuck.optimizer.strategy import Step
 from parbuck.physics.plan import plan
 from parbuck.problem import Problem
+from parbuck.problem.choices import for_layout
 
 START, STEP = (
     4.0,
@@ -26,15 +27,19 @@ SEARCH = 8e-7  # for each unknown and column, in a search of the fine grid to th
 COLD_STEPS = 1.5  # what the first step, which has no warm start, and the last look at the modes add
 SPLINE = {2: 1.2e-5, 3: 4e-5}  # for each unknown of a shape: its statics, or one set of modes or of stresses
 SERIAL, USUAL_CHECKS = 0.3, 2  # the share of that which rank 0 does alone; and the checks of a run
+USUAL_LOOKS = 2  # at the stresses alone, for each check
+FACET, CHECK_STEPS = 1.6e-5, 3  # for each facet of a surface, in a step; and as how many steps a check counts
 MOST_TEAM_GAIN = 4.0
 
 
 def estimate(problem: Problem, ranks: int) -> float:
     """Seconds for `run`, or for `analyze` if there is nothing to optimize."""
-    mesh, buckling, stated, chosen = problem.mesh, problem.buckling, problem.optimize, plan(problem, ranks)
+    stated = problem.optimize
+    automatic = bool(stated) and problem.strategy == "automatic"
+    on_cells = automatic and for_layout(problem) or problem
+    mesh, buckling, chosen = on_cells.mesh, problem.buckling, plan(on_cells, ranks)
     unknowns, coarse = mesh.unknowns / ranks, coarser(mesh.cells, chosen.coarse - 1)
     team = min(grid_team(coarse, ranks), MOST_TEAM_GAIN)
-    automatic = bool(stated) and problem.strategy == "automatic"
     modes, adjoints = width(buckling.modes), width(buckling.constrained_count) if stated else 0
     each = ENTRY[mesh.dim] * cholesky_entries(coarse) / team
     each += COLUMN * unknowns * ((adjoints if automatic else modes) + adjoints) * (chosen.level > 1)
@@ -57,15 +62,17 @@ def estimate(problem: Problem, ranks: int) -> float:
 
 def shape_seconds(problem: Problem, ranks: int, steps: float, checks: float = USUAL_CHECKS) -> float:
     """For so many steps of the automatic strategy's shape, and checks of it."""
-    stated, (in_steps, in_checks) = problem.stated, spline_unknowns(problem)
+    stated, (in_steps, in_checks, facets) = problem.stated, ShapeSizes.of(problem)
     every = {case: 1 + problem.reversible(case) for case in problem.cases}
     limited = sum(
         n for case, n in every.items() if stated.maximize == "buckling" or problem.buckling_limit(case)
     )
     stresses = sum(bool(stated.stress_limit(case)) for case in problem.cases)
     work = steps * in_steps * (1 + limited + stresses + stated.about_frequencies)
-    work += checks * stated.verify * in_checks * (2 + sum(every.values()) + stated.about_frequencies)
-    return 2 * STEP * steps + SPLINE[problem.mesh.dim] * work * (SERIAL + (1 - SERIAL) / ranks)
+    solves = 2 + sum(every.values()) + stated.about_frequencies + USUAL_LOOKS * bool(stresses)
+    work = SPLINE[problem.mesh.dim] * (work + checks * stated.verify * in_checks * solves)
+    work += FACET * facets * (steps + CHECK_STEPS * checks)
+    return 2 * STEP * steps + work * (SERIAL + (1 - SERIAL) / ranks)
 
 
 def time_text(seconds: float) -> str:

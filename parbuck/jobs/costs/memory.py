@@ -17,7 +17,7 @@ from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
 from parbuck.jobs.costs.collapse_memory import collapse_memory
 from parbuck.jobs.costs.scheduler import granted_memory
-from parbuck.jobs.costs.shapes import USUAL_VOLUME, spline_unknowns
+from parbuck.jobs.costs.shapes import USUAL_VOLUME, ShapeSizes
 from parbuck.linalg.direct.budget import Use, affordable
 from parbuck.linalg.direct.dissection import cholesky_entries
 from parbuck.linalg.system import FULLEST
@@ -32,7 +32,7 @@ PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones 
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 RULE_FIELDS = 16  # for the map of each rule of manufacture, and its derivative
 NODES_BY_VOLUME = 1.25  # a part's share of the nodes, over that of the volume
-BYTES_AN_UNKNOWN = {2: 4e3, 3: 9e3}  # of splines, with their matrices, levels and modes
+BYTES_AN_UNKNOWN = {2: 4e3, 3: 1.1e4}  # of splines, with their matrices, levels and modes
 log = logging.getLogger("parbuck")
 
 
@@ -41,10 +41,11 @@ class Job(Enum):
     NONLINEAR = auto()
 
 
-def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> float:
+def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False, least: bool = False) -> float:
     """The peak in bytes, summed over the ranks: what lasts, and the largest of the phases' work spaces.
 
     With `crowded`, for a design that has the checks on the fine grid look at as many modes as they may.
+    The check of a shape goes no finer than the memory allows; with `least`, it is as coarse as may serve.
     """
     mesh, buckling, chosen = problem.mesh, problem.buckling, plan(problem, ranks)
     nonlinear = job == Job.NONLINEAR or (job == Job.OPTIMIZE and problem.checks_collapse)
@@ -127,11 +128,9 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False) -> f
             phases[-1] += column * precision * loadings * 4 * modes
     if verifying:
         phases.append(plate_memory(problem))
-    if automatic:  # a check goes no finer than the memory allows, so only the crowded estimate has all of it
-        in_steps, in_checks = spline_unknowns(problem)
-        phases.append(
-            BYTES_AN_UNKNOWN[dim] * (in_steps + (in_checks if crowded else min(in_checks, 2 * in_steps)))
-        )
+    if automatic:
+        in_steps, in_checks, _ = ShapeSizes.of(problem)
+        phases.append(BYTES_AN_UNKNOWN[dim] * (in_steps + min(in_checks, 2 * in_steps if least else np.inf)))
     if nonlinear:
         phases.append(collapse_memory(problem, nodes) + column * modes * loadings)
     return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)
@@ -198,7 +197,7 @@ def require_indexable(problem: Problem, needed: float) -> None:
 
 def require_room(problem: Problem, comm: MPI.Comm, job: Job) -> None:
     """Raises InputError if the job cannot fit, and warns if its last steps might not. Collective."""
-    needed = estimate(problem, comm.size, job)
+    needed = estimate(problem, comm.size, job, least=True)
     require_indexable(problem, needed)
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     room = min(available(), granted_memory(node.size))
@@ -212,7 +211,7 @@ def require_room(problem: Problem, comm: MPI.Comm, job: Job) -> None:
             f"memory, but there are {size_text(have)}; use fewer cells, "
             f"fewer buckling.modes or more nodes{plate}"
         )
-    most = estimate(problem, comm.size, job, crowded=True)
+    most = estimate(problem, comm.size, job, crowded=True, least=True)
     if most > have and comm.rank == 0:
         log.warning(
             "If many local modes lie near a limit, the end of this run needs up to %s of memory, but there "

@@ -1,6 +1,7 @@
 """How large the analyses of an automatic run's shape should be, before there is one."""
 
 from math import prod
+from typing import NamedTuple
 
 from parbuck.problem import Problem
 from parbuck.problem.choices import with_radius
@@ -9,23 +10,27 @@ from parbuck.verify.shape import resolutions
 
 USUAL_VOLUME = 0.27  # of a part whose volume is free
 GRAINS = 3.0  # how thick its members are
+FINEST = 0.5  # the width at which its check ends, in cells
 
 
-def spline_unknowns(problem: Problem) -> tuple[float, float]:
-    """Those of a step, and of the finest resolution of a check."""
-    mesh, grain = problem.mesh, Sizes.of(with_radius(problem)).grain
-    cells = (problem.stated.max_volume or USUAL_VOLUME) * prod(mesh.design_cells)
+class ShapeSizes(NamedTuple):
+    """The unknowns of a step and of a check's finest resolution; and the facets of a step's surface."""
 
-    def unknowns(width: float) -> float:
-        return (
-            mesh.dim
-            * cells
-            * prod(mesh.aspect)
-            * (1 + 3 * (mesh.dim - 1) * width / (GRAINS * grain))
-            / width**mesh.dim
-        )
+    in_steps: float
+    in_checks: float
+    facets: float
 
-    first, needed = grain / resolutions.STEP_ACROSS[mesh.dim], resolutions.TIGHTEST / resolutions.ALONG_RADIUS
-    step = min(unknowns(first), max(resolutions.most_in_steps(mesh), unknowns(2 * first)))
-    check = min(unknowns(needed), resolutions.most_in_checks(problem, cells))
-    return step, check
+    @classmethod
+    def of(cls, problem: Problem) -> "ShapeSizes":
+        mesh, sizes = problem.mesh, Sizes.of(with_radius(problem))
+        cells = (problem.stated.max_volume or USUAL_VOLUME) * prod(mesh.design_cells)
+        area = 2 * (mesh.dim - 1) * cells * prod(mesh.aspect) / (GRAINS * sizes.grain)
+
+        def unknowns(width: float) -> float:
+            return mesh.dim * (cells * prod(mesh.aspect) + 1.5 * width * area) / width**mesh.dim
+
+        first = sizes.grain / resolutions.STEP_ACROSS[mesh.dim]
+        step = min(unknowns(first), max(resolutions.most_in_steps(mesh), unknowns(2 * first)))
+        cheap = resolutions.CHEAP[mesh.dim] * bool(problem.stated.limited("max_stress"))
+        check = min(max(unknowns(FINEST), cheap), resolutions.most_in_checks(problem, cells))
+        return cls(step, check, 2 * area * sizes.fineness.min() ** (mesh.dim - 1))

@@ -57,6 +57,7 @@ class Automatic:
         """With the steps to shed it, a shape may start with more volume, and so keep the faint members."""
         layout, maker, statics = self._layout, self._maker, self._verifier.statics
         guards = layout.release()
+        statics.release()
         if level is None:
             most = (most_volume(statics.model) or 1.0) * (
                 1 + SHED * min(2, (self._most - self.steps) // ROUND)
