@@ -76,8 +76,8 @@ def kernels(mounted: Mounted) -> Iterator[Kernel]:
     for columns, kind in (1, "d"), (COLUMNS, "f"):
         x, y = space.zeros(columns, kind) + 1, space.zeros(columns, kind)
         work, size = 2 * entries * columns, x.itemsize * entries
-        yield f"K x, {columns} columns", lambda x=x, y=y: K.apply(x, y), kind, work, size
-        yield f"smoother, {columns} columns", lambda x=x, y=y: K.smooth_down(y, x, y), kind, work, 4 * entries
+        yield f"K x, {columns} wide", lambda x=x, y=y: K.apply(x, y), kind, work, size
+        yield f"smoother, {columns} wide", lambda x=x, y=y: K.smooth_down(y, x, y), kind, work, 4 * entries
     body.destroy()
 
 

@@ -86,6 +86,11 @@ def test_the_kernels_and_the_model_are_tabulated():
 
 
 @pytest.mark.slow
+def test_the_kernels_of_splines_are_timed():
+    assert float(rows(driver("spline_kernels", "--bars", 1))["assembly of K"][1]) > 0
+
+
+@pytest.mark.slow
 def test_the_benchmark_runs_without_peers():
     table = rows(driver("benchmark", "--quick"))
     assert "Krylov-Schur" in table["one late step of two-bar"][1] and float(table["seconds"][0]) > 0
