@@ -8,6 +8,7 @@ Operations are those that the method needs: a multiplication and an addition cou
 
 import argparse
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -76,8 +77,8 @@ def kernels(mounted: Mounted) -> Iterator[Kernel]:
     for columns, kind in (1, "d"), (COLUMNS, "f"):
         x, y = space.zeros(columns, kind) + 1, space.zeros(columns, kind)
         work, size = 2 * entries * columns, x.itemsize * entries
-        yield f"K x, {columns} wide", lambda x=x, y=y: K.apply(x, y), kind, work, size
-        yield f"smoother, {columns} wide", lambda x=x, y=y: K.smooth_down(y, x, y), kind, work, 4 * entries
+        yield f"K x, {columns} wide", partial(K.apply, x, y), kind, work, size
+        yield f"smoother, {columns} wide", partial(K.smooth_down, y, x, y), kind, work, 4 * entries
     body.destroy()
 
 
@@ -87,7 +88,7 @@ def main() -> None:
     comm, rows, long = MPI.COMM_SELF, [], np.ones((2, 1 << 24))
     with one_thread():
         squares = {kind: np.ones((1000, 1000), kind) for kind in "fd"}
-        peaks = {kind: 2e9 / seconds(comm, lambda own=own: own @ own) for kind, own in squares.items()}
+        peaks = {kind: 2e9 / seconds(comm, partial(np.matmul, own, own)) for kind, own in squares.items()}
         stream = 3 * long[0].nbytes / seconds(comm, lambda: daxpy(*long))
         for name, action, kind, work, size in kernels(lattice(parser.parse_args().bars)):
             time = seconds(comm, action)
