@@ -135,8 +135,13 @@ def spread(
     call("spread_on_splines", dim, count, points, pieces, functions, columns, out.shape[-1], weights, out)
 
 
-def on_lattice(values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """(n, 1 + dim): the value and the slopes of a spline with a coefficient at each whole index.
+def on_lattice(
+    values: np.ndarray,
+    points: np.ndarray,
+    origin: np.ndarray | float = 0.0,
+    spacing: np.ndarray | float = 1.0,
+) -> np.ndarray:
+    """(n, 1 + dim): the value and the slopes of a spline with a coefficient at each origin + index spacing.
 
     A point that is not half an index within the outermost ones is moved there.
     """
@@ -144,12 +149,13 @@ def on_lattice(values: np.ndarray, points: np.ndarray) -> np.ndarray:
         raise ValueError(f"a lattice of {values.shape} holds no whole spline")
     out, shape = np.empty((len(points), 1 + values.ndim)), np.array(values.shape, np.int64)
     points, values = (np.ascontiguousarray(own, np.float64) for own in (points, values))
-    call("evaluate_lattice", values.ndim, len(points), points, shape, values, out)
+    frame = origin + np.zeros(values.ndim), np.ones(values.ndim) / spacing
+    call("evaluate_lattice", values.ndim, len(points), points, *frame, shape, values, out)
     return out
 
 
 def onto_lattice(shape: tuple[int, ...], points: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """The transpose of `on_lattice` without its slopes: each point spreads an amount (n,)."""
+    """The transpose of `on_lattice` without its slopes, at indices: each point spreads an amount (n,)."""
     if min(shape) < 3:
         raise ValueError(f"a lattice of {shape} holds no whole spline")
     out, points, amounts = (

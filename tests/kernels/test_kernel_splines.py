@@ -123,6 +123,9 @@ def test_a_spline_on_a_lattice_is_scipys(dim):
 
     slopes = [(twin(points + step) - twin(points - step)) / 2e-6 for step in 1e-6 * np.eye(dim)]
     assert splines.on_lattice(values, points) == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
+    origin, spacing = np.arange(dim) - 4.0, np.arange(dim) + 0.5
+    found = splines.on_lattice(values, origin + points * spacing, origin, spacing)
+    assert found * np.r_[1, spacing] == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
     assert splines.on_lattice(values, np.full((1, dim), -9.0))[0, 0] == approx(
         twin(np.full((1, dim), 0.5))[0]
     )

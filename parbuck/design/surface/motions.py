@@ -65,15 +65,21 @@ class Motions:
         """What it adds to a level's values on this rank's box."""
         fields = np.zeros((len(motion), *box_shape(self._near)))
         self._exchange.forward(self._mirrored(motion[None])[0], fields)
+        forth, back = np.split(fields, 2)
+        fields = np.concatenate([fields.mean(axis=0, keepdims=True), (back - forth) / 2])
         for axis, span in enumerate(own.box):
             places = (np.arange(span.start, span.stop) + 0.5) * own.spacing[axis]
             columns, weights = self._along(axis, places)
             matrix = np.zeros((len(places), fields.shape[1]))
             np.add.at(matrix, (np.arange(len(places))[:, None], columns), weights)
             fields = np.tensordot(fields, matrix, (1, 1))
-        around, inner = level.values[level.lattice.index_of(own.grown(1))], own.grown(1).index_of(own)
-        slopes = np.array([along[inner] for along in np.gradient(around, *own.spacing)])
-        return (fields * _facing(-slopes)).sum(axis=0)
+        change, box = fields[0], level.lattice.index_of(own)
+        for axis, (span, step) in enumerate(zip(box, own.spacing, strict=True)):
+            low, high = (
+                level.values[*box[:axis], span.start + k : span.stop + k, *box[axis + 1 :]] for k in (-1, 1)
+            )
+            change += fields[1 + axis] * (high - low) / (2 * step)
+        return change
 
     def pulled(self, gradients: Numbers, points: Numbers, slopes: Numbers) -> Field:
         """Gradients (count, n) by a level's values at some points, as those (count, *shape) by a motion.

@@ -52,7 +52,8 @@ template <class T, int W> struct Simd {
 #if defined(__AVX512F__)
     if constexpr (sizeof(V) == 64 && sizeof(T) == 4) return _mm512_maskz_loadu_ps((1u << n) - 1, p);
     if constexpr (sizeof(V) == 64 && sizeof(T) == 8) return _mm512_maskz_loadu_pd((1u << n) - 1, p);
-#elif defined(__AVX2__)
+#endif
+#if defined(__AVX2__)
     if constexpr (sizeof(V) == 32 && sizeof(T) == 4)
       return _mm256_maskload_ps(p, _mm256_cmpgt_epi32(_mm256_set1_epi32(n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7)));
     if constexpr (sizeof(V) == 32 && sizeof(T) == 8)

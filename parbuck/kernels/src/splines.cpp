@@ -1,17 +1,12 @@
 // Integrals of products of quadratic B-splines over pieces of cells, from the pieces' moments.
 //
 // On a cell, each function is a product of one polynomial for each axis. So an integral is the moments,
-// contracted with one small table along each axis in turn. In 2D the first of three axes has one entry.
+// contracted with one small table along each axis in turn.
 #include <cmath>
 
-#include "simd.hpp"
+#include "splines.hpp"
 
 namespace {
-
-using Index = std::int32_t;
-
-// The three splines on a cell and their slopes, by powers of x.
-constexpr double SPLINE[2][3][3] = {{{0.5, -1, 0.5}, {0.5, 1, -1}, {0, 0, 0.5}}, {{-1, 1, 0}, {1, -2, 0}, {0, 1, 0}}};
 
 struct Products {
   double of[2][2][5][9] = {};  // by whether each factor is a slope, the power, and the pair of splines
@@ -35,7 +30,7 @@ struct Pieces {
 };
 
 template <int D> struct Cell {
-  static constexpr int N = D == 3 ? 27 : 9, X3 = D == 3 ? 3 : 1, X5 = D == 3 ? 5 : 1, X7 = D == 3 ? 7 : 1;
+  static constexpr int N = ON_CELL<D>, X3 = ALONG_X<D>, X5 = D == 3 ? 5 : 1, X7 = D == 3 ? 7 : 1;
   using Weights = double[X5][5][5];
   using Matrix = double[N * N];  // by the pair of splines along x, along y and along z
   const Pieces& p;
@@ -292,98 +287,6 @@ template <int D> void adjoint_loads(const Pieces& p, Int q, const double* x, dou
   }
 }
 
-// A point's splines: by the axis, whether it is a slope, and the spline.
-template <int D> struct Factors {
-  double f[D][2][3];
-  explicit Factors(const double* point) {
-    for (int k = 0; k < D; k++) for (int s = 0; s < 2; s++) for (int a = 0; a < 3; a++)
-      f[k][s][a] = SPLINE[s][a][0] + point[k] * (SPLINE[s][a][1] + point[k] * SPLINE[s][a][2]);
-  }
-  // Form 0 is the value, and the others are the slopes.
-  INLINE double operator()(Int form, int a) const {
-    return (D == 3 ? f[0][form == 1][a / 9] : 1) * f[D - 2][form == D - 1][a / 3 % 3] * f[D - 1][form == D][a % 3];
-  }
-};
-
-// The flat index of the first coefficient that bears on a point of a lattice; and the point within its cell.
-template <int D> INLINE Int locate(const double* point, const Int* shape, double (&offset)[D]) {
-  Int first = 0;
-  for (int k = 0; k < D; k++) {
-    const double at = std::clamp(point[k] - 0.5, 0.0, shape[k] - 2.0);
-    const Int index = std::min<Int>(at, shape[k] - 3);
-    offset[k] = at - index, first = first * shape[k] + index;
-  }
-  return first;
-}
-
-template <int D> void on_lattice(Int n, const double* points, const Int* shape, const double* values, double* out) {
-  for (Int i = 0; i < n; i++, out += D + 1) {
-    double offset[D], sums[D + 1] = {};
-    const Int first = locate<D>(points + i * D, shape, offset);
-    const Factors<D> weights(offset);
-    const auto& f = weights.f;
-    UNROLL for (int a = 0; a < Cell<D>::X3; a++) {
-      double plane[3] = {};
-      UNROLL for (int b = 0; b < 3; b++) {
-        const double* own = values + first + (a * shape[D - 2] + b) * shape[D - 1];
-        double line[2] = {};
-        UNROLL for (int c = 0; c < 3; c++) line[0] += f[D - 1][0][c] * own[c], line[1] += f[D - 1][1][c] * own[c];
-        plane[0] += f[D - 2][0][b] * line[0], plane[1] += f[D - 2][1][b] * line[0], plane[2] += f[D - 2][0][b] * line[1];
-      }
-      const double value = D == 3 ? f[0][0][a] : 1;
-      sums[0] += value * plane[0], sums[D - 1] += value * plane[1], sums[D] += value * plane[2];
-      if (D == 3) sums[1] += f[0][1][a] * plane[0];
-    }
-    std::copy_n(sums, D + 1, out);
-  }
-}
-
-template <int D> void onto_lattice(Int n, const double* points, const Int* shape, const double* amounts, double* out) {
-  for (Int i = 0; i < n; i++) {
-    double offset[D];
-    const Int first = locate<D>(points + i * D, shape, offset);
-    const Factors<D> weight(offset);
-    UNROLL for (int a = 0; a < Cell<D>::N; a++) out[first + (a / 9 * shape[D - 2] + a / 3 % 3) * shape[D - 1] + a % 3] += weight(0, a) * amounts[i];
-  }
-}
-
-template <int D> void spread(Int n, const double* points, const Int* pieces, const Index* functions, const Int* columns, Int q, const double* weights, double* out) {
-  constexpr int N = Cell<D>::N;
-  for (Int i = 0; i < n; i++, weights += (D + 1) * D) {
-    const Factors<D> weight(points + i * D);
-    for (int a = 0; a < N; a++)
-      for (int form = 0; form <= D; form++)
-        for (int k = 0; k < D; k++) out[(Int(functions[pieces[i] * N + a]) * D + k) * q + columns[i]] += weight(form, a) * weights[form * D + k];
-  }
-}
-
-// One axis after another, for W of the q numbers at a time.
-template <int D, int W> void evaluate(Int n, const double* points, const Int* pieces, const Index* functions, Int q, const double* x, Int forms, double* out) {
-  using S = Simd<double, W>;
-  using V = typename S::V;
-  for (Int i = 0; i < n; i++, out += forms * q) {
-    const auto f = Factors<D>(points + i * D);
-    const Index* own = functions + pieces[i] * Cell<D>::N;
-    for (Int k = 0; k < q; k += W) {
-      V sums[4] = {};  // the value, and the slopes along the last three axes
-      UNROLL for (int a = 0; a < Cell<D>::X3; a++) {
-        V plane[3] = {};
-        UNROLL for (int b = 0; b < 3; b++) {
-          V line[2] = {};
-          UNROLL for (int c = 0; c < 3; c++) {
-            const V value = S::load(x + own[a * 9 + b * 3 + c] * q + k, q - k);
-            line[0] += f.f[D - 1][0][c] * value, line[1] += f.f[D - 1][1][c] * value;
-          }
-          plane[0] += f.f[D - 2][0][b] * line[0], plane[1] += f.f[D - 2][1][b] * line[0], plane[2] += f.f[D - 2][0][b] * line[1];
-        }
-        const double value = D == 3 ? f.f[0][0][a] : 1;
-        sums[0] += value * plane[0], sums[1] += f.f[0][1][a] * plane[0], sums[2] += value * plane[1], sums[3] += value * plane[2];
-      }
-      for (Int form = 0; form < forms; form++) S::store(out + form * q + k, sums[form ? form + 3 - D : 0], q - k);
-    }
-  }
-}
-
 }  // namespace
 
 // Adds K, G(u) or M to the entries of a pattern of `size` rows. G and M have one number for each pair.
@@ -398,29 +301,8 @@ EXPORT void spline_energies(const Pieces* p, const double* u, Int q, const doubl
   (p->dim == 2 ? energies<2> : energies<3>)(*p, u, q, x, out);
 }
 
-// The value of x, which has q numbers for each function, and with more `forms` its slope along each axis.
-EXPORT void evaluate_splines(Int dim, Int n, const double* points, const Int* pieces, const Index* functions, Int q, const double* x, Int forms, double* out) {
-  constexpr int W = COLUMN_LANES<double>;
-  (dim == 2 ? evaluate<2, W> : evaluate<3, W>)(n, points, pieces, functions, q, x, forms, out);
-}
-
-// The transpose of that, with all forms. Each point adds to one of the q columns of some values.
-EXPORT void spread_on_splines(Int dim, Int n, const double* points, const Int* pieces, const Index* functions, const Int* columns, Int q, const double* weights, double* out) {
-  (dim == 2 ? spread<2> : spread<3>)(n, points, pieces, functions, columns, q, weights, out);
-}
-
 // Adds d(x'G(u) x)/du to `out`, for each of the q columns of x.
 EXPORT void spline_adjoint_loads(const Pieces* p, Int q, const double* x, double* out) {
   FlushSubnormals flush;
   (p->dim == 2 ? adjoint_loads<2> : adjoint_loads<3>)(*p, q, x, out);
-}
-
-// The value and the slopes of a spline that has a coefficient at each point of a whole lattice.
-EXPORT void evaluate_lattice(Int dim, Int n, const double* points, const Int* shape, const double* values, double* out) {
-  (dim == 2 ? on_lattice<2> : on_lattice<3>)(n, points, shape, values, out);
-}
-
-// The transpose of that, for the values alone.
-EXPORT void spread_on_lattice(Int dim, Int n, const double* points, const Int* shape, const double* amounts, double* out) {
-  (dim == 2 ? onto_lattice<2> : onto_lattice<3>)(n, points, shape, amounts, out);
 }

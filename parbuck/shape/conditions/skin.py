@@ -45,9 +45,8 @@ class Skin(NamedTuple):
         centres, nudges = facets.centres, quadrature.NUDGE * unit(facets.normals())
         designed = booleans.contains(room.whole, centres + nudges)
         designed[designed] = ~booleans.contains(room.all_solids, (centres - nudges)[designed])
-        long = reduce(
-            np.logical_or, (np.ptp(own[facets.faces.T], axis=0) > 1 for own in (facets.points * scale).T)
-        )
+        corners = (facets.points * scale).take(facets.faces.T, axis=0)
+        long = reduce(np.logical_or, (reduce(np.maximum, corners) - reduce(np.minimum, corners) > 1).T)
         groups = [
             (facets.where(designed & ~long), True),
             (_diced(facets.where(designed & long), 2 * scale), True),

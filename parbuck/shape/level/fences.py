@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, spatial
 
-from parbuck.arrays import Field, Mask, Numbers
+from parbuck.arrays import Box, Field, Mask, Numbers
 from parbuck.problem import Problem
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
@@ -39,6 +39,7 @@ class Fences(NamedTuple):
     room, solids, supports: the depths within those.
     least, most: the bounds of a level's own values. Where they cross, the first holds.
     outside, images: the points just beyond the room, and their mirror images in its wall.
+    near_solids: indices into their depths, which hold all that a thin coat reaches.
     """
 
     room: Level
@@ -48,6 +49,7 @@ class Fences(NamedTuple):
     most: Field
     outside: Mask
     images: Numbers
+    near_solids: list[Box]
 
     @classmethod
     def of(cls, problem: Problem, room: Room, zones: Zones, own: Lattice, sizes: Sizes) -> Fences:
@@ -74,13 +76,24 @@ class Fences(NamedTuple):
         box = wide.in_domain.index_of(own)
         held = [zone.grown(by=1) ^ room.whole for (kind, _), zone in zones.items() if kind == "support"]
         supports = wide.depths(booleans.union(held, len(own.box)), reach, room.whole, places)
-        return cls(within, solids, supports, least, most, outside[box], places[box][outside[box]])
+        near = ndimage.find_objects(ndimage.label(solids.values > -DENT * sizes.grain)[0])
+        return cls(within, solids, supports, least, most, outside[box], places[box][outside[box]], near)
 
     def coats(self, level: Level, sizes: Sizes) -> Level:
-        """How thickly a level covers the solids. A narrow dent counts as the coat around it, less a film."""
+        """How thickly a level covers the solids.
+
+        Near them, a narrow dent counts as the coat around it, less a film.
+        """
         coats = level.values - self.solids.values.clip(-sizes.reach, sizes.reach)
-        around = ndimage.grey_closing(coats, 2 * level.lattice.steps(DENT * sizes.grain) + 1)
-        return Level(level.lattice, np.maximum(coats, around - FILM * sizes.grain))
+        steps, mended = level.lattice.steps(DENT * sizes.grain), coats.copy()
+        for box in self.near_solids:
+            wide = tuple(
+                slice(max(0, s.start - 2 * n), s.stop + 2 * n) for s, n in zip(box, steps, strict=True)
+            )
+            inner = tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(box, wide, strict=True))
+            around = ndimage.grey_closing(coats[wide], 2 * steps + 1)[inner]
+            mended[box] = np.maximum(coats[box], around - FILM * sizes.grain)
+        return Level(level.lattice, mended)
 
     def imposed(self, level: Level, own: Lattice) -> Field:
         """A level's values on the box, within their bounds.

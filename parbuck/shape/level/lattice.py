@@ -162,9 +162,9 @@ class Level:
 
     def at(self, points: Numbers) -> tuple[Numbers, Numbers]:
         """Its values (n,) and gradients (n, dim) at true points."""
-        spacing = self.lattice.spacing
-        found = splines.on_lattice(self.values, points / spacing - 0.5 - self.lattice.first)
-        return found[:, 0], found[:, 1:] / spacing
+        lattice = self.lattice
+        found = splines.on_lattice(self.values, points, lattice.places(0 * lattice.first), lattice.spacing)
+        return found[:, 0], found[:, 1:]
 
 
 def sharpened(values: Field, share: float) -> Field:

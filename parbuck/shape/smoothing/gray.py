@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, optimize, sparse
+from scipy import ndimage, sparse
 
 from parbuck.arrays import Field
 from parbuck.errors import Unfit
@@ -57,7 +57,9 @@ def _closest_shape(field: Field, walls: Walls, target: float) -> tuple[Closed, f
     if error := error_at(highest / 2):
         end = highest if error > 0 else -1e-3
         if error * error_at(end) < 0:
-            optimize.brentq(error_at, highest / 2, end, xtol=1e-5, maxiter=30, disp=False)
+            from scipy.optimize import brentq  # a tenth of a second, which few runs need
+
+            brentq(error_at, highest / 2, end, xtol=1e-5, maxiter=30, disp=False)
     return closest[0], min(map(abs, errors.values()))
 
 
