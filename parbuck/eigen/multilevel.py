@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from parbuck.arrays import Block
 from parbuck.eigen.direct.coarse import CoarseEigensolver
 from parbuck.eigen.lift import Correction, lift, refine, residuals
 from parbuck.eigen.pencil import Eigenpairs, Packed, Pencil, joined
 from parbuck.eigen.search.lobpcg import Wanted, lobpcg
-from parbuck.eigen.search.part import PartSearch, search
+from parbuck.eigen.search.memory import Memory, PartMemory, Start
+from parbuck.eigen.search.passes import search
 from parbuck.errors import SolverError
 from parbuck.grid.blocks import width
 from parbuck.grid.splines.space import SplineSpace
@@ -35,43 +34,19 @@ class Lifting:
     refinements: int = 1
 
 
-class Left(NamedTuple):
-    """What a search of the fine grid leaves for that of a similar pencil.
-
-    Attributes:
-        block: its vectors, with their guards.
-        scale: the largest |mu|, roughly.
-        resumed, tolerance, grade: for the next search, as `lobpcg` and `Wanted` take them.
-    """
-
-    block: Block
-    scale: float
-    resumed: bool = False
-    tolerance: float = 0.0
-    grade: float = 0.0
-
-
-class Memory(Protocol):
-    """Takes that from one space to the next. Both methods are collective."""
-
-    def recall(self, factorized: bool) -> Left | None: ...
-
-    def keep(self, left: Left) -> None: ...
-
-
 class Eigensolver:
     """Solves a series of similar pencils, each from what the last one left. Every method is collective.
 
     Args:
         coarse: the finest level that may be factorized for Krylov-Schur. The eigenpairs of finer ones
             come from LOBPCG.
-        memory: for pencils on splines, whose space is a new one each time.
+        memory: by default, only of the searches of a part.
     """
 
     def __init__(self, coarse: int, lifting: Lifting, settings: Solver, memory: Memory | None = None):
-        self._coarse, self._lifting, self._settings, self._memory = coarse, lifting, settings, memory
+        self._coarse, self._lifting, self._settings = coarse, lifting, settings
+        self._memory = memory or PartMemory()
         self._by_level: dict[int, CoarseEigensolver] = {}
-        self._parts = PartSearch()
 
     def lifted(
         self,
@@ -150,32 +125,33 @@ class Eigensolver:
             coarse, CoarseEigensolver(coarse, isinstance(B.space, SplineSpace))
         )
         packed = B.packed() if level == 1 else None
-        left = self._memory.recall(factorized=coarse == level) if self._memory else None
-        resumed = (recalled := left is not None) or (packed is not None and packed.space in self._parts)
-        pairs = None if resumed else self._factorized(pencil, count, coarse, accuracy)
-        if pairs and coarse == level:
-            if self._memory:
-                self._memory.keep(Left(pairs.block, solver.scale))
-            return pairs
+        space = (packed or B).space
+        start = self._memory.recall(space, factorized=coarse == level)
+        if not (recalled := start is not None):
+            pairs = self._factorized(pencil, count, coarse, accuracy)
+            if coarse == level:
+                self._memory.keep(space, pairs.block, solver.scale, accuracy)
+                return pairs
         with B.timers("block eigensolver"):
             own = Packed(pencil, packed) if packed else pencil
-            if pairs:
+            if start is None:
                 pairs = lift(own, pairs, range(level, coarse), self._lifting.sweeps, self._lifting.ritz)
-                left = Left(pairs.block[..., : len(pairs.mu)], solver.scale)
-            start, scale = left[:2] if left else (None, solver.scale)
-            wanted = Wanted(count, tolerance or settings.verify_tolerance, pencil.trace * scale)
-            if isinstance(own, Packed):
-                pairs = self._parts.run(own, start, wanted, heartbeat)
-            elif isinstance(B.space, SplineSpace) and left:
-                wanted = wanted._replace(tolerance=max(wanted.tolerance, left.tolerance), grade=left.grade)
-                pairs = search(own, left.block, wanted, heartbeat, left.resumed)
-                if self._memory and pairs.converged:
-                    self._memory.keep(Left(pairs.block, pairs.mu.max(initial=scale)))
+                start = Start(pairs.block[..., : len(pairs.mu)], solver.scale)
+            loosest = max(tolerance or settings.verify_tolerance, start.tolerance)
+            wanted = Wanted(count, loosest, pencil.trace * start.scale, start.grade)
+            if packed or isinstance(space, SplineSpace):
+                pairs = search(own, start.block, wanted, heartbeat, start.resumed)
             else:
-                assert start is not None
-                pairs, B.timers.counts["block_iterations"] = lobpcg(own, level, start, wanted, heartbeat)
+                pairs, B.timers.counts["block_iterations"] = lobpcg(
+                    own, level, start.block, wanted, heartbeat
+                )
+            if pairs.converged:
+                self._memory.keep(space, pairs.block, pairs.mu.max(initial=start.scale), loosest)
+            del start
+            if isinstance(own, Packed):
+                pairs = pairs._replace(block=own.space.unpack(pairs.first(count, space).block))
         if not pairs.converged and (recalled or B.strengthen(level)):
-            del pairs, start, left, own
+            del pairs, own
             return self.on_level(pencil, count, level, tolerance, heartbeat)
         return pairs
 

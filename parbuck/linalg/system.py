@@ -126,8 +126,9 @@ class LinearSystem:
 
         Returns whether either was possible.
         """
-        if self.on(level).steady():
-            return True
+        return self.on(level).steady() or self._end_sooner(level)
+
+    def _end_sooner(self, level: int) -> bool:
         finer = self.bottom(level) - 1
         if finer < max(level, 1 + isinstance(self.space, PackedSpace)):
             return False
@@ -173,7 +174,7 @@ class LinearSystem:
                 raise Indefinite("the constant loads alone seem to buckle the design; set buckling.level = 1")
             elif self.precision() == np.float32:
                 self._multigrid.forbid_single()
-            elif not self.strengthen(level):
+            elif not self._end_sooner(level):
                 raise SolverError(
                     f"conjugate gradients reached an error of {outcome.error:.1e}, not {tolerance:.1e}, in "
                     f"{outcome.iterations} iterations; raise solver.max_iterations or material.void_ratio"

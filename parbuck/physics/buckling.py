@@ -17,8 +17,9 @@ from typing_extensions import TypeVar
 
 from parbuck.arrays import Block, Field, Numbers
 from parbuck.eigen.lift import Correction
-from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting, Memory
+from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting
 from parbuck.eigen.pencil import Eigenpairs
+from parbuck.eigen.search.memory import Memory
 from parbuck.errors import InputError
 from parbuck.linalg.multigrid import Indefinite
 from parbuck.linalg.operators.operator import Operator

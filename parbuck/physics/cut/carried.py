@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parbuck.arrays import Block
-from parbuck.eigen.multilevel import Left
+from parbuck.eigen.search.memory import Start
 from parbuck.geometry.probes import Probes
+from parbuck.grid.space import Space
 from parbuck.physics.cut.body import CutBody
 
-# The tolerance of such a search. Its residuals are then 1 %, and its eigenvalues good to some 0.03 %.
+# The tolerance of such a search. Its residuals are then 1 %, and its eigenvalues good to 0.2 %.
 LOOSE = 1e-2
 # Its `grade`, by whether it hunts. The steps' higher modes only have to stay clear of the lowest.
 GRADES = {True: 0.05, False: 0.5}
@@ -27,14 +28,14 @@ def carried_over(old: CutBody, block: Block, new: CutBody) -> Block:
 
 @dataclass
 class Carried:
-    """What the last search of each pencil has left.
+    """What the last search of each pencil has left: its body, its block and its largest mu.
 
     Attributes:
         hunts: whether the next searches look anew for local modes, which the last may not have had.
     """
 
     hunts: bool
-    left: dict[Hashable, tuple[CutBody, Left]] = field(default_factory=dict)
+    left: dict[Hashable, tuple[CutBody, Block, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,14 @@ class Recollection:
     body: CutBody
     pencil: Hashable
 
-    def recall(self, factorized: bool) -> Left | None:
+    def recall(self, space: Space, factorized: bool) -> Start | None:
         """On a body that is `factorized`, Lanczos hunts better, and is quick enough if that is small."""
-        old, left = self.carried.left.pop(self.pencil, (self.body, None))
-        if left is None or (factorized and (self.carried.hunts or self.body.space.unknowns < SMALL)):
+        left, hunts = self.carried.left.pop(self.pencil, None), self.carried.hunts
+        if left is None or (factorized and (hunts or space.unknowns < SMALL)):
             return None
-        block = left.block if old is self.body else carried_over(old, left.block, self.body)
-        return Left(block, left.scale, not self.carried.hunts, LOOSE, GRADES[self.carried.hunts])
+        old, block, scale = left
+        block = block if old is self.body else carried_over(old, block, self.body)
+        return Start(block, scale, not hunts, LOOSE, GRADES[hunts])
 
-    def keep(self, left: Left) -> None:
-        self.carried.left[self.pencil] = self.body, left
+    def keep(self, space: Space, block: Block, scale: float, tolerance: float) -> None:
+        self.carried.left[self.pencil] = self.body, block, scale
