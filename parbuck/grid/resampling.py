@@ -1,14 +1,35 @@
 """Carries fields from one mesh of a domain to another, however the ranks share the two."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, Numbers
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import box_shape
 from parbuck.problem import Mesh
 
 Meshed = tuple[Mesh, Grid]
+
+
+class Interpolation:
+    """Linear, at all combinations of some ascending places along each axis, which are counted in indices.
+
+    Attributes:
+        box: the indices that it reads.
+    """
+
+    def __init__(self, places: Sequence[Numbers]):
+        self.box = tuple(slice(int(own[0]), int(np.ceil(own[-1])) + 1) for own in places)
+        self._places = [own - span.start for own, span in zip(places, self.box, strict=True)]
+
+    def __call__(self, values: Field) -> Field:
+        """From the values (..., *box)."""
+        for axis, own in enumerate(self._places, -len(self.box)):
+            low, high = (values.take(end(own).astype(int), axis) for end in (np.floor, np.ceil))
+            values = low + (own % 1).reshape(-1, *[1] * (-1 - axis)) * (high - low)
+        return values
 
 
 class Resampling:
@@ -21,16 +42,14 @@ class Resampling:
 
     def __init__(self, source: Meshed, target: Meshed, nodal: bool = False, nearest: bool = False):
         (old, old_grid), (new, new_grid), middle = source, target, 0.5 * (not nodal)
-        self._axes, self._exists, box = [], np.ones(new_grid.shape, bool), []
+        self._exists, places = np.ones(new_grid.shape, bool), []
         for axis, index in enumerate(np.ogrid[new_grid.box]):
             ratio, last = old.design_cells[axis] / new.design_cells[axis], old.cells[axis] - (not nodal)
             at = ((index - new.offset[axis] + middle) * ratio + old.offset[axis] - middle).clip(0, last)
-            at = np.floor(at + 0.5) if nearest else at
-            below, above = np.floor(at).astype(int).ravel(), np.ceil(at).astype(int).ravel()
-            box.append(slice(below[0], above[-1] + 1))
-            self._axes.append((below - below[0], above - below[0], at % 1))
+            places.append((np.floor(at + 0.5) if nearest else at).ravel())
             self._exists &= index < new.cells[axis] + nodal
-        self._shape, self._exchange = box_shape(tuple(box)), Exchange(new_grid.comm, old_grid.box, tuple(box))
+        self._between = Interpolation(places)
+        self._exchange = Exchange(new_grid.comm, old_grid.box, self._between.box)
 
     def __call__(self, field: Field) -> Field:
         """Collective."""
@@ -38,12 +57,10 @@ class Resampling:
 
     def fetched(self, fields: Field) -> Field:
         """What this rank needs of the source's fields (lead, *shape). Collective."""
-        near = np.empty((len(fields), *self._shape))
+        near = np.empty((len(fields), *box_shape(self._between.box)))
         self._exchange.forward(fields, near)
         return near
 
     def spread(self, near: Field) -> Field:
         """The target's fields, from what was `fetched`."""
-        for axis, (below, above, share) in enumerate(self._axes, 1):
-            near = near.take(below, axis) * (1 - share) + near.take(above, axis) * share
-        return near * self._exists
+        return self._between(near) * self._exists

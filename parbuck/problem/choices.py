@@ -1,6 +1,6 @@
 """What parbuck chooses for an optimization where the file is silent."""
 
-from math import ceil, log2, prod
+from math import prod
 
 from parbuck.problem.problem import Problem
 
@@ -11,8 +11,6 @@ RADIUS_IN_SIDES = {2: 0.012, 3: 0.03}  # so that a finer grid resolves the membe
 # volume can pay for at that size.
 RADIUS_IN_MEMBERS = {2: 1.0, 3: 0.75}
 MODES = 8  # that the automatic strategy starts with: one SIMD vector of them
-# A layout keeps so many unknowns at least; and its cells are the problem's unless they can be so much wider.
-LAYOUT_UNKNOWNS, WIDER = 60_000, 1.3
 
 
 def with_radius(problem: Problem) -> Problem:
@@ -31,24 +29,6 @@ def with_choices(problem: Problem) -> Problem:
         # An aggregate mixes the gradients of close modes, and the steps then swing between them.
         problem = problem.updated([*first, "buckling.aggregate=bound"])
     return with_radius(problem)
-
-
-def for_layout(problem: Problem) -> Problem | None:
-    """The problem on cells as wide as its filter allows, if those save enough."""
-    mesh, domain, level = problem.mesh, problem.domain, problem.buckling.level
-    widest = (problem.design.filter_radius or 0.0) / RADIUS_IN_CELLS[mesh.dim]
-    ratio = min(widest / max(mesh.spacing), (mesh.unknowns / LAYOUT_UNKNOWNS) ** (1 / mesh.dim))
-    if ratio < WIDER:
-        return None
-    cells = [ceil(own / ratio) for own in mesh.design_cells]
-    changes = ["domain.cell_size=none", f"domain.cells={cells}", "solver.levels=none"]
-    for axis in "xyz"[: mesh.dim]:
-        changes.append(
-            f"domain.padding.{axis}={[ceil(own / ratio) for own in getattr(domain.padding, axis)]}"
-        )
-    if level:
-        changes.append(f"buckling.level={max(min(level, 2), level - round(log2(ratio)))}")
-    return problem.updated(changes)
 
 
 def about_choices(problem: Problem) -> list[str]:

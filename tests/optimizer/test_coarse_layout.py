@@ -14,7 +14,8 @@ import parbuck
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import split_ranks
 from parbuck.grid.resampling import Resampling
-from parbuck.problem import Mesh, choices
+from parbuck.optimizer.automatic import coarse as layouts
+from parbuck.problem import Mesh
 
 each_count = pytest.mark.parametrize("ranks", [1, 2, 3])
 
@@ -66,7 +67,7 @@ def _run(comm, problem, out=None, stop=None, resume=False, unknowns=500):
             seen.extend([whole(comm, design, problem.domain.cells), sag, design.compliance])
         return design.step == stop
 
-    with no_pictures(), mock.patch.object(choices, "LAYOUT_UNKNOWNS", unknowns):
+    with no_pictures(), mock.patch.object(layouts, "most_in_steps", lambda _: unknowns):
         result = parbuck.optimize(problem, comm=comm, out=out, callback=look, resume=resume)
     return result.summary, seen
 
@@ -98,6 +99,6 @@ def test_a_region_that_it_would_lose_keeps_it_on_the_problems_grid():
 
 def test_the_cells_are_as_wide_as_the_filter_allows():
     problem = constructed.problem((120, 60, 60), {"x": 0, "fix": "xyz"}, {"x": 120, "force": [0, 0, 1]})
-    cells = [choices.for_layout(problem.updated([f"design.filter_radius={own}"])) for own in (2, 3.6, 20)]
+    cells = [layouts.for_layout(problem.updated([f"design.filter_radius={own}"])) for own in (2, 3.6, 20)]
     assert cells[0] is None and cells[1].mesh.cells == (60, 30, 30)
     assert cells[2].mesh.cells == (43, 22, 22)  # 2.82 times as wide: the cube root of 1,350,723 over 60,000

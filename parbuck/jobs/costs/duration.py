@@ -9,12 +9,12 @@ from parbuck.grid.partition import coarser
 from parbuck.jobs.costs.shapes import ShapeSizes
 from parbuck.linalg.direct.cholesky import grid_team
 from parbuck.linalg.direct.dissection import cholesky_entries
+from parbuck.optimizer.automatic.coarse import for_layout
 from parbuck.optimizer.automatic.course import USUAL_STEPS
 from parbuck.optimizer.automatic.tuning import LAYOUT_STEPS
 from parbuck.optimizer.strategy import Step
 from parbuck.physics.plan import plan
 from parbuck.problem import Problem
-from parbuck.problem.choices import for_layout
 
 START, STEP = (
     4.0,

@@ -12,6 +12,7 @@ from parbuck.arrays import Block, Box, Field
 from parbuck.collective import on_first, together
 from parbuck.errors import InputError
 from parbuck.grid.partition import overlap
+from parbuck.grid.resampling import Interpolation
 from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model
 from parbuck.physics.state import State, Stepped
@@ -58,12 +59,8 @@ def _resample(design: DesignFile, cells: tuple[int, ...], box: Box) -> np.ndarra
         np.clip((np.arange(s.start, s.stop) + 0.5) * theirs / ours - 0.5, 0, theirs - 1)
         for s, theirs, ours in zip(box, design.shape, cells, strict=True)
     ]
-    values = design.read(tuple(slice(int(p[0]), int(np.ceil(p[-1])) + 1) for p in places))
-    for axis, place in enumerate(places):
-        weight = (place % 1).reshape(-1, *[1] * (len(cells) - axis - 1))
-        low, high = (values.take(end(place).astype(int) - int(place[0]), axis) for end in (np.floor, np.ceil))
-        values = low + weight * (high - low)
-    return values
+    between = Interpolation(places)
+    return between(design.read(between.box))
 
 
 def read_density(model: Model, source: Source | None, any_grid: bool = False) -> tuple[Field, float]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil, log2
 
 import numpy as np
 
@@ -14,12 +15,35 @@ from parbuck.optimizer.strategy import Saved, Step
 from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.model import Model
 from parbuck.physics.statics import Statics
-from parbuck.problem.choices import for_layout
+from parbuck.problem import Problem
+from parbuck.problem.choices import RADIUS_IN_CELLS
 from parbuck.responses.goal import Goal, goal_of
 from parbuck.responses.own import OwnResponse
 from parbuck.timers import Timers
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
+from parbuck.verify.shape.resolutions import most_in_steps
+
+
+def for_layout(problem: Problem) -> Problem | None:
+    """The problem on cells as wide as its filter allows, if that halves their number.
+
+    It keeps as many unknowns as a step of the shape may have.
+    """
+    mesh, domain, level = problem.mesh, problem.domain, problem.buckling.level
+    widest = (problem.design.filter_radius or 0.0) / RADIUS_IN_CELLS[mesh.dim]
+    ratio = min(widest / max(mesh.spacing), (mesh.unknowns / most_in_steps(mesh)) ** (1 / mesh.dim))
+    if ratio**mesh.dim < 2:
+        return None
+    cells = [ceil(own / ratio) for own in mesh.design_cells]
+    changes = ["domain.cell_size=none", f"domain.cells={cells}", "solver.levels=none"]
+    for axis in "xyz"[: mesh.dim]:
+        changes.append(
+            f"domain.padding.{axis}={[ceil(own / ratio) for own in getattr(domain.padding, axis)]}"
+        )
+    if level:
+        changes.append(f"buckling.level={max(min(level, 2), level - round(log2(ratio)))}")
+    return problem.updated(changes)
 
 
 def layout_of(goal: Goal, verifier: Verifier, maker: PartMaker, fences: Bounds, initial: Field) -> Layout:
@@ -84,9 +108,9 @@ class CoarseLayout(Layout):
 
     def save(self) -> Saved:
         numbers, fields = super().save()
-        fields = {name: self._stored(own) for name, own in fields.items() if name != "density"}
+        density = self._fine.model.bounds.impose(self._cells(fields.pop("density")))
         return Saved(
-            numbers, fields | {"density": self._fine.model.bounds.impose(self._cells(self._plain()))}
+            numbers, {"density": density} | {name: self._stored(own) for name, own in fields.items()}
         )
 
     def restore(self, saved: Saved) -> None:

@@ -172,17 +172,22 @@ class Layout:
             aims = [*aims, guards.least_volume(self._goal.objective.responses[0], aims, evaluation)]
         return aims, evaluation
 
-    def filtered(self) -> Field:
+    def _filtered(self) -> Field:
         return self._smoothing.forward(self._mma.x)[0]
 
-    def _plain(self) -> Field:
-        return self._projected(self._smoothing.forward(self._mma.x)[0], 0.5)[0]
+    def filtered(self) -> Field:
+        """On the problem's own grid."""
+        return self._filtered()
 
-    def release(self) -> list[Limit]:
-        """Frees its modes. Returns the guards that the shape must keep too."""
+    @property
+    def guards(self) -> list[Limit]:
+        """Those that the shape must keep too."""
+        return self._guard.limits(self._goal.limits)
+
+    def release(self) -> None:
+        """Frees its modes."""
         for response in self._goal.load_factors:
             response.release()
-        return self._guard.limits(self._goal.limits)
 
     def save(self) -> Saved:
         numbers, fields = self._mma.save()
@@ -193,7 +198,7 @@ class Layout:
             "factors": self._factors,
             "walled": self._walled,
         }
-        return Saved(numbers, {"density": self._plain(), **fields})
+        return Saved(numbers, {"density": self._projected(self._filtered(), 0.5)[0], **fields})
 
     def restore(self, saved: Saved) -> None:
         """Up to format 4, a `course` had the progress, of which this stage was the first three quarters.

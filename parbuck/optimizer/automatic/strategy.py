@@ -56,7 +56,7 @@ class Automatic:
     def _handed_over(self, level: Field | None = None) -> Shaping:
         """With the steps to shed it, a shape may start with more volume, and so keep the faint members."""
         layout, maker, statics = self._layout, self._maker, self._verifier.statics
-        guards = layout.release()
+        layout.release()
         statics.release()
         if level is None:
             most = (most_volume(statics.model) or 1.0) * (
@@ -64,7 +64,7 @@ class Automatic:
             )
             with statics.timers("fairing"):
                 level = first_level(self._surfaces, layout.filtered(), maker.cut, maker.bounds, most)
-        return Shaping(self._goal, self._verifier, self._surfaces, maker, level, layout.modes, guards)
+        return Shaping(self._goal, self._verifier, self._surfaces, maker, level, layout.modes, layout.guards)
 
     def save(self) -> Saved:
         return (self._shaping or self._layout).save()
