@@ -40,6 +40,11 @@ def test_a_check_waits_for_as_long_as_the_steps_gain_or_mend_a_miss():
     assert idle < steps_to_a_check([Score(0, 0, 0.5)] * 99) < 30
 
 
+def test_steps_that_change_nothing_reach_a_check_sooner_than_those_that_swing():
+    swinging = [Score(0, 0.01 * min(k, 1), 0) for k in range(99)]
+    assert steps_to_a_check([Score(0, 0, 0)] * 99) == 12 + 4 and steps_to_a_check(swinging) == 12 + 8
+
+
 @pytest.mark.parametrize(
     ("worst", "spare", "done", "landing", "share"),
     [
@@ -62,3 +67,10 @@ def test_what_follows_a_check(worst, spare, done, landing, share):
 )
 def test_a_move_that_overshoots_every_limit_is_still_held_by_the_one_that_drove_it(excesses, held):
     assert Course(modes=4, prices=[1.0, 0.0, 0.1]).holding(excesses) == held
+
+
+@pytest.mark.parametrize(
+    ("left", "excess", "lands"), [(3, 0.04, True), (4, 0.04, False), (1, 0.0, False), (1, 0.6, False)]
+)
+def test_a_run_that_is_out_of_steps_mends_a_small_miss_at_once(left, excess, lands):
+    assert Course(modes=4).lands(left, excess) == lands

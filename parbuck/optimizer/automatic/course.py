@@ -16,6 +16,10 @@ def _declines(share: float) -> int:
     return math.ceil(math.log(FINE / share) / math.log(DECLINE))
 
 
+def _is_small(miss: float) -> bool:
+    return MARGIN < miss < 1 / REACH
+
+
 USUAL_STEPS = 3 * ROUND + _declines(1) + ROUND // 2
 
 
@@ -63,6 +67,10 @@ class Course:
         """The move that suits a run with only so many steps left."""
         return min(self.share, max(left / ROUND, FINE))
 
+    def lands(self, left: int, excess: float) -> bool:
+        """Whether a move is a landing. So are a run's last few: others mend only a share of a miss."""
+        return self.landing or (left <= ROUND // 2 and _is_small(excess))
+
     def accepts(self, score: Score) -> bool:
         """A pruning must pay, and no step may be far worse than the last, in its limits or its objective."""
         if self.last is None:
@@ -90,7 +98,8 @@ class Course:
         elif score.merit < best.merit - least and self.share > FINE and not self.landing:
             self.share = min(1.0, self.share / math.sqrt(DECLINE)) if self.share > 0.5 else self.share
         elif self.best and self.steps >= 2 * ROUND and not SLACK < score.excess < best.excess - 4 * least:
-            self.share *= DECLINE
+            spent = score.excess < MARGIN and abs(score.merit - best.merit) < least / 2 and self.share > FINE
+            self.share *= DECLINE ** (1 + spent)
         steady = self.last is not None and abs(self.last.objective - score.objective) < SLACK
         self.steps, self.last, self.pruned = self.steps + 1, score, False
         self.best = Score(*map(min, best, score))
@@ -109,7 +118,7 @@ class Course:
 
     def corrected(self, worst: float, spare: float) -> None:
         """After a check has found such an excess, and so much to `spare`. The moves get room for either."""
-        self.best, self.landing = None, MARGIN < worst < 1 / REACH
+        self.best, self.landing = None, _is_small(worst)
         self.share = min(max(FINE, 2 * worst, 2 * spare), 0.5)
 
     def checked(self, worst: float, spare: float, hopeless: bool) -> None:

@@ -144,9 +144,9 @@ class Mover:
             penalties=np.r_[np.repeat(caps, counts), np.full(len(found.bounded) - sum(counts), PENALTY)],
         )
         hot = fair and is_hot(aims, values)  # a block's norm sees only its hottest points
-        move = share * MOVE * (DECLINE if hot else 1)
+        move = share * MOVE * (DECLINE if hot else 1 + fair)
         with timers("mma"):
-            self._mma.x, self._mma.span = np.zeros_like(self._mma.x), self._mma.span.clip(SPAN / 8, 2 * SPAN)
+            self._mma.x, self._mma.span = np.zeros_like(self._mma.x), self._mma.span.clip(SPAN / 8, 8 * SPAN)
             change, timers.counts["mma_evaluations"] = self._mma.update(functions, move / RANGE)
         weights = np.r_[1, self._mma.multipliers.clip(max=PENALTY)]
         if not landing:

@@ -15,7 +15,7 @@ from parbuck.optimizer.automatic.checks import Checks
 from parbuck.optimizer.automatic.course import FINE, Course, Score
 from parbuck.optimizer.automatic.guards import is_hopeless
 from parbuck.optimizer.automatic.modes import dormant, next_count
-from parbuck.optimizer.automatic.moves import Move, Mover, is_hot
+from parbuck.optimizer.automatic.moves import Mover, is_hot
 from parbuck.optimizer.automatic.pruning import idlest
 from parbuck.optimizer.automatic.tuning import MARGIN, ROUND
 from parbuck.optimizer.strategy import Saved, Step
@@ -91,19 +91,10 @@ class Shaping:
             self.level = self._surfaces.trimmed(self.level, self._most, fills=not self._goal.sheds_material)
         seen, values = self._accepted(number, number + min(course.steps_left - 1, left))
         values, checked = self._learn(seen, values, left)
-        self._mover.urge(course.share < 1 and self._score(values).excess > SLACK)
-        move = self._mover.moved(
-            self.level,
-            seen,
-            self._goal.objective,
-            checks.aims,
-            values,
-            course.share_with(left),
-            course.landing,
-        )
-        self._take(move, seen, values, may_prune=left > ROUND)
+        self._note(seen, values)
+        change = 0.0 if course.done else self._move(seen, values, left)
         shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))
-        return Step(shape, course.excesses, bool(checks.cases), None, move.change, "shape", checked)
+        return Step(shape, course.excesses, bool(checks.cases), None, change, "shape", checked)
 
     def _accepted(self, number: int, expected: int) -> tuple[Seen, dict[Response, Values]]:
         with suppress(Unfit, SolverError):
@@ -170,6 +161,7 @@ class Shaping:
             checks.learn_stresses(self.level, seen)
             course.best = None
         if forced or due:
+            seen.shape.statics.release()
             trial = checks.learn(self.level, seen, values)
             worst, spare = _standing({own.name: own.excess for own in trial.verdicts}, held)
             if due or (not left and course.misses):
@@ -179,21 +171,27 @@ class Shaping:
             return values, columns
         return checks.corrected(seen, values, course.share), columns
 
-    def _take(self, move: Move, seen: Seen, values: Mapping[Response, Values], may_prune: bool) -> None:
+    def _note(self, seen: Seen, values: Mapping[Response, Values]) -> None:
         course, shape = self.course, seen.shape
-        course.scale, course.bodies, course.prices = (
-            shape.statics.body.scale.tolist(),
-            seen.bodies,
-            course.prices if course.landing else move.prices,
-        )
+        course.scale, course.bodies = shape.statics.body.scale.tolist(), seen.bodies
         course.modes, course.factors = next_count(course.modes, seen.buckling), list(shape.load_factors)
         course.excesses = {own.name: _excess(own, values) for own in self._goal.limits}
-        self._fallback, self.level, self._density = self.level, move.level, shape.density
-        if course.note(self._score(values), is_hopeless(self._goal, course.excesses)) and may_prune:
+        self._fallback, self._density = self.level, shape.density
+
+    def _move(self, seen: Seen, values: Mapping[Response, Values], left: int) -> float:
+        """Gives the next level, and prunes it if the time is right. Returns the largest change."""
+        course, shape, share = self.course, seen.shape, self.course.share_with(left)
+        excess, objective, aims = self._score(values).excess, self._goal.objective, self.checks.aims
+        self._mover.urge(course.share < 1 and excess > SLACK)
+        landing = course.lands(left, excess)
+        move = self._mover.moved(self.level, seen, objective, aims, values, share, landing)
+        self.level, course.prices = move.level, course.prices if landing else move.prices
+        if course.note(self._score(values), is_hopeless(self._goal, course.excesses)) and left > ROUND:
             with shape.timers("fairing"):
                 if len(points := idlest(shape, move, self._surfaces.sizes.thickness, self._tried)):
                     self._fallback, course.pruned = self.level, True
                     self.level = self._surfaces.without(self.level, points)
+        return move.change
 
     def _score(self, values: Mapping[Response, Values]) -> Score:
         """In the merit, a stress counts by its hotter blocks, since its peak wanders.

@@ -18,9 +18,9 @@ CROWDED, MOST_MODES = 1.2, 24  # more modes are constrained while the last is wi
 PRICE = 3.0  # the most that meeting a limit may cost at first, in shares of the objective
 
 # The shape
-MOVE = 0.18  # of a member's radius: the longest move of its surface
-GAIN = 0.0015  # of the objective, in such a step: less is not worth going on for
-DECLINE = 0.75  # of the move, after a step that gained less
+MOVE = 0.18  # of a member's radius: a whole move of its surface. With no stress near its limit, twice that.
+GAIN = 0.003  # of the objective, in such a step: less is not worth going on for
+DECLINE = 0.75  # of the move, after a step that gained less. Twice, after one that changed next to nothing.
 ROUND = 6  # half the steps before moves decline; declines to a check; the most checks, or failed prunings
 IDLE = 0.35  # a thin member that gains less than this share of its cost is tried without
 MARGIN = 0.003  # by which the steps aim within a limit

@@ -57,7 +57,7 @@ class _Drawn(NamedTuple):
     def of(cls, mounted: Mounted, scale: Numbers) -> "_Drawn":
         facets = map(booleans.facets, mounted.materials.bodies)
         surfaces = [cuts.off_the_planes(points * scale, faces) for points, faces in facets]
-        load = booleans.sliced(mounted.solid, scale, powers=1).cells
+        load = np.vstack([cuts.cut(own, *cuts.box_around(own), 1).cells for own in surfaces])
         return cls(surfaces, mounted.materials.moduli, attachments(mounted, scale), load)
 
     def emptied(self) -> "_Drawn":

@@ -110,9 +110,13 @@ class ShapeState(Equilibrium[HeldShape]):
     def units(self) -> Units:
         return self._units
 
-    def destroy(self) -> None:
+    def release(self) -> None:
+        """Frees its factorizations until the next solve."""
         for held in self.supported:
             held.multigrid.destroy()
+
+    def destroy(self) -> None:
+        self.release()
         self.body.destroy()
 
     @cached_property
