@@ -17,14 +17,14 @@ def _views(title: str, folder: Path, two_sides: bool) -> dict[str, np.ndarray]:
     views, design = {title: imread(folder / "design.png")}, DesignFile(folder / "design.vtkhdf")
     if two_sides and len(design.shape) == 3 and (surface := smooth_surface(design)):
         size = np.array(design.spacing) * design.shape
-        views[f"{title}, from behind"] = np.asarray(render(surface, size, PIXELS, behind=True))
+        views[f"{title}, behind"] = np.asarray(render(surface, size, PIXELS, behind=True))
     return views
 
 
 def draw_sheet(runs: Mapping[str, Path], file: Path, two_sides: bool = False) -> None:
     """`runs` has each run's folder under its caption. `two_sides` draws each 3D part twice."""
     pictures = {key: own for run in runs.items() for key, own in _views(*run, two_sides).items()}
-    columns = {1: 1, 2: 2, 4: 2, 7: 7, 8: 2}.get(len(pictures), 3)
+    columns = {1: 1, 2: 2, 4: 2, 7: 7, 8: 2}.get(len(pictures), 3 if len(pictures) <= 12 else 5)
     rows = -(-len(pictures) // columns)
     aspect = sum(own.shape[0] / own.shape[1] for own in pictures.values()) / len(pictures)
     figure = Figure((9, rows * (9 / columns * aspect + 0.45)), layout="constrained")
