@@ -1,11 +1,11 @@
-"""Turn an error on one rank into the same error on all of them."""
+"""What ranks do together: they raise the same error, and send each other rows of arrays."""
 
 from __future__ import annotations
 
 import contextlib
 import pickle
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from types import TracebackType
 from typing import TYPE_CHECKING, TypeVar
 
@@ -49,6 +49,41 @@ def from_first(comm: MPI.Comm, action: Callable[[], T]) -> T | None:
 def on_first(comm: MPI.Comm, action: Callable[[], T]) -> T:
     """The same, such as with its files, and gives all ranks the result. Collective."""
     return comm.bcast(from_first(comm, action))
+
+
+def grouped(owners: np.ndarray, ranks: int) -> list[np.ndarray]:
+    """For each rank, the ascending indices of the rows that it owns. Not collective."""
+    order = np.argsort(owners, kind="stable")
+    return np.split(order, np.searchsorted(owners[order], np.arange(1, ranks)))
+
+
+def sent(comm: MPI.Comm, groups: Sequence[np.ndarray | slice], *arrays: np.ndarray) -> list[np.ndarray]:
+    """Sends each rank its group of rows of some arrays. Returns what has arrived, in the senders' order."""
+    parcels = [[array[group] for array in arrays] for group in groups]
+    own, parcels[comm.rank] = parcels[comm.rank], []
+    arrived = comm.alltoall(parcels)
+    arrived[comm.rank] = own
+    return [np.concatenate(parts) for parts in zip(*arrived, strict=True)]
+
+
+def scattered(comm: MPI.Comm, groups: Sequence[np.ndarray] | None, *arrays: np.ndarray) -> list[np.ndarray]:
+    """Gives each rank its group of rows of some arrays that rank 0 has."""
+    return comm.scatter(
+        [[own[group] for own in arrays] for group in groups or ()] if comm.rank == 0 else None
+    )
+
+
+def with_nearby(comm: MPI.Comm, box: np.ndarray, points: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
+    """Some points (n, dim) and their rows of arrays, and then the other ranks' that lie in a box (2, dim)."""
+    if comm.size == 1:
+        return [points, *arrays]
+    boxes, groups = np.array(comm.allgather(box)), [np.empty(0, int)] * comm.size
+    ends = np.transpose([(own.min(initial=np.inf), own.max(initial=-np.inf)) for own in points.T])
+    for rank in np.flatnonzero(((boxes[:, 0] <= ends[1]) & (boxes[:, 1] >= ends[0])).all(axis=1)):
+        if rank != comm.rank:
+            sides = zip(points.T, *boxes[rank], strict=True)
+            groups[rank] = np.flatnonzero(np.logical_and.reduce([(x >= a) & (x <= b) for x, a, b in sides]))
+    return list(map(np.concatenate, zip((points, *arrays), sent(comm, groups, points, *arrays), strict=True)))
 
 
 def _portable(error: Exception, rank: int) -> bytes:

@@ -9,14 +9,13 @@ import numpy as np
 from mpi4py import MPI
 
 from parbuck.arrays import Box, Field
-from parbuck.collective import from_first, on_first
+from parbuck.collective import from_first, on_first, scattered
 from parbuck.conditions.warnings import lone_constant_loads
 from parbuck.errors import InputError, SolverError, Unfit
 from parbuck.geometry.imposed import imposed
 from parbuck.geometry.warnings import about_files
 from parbuck.grid.petsc import options
 from parbuck.grid.petsc.profile import LoggedTimers, stage
-from parbuck.grid.splines.halo import scattered
 from parbuck.jobs.analyze import UNCONVERGED
 from parbuck.jobs.costs.memory import plate_room, shape_room
 from parbuck.jobs.layout import Layout

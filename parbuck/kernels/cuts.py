@@ -85,9 +85,22 @@ def cut(simplices: np.ndarray, low: Sequence[int], high: Sequence[int], powers: 
     )
 
 
-def diced(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Any such simplices as smaller ones that each lie in one cell, and the index that each comes from."""
-    found = cut(simplices, *box_around(simplices), 0)
+def shares(simplices: np.ndarray, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
+    """For each cell of such a box, the volume of its pieces."""
+    expect(simplices, (len(simplices), len(low), len(low)), np.float64)
+    out, box = np.zeros(np.subtract(high, low)), np.array([low, high], np.int64)
+    if out.size:
+        call("cell_shares", len(low), len(simplices), np.ascontiguousarray(simplices), *box, out)
+    return np.where(out > INWARD, out.clip(max=1), 0.0)
+
+
+def diced(simplices: np.ndarray, box: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Any such simplices as smaller ones that each lie in one cell, and the index that each comes from.
+
+    With a `box` (2, dim), only those in its cells.
+    """
+    low, high = box_around(simplices) if box is None else box
+    found = cut(simplices, low, high, 0)
     return found.walls, found.owners
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parbuck.kernels.library import call
+from parbuck.kernels.library import call, expect
 
 
 def nearest_simplex(
@@ -26,42 +26,32 @@ def nearest_on_lattice(
     Args:
         items: points (n, 1, dim), or small simplices.
     """
-    squares, nearest = np.full(shape, reach**2, np.float64), np.full(shape, -1, np.int64)
+    distances, nearest = np.empty(shape), np.empty(shape, np.int64)
     lattice = np.array(shape, np.int64), np.array(spacing, np.float64), float(reach)
     items = np.ascontiguousarray(items, np.float64)
-    call("nearest_on_lattice", len(shape), items.shape[1], len(items), items, *lattice, squares, nearest)
-    return np.sqrt(squares.clip(0)), nearest
+    call("nearest_on_lattice", len(shape), items.shape[1], len(items), items, *lattice, distances, nearest)
+    return distances, nearest
 
 
 def surface_means(
-    points: np.ndarray, normals: np.ndarray, values: np.ndarray, radius: float, height: float
+    points: np.ndarray,
+    normals: np.ndarray,
+    values: np.ndarray,
+    radius: float,
+    height: float,
+    wanted: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The *sag* of each point p of a surface, and the means of `values` (n, any), over the q around it.
+    """The *sag* of each point p of a surface, and the means of `values` (n, up to 4), over the q around it.
 
     The sag is the mean of s = (q - p).(n_p + n_q) / 2. It vanishes on any plane, cylinder or sphere, and is
     about the depth of a dent that is narrower than the `radius`. A point at the distance d has the weight
     ((1 - d^2 / radius^2 - s^2 / height^2) n_p.n_q)^2, if both factors are positive. So another surface, which
-    runs beside this one, has none.
+    runs beside this one, has none. With `wanted`, only so many of the first points are such a p.
     """
-    out = np.empty((len(points), 1 + values.shape[1]))
-    if len(points):
-        points = points - points.min(axis=0)
-        bins = np.floor(points / radius).astype(np.int64)
-        shape = bins.max(axis=0) + 1
-        order = np.argsort(names := np.ravel_multi_index(tuple(bins.T), shape), kind="stable")
-        starts = np.r_[0, np.cumsum(np.bincount(names, minlength=shape.prod()))]
-        arrays = (np.ascontiguousarray(own[order].T, np.float64) for own in (points, normals, values))
-        call(
-            "surface_means",
-            len(shape),
-            len(points),
-            *arrays,
-            values.shape[1],
-            float(radius),
-            float(height),
-            shape,
-            starts,
-            out,
-        )
-        out[order] = out.copy()
+    (count, dim), columns = points.shape, values.shape[1]
+    expect(values, (count, min(columns, 4)), np.float64)
+    out = np.empty((count if wanted is None else wanted, 1 + columns))
+    if len(out):
+        arrays = (np.ascontiguousarray(own, np.float64) for own in (points, normals, values))
+        call("surface_means", dim, count, len(out), *arrays, columns, float(radius), float(height), out)
     return out[:, 0], out[:, 1:]

@@ -135,38 +135,6 @@ def spread(
     call("spread_on_splines", dim, count, points, pieces, functions, columns, out.shape[-1], weights, out)
 
 
-def on_lattice(
-    values: np.ndarray,
-    points: np.ndarray,
-    origin: np.ndarray | float = 0.0,
-    spacing: np.ndarray | float = 1.0,
-) -> np.ndarray:
-    """(n, 1 + dim): the value and the slopes of a spline with a coefficient at each origin + index spacing.
-
-    A point that is not half an index within the outermost ones is moved there.
-    """
-    if min(values.shape) < 3:
-        raise ValueError(f"a lattice of {values.shape} holds no whole spline")
-    out, shape = np.empty((len(points), 1 + values.ndim)), np.array(values.shape, np.int64)
-    points, values = (np.ascontiguousarray(own, np.float64) for own in (points, values))
-    frame = origin + np.zeros(values.ndim), np.ones(values.ndim) / spacing
-    call("evaluate_lattice", values.ndim, len(points), points, *frame, shape, values, out)
-    return out
-
-
-def onto_lattice(shape: tuple[int, ...], points: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """The transpose of `on_lattice` without its slopes, at indices: each point spreads an amount (n,)."""
-    if min(shape) < 3:
-        raise ValueError(f"a lattice of {shape} holds no whole spline")
-    out, points, amounts = (
-        np.zeros(shape),
-        *(np.ascontiguousarray(own, np.float64) for own in (points, amounts)),
-    )
-    expect(amounts, (len(points),), np.float64)
-    call("spread_on_lattice", len(shape), len(points), points, np.array(shape, np.int64), amounts, out)
-    return out
-
-
 def basis(points: np.ndarray) -> np.ndarray:
     """(n, 3^dim): the splines of a cell, at such points."""
     along = np.moveaxis(points[..., None] ** np.arange(3) @ SPLINES.T, 1, 0)

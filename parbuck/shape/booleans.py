@@ -104,6 +104,13 @@ def size(shape: Closed) -> float:
     return float(shape.area() if isinstance(shape, CrossSection) else shape.volume())
 
 
+def area(shape: Closed) -> float:
+    """That of the surface; in 2D its length."""
+    if isinstance(shape, CrossSection):
+        return float(np.linalg.norm(facets(shape).normals(), axis=1).sum())
+    return float(shape.surface_area())
+
+
 def shells(shape: Closed) -> int:
     """How many connected surfaces it has."""
     points, faces = facets(shape)

@@ -9,6 +9,7 @@ from parbuck.problem import Problem
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.drawn import drawn, from_file
+from parbuck.shape.portion import WHOLE, Portion
 
 CUT_TOLERANCE = 1e-3  # how far the user's faces may move, to shed the slivers that a cut leaves
 
@@ -39,11 +40,11 @@ class Room:
         intruding = (within is not None and len(booleans.cells_in(own ^ within)) > 0 for own in solids)
         return cls(mesh.design_cells, body, voids, solids, tuple(intruding))
 
-    def fitted(self, designed: Closed) -> Closed:
+    def fitted(self, designed: Closed, portion: Portion = WHOLE) -> Closed:
         """Some material, joined to the solids and cut by the voids and the body."""
         for intrudes in (False, True):
             if group := [own for own, k in zip(self.solids, self.intruding, strict=True) if k == intrudes]:
-                designed += booleans.union(group, len(self.cells))
+                designed += portion.clipped(booleans.union(group, len(self.cells)))
             if self.voids is not None and not intrudes:
                 designed -= self.voids
         return designed if self.body is None else designed ^ self.body

@@ -6,17 +6,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from parbuck.problem import Problem
-from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
+from parbuck.shape.portion import WHOLE, Portion
 from parbuck.shape.room import Room
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Smooth designed material that has been `Room.fitted`. Lengths are in cells."""
+    """Smooth designed material that has been `Room.fitted`. Lengths are in cells.
+
+    Where ranks have only a `portion` of it each, its volume and its lumps are collective.
+    """
 
     closed: Closed
     room: Room
+    portion: Portion = WHOLE
 
     @classmethod
     def full(cls, problem: Problem) -> Shape:
@@ -28,14 +32,14 @@ class Shape:
     def dim(self) -> int:
         return len(self.room.cells)
 
-    @property
+    @cached_property
     def volume(self) -> float:
-        return booleans.size(self.closed)
+        return self.portion.size(self.closed)
 
     @cached_property
     def lumps(self) -> list[Closed]:
         """Its connected bodies."""
-        return list(self.closed.decompose())
+        return self.portion.lumps(self.closed)
 
     @property
     def warnings(self) -> list[str]:

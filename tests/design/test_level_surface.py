@@ -55,7 +55,7 @@ def test_a_rod_keeps_its_volume_in_a_step_in_the_part_and_when_its_depths_are_re
         for _ in range(10):
             level = surfaces.renewed(level)
         volumes = [surfaces.as_part(own)().volume for own in (first, level)]
-        assert volumes == approx([surfaces.in_steps(level)()[0].volume] * 2, rel=0.004)
+        assert volumes == approx([surfaces.volume_fraction(level) * surfaces.room.volume] * 2, rel=0.004)
         assert volumes[1] == approx(exact, rel=0.01)
 
 

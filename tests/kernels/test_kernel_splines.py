@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import linalg, ndimage, sparse
 
 from parbuck.grid.splines.functions import rows_of
-from parbuck.kernels import cuts, splines
+from parbuck.kernels import cuts, lattice, splines
 from parbuck.kernels import sparse as kernels
 from parbuck.kernels.incomplete import Incomplete
 from parbuck.physics.bodies.element import elasticity
@@ -122,15 +122,15 @@ def test_a_spline_on_a_lattice_is_scipys(dim):
         return ndimage.map_coordinates(values, places.T, order=2, prefilter=False)
 
     slopes = [(twin(points + step) - twin(points - step)) / 2e-6 for step in 1e-6 * np.eye(dim)]
-    assert splines.on_lattice(values, points) == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
+    assert lattice.on_lattice(values, points) == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
     origin, spacing = np.arange(dim) - 4.0, np.arange(dim) + 0.5
-    found = splines.on_lattice(values, origin + points * spacing, origin, spacing)
+    found = lattice.on_lattice(values, origin + points * spacing, origin, spacing)
     assert found * np.r_[1, spacing] == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
-    assert splines.on_lattice(values, np.full((1, dim), -9.0))[0, 0] == approx(
+    assert lattice.on_lattice(values, np.full((1, dim), -9.0))[0, 0] == approx(
         twin(np.full((1, dim), 0.5))[0]
     )
     amounts = random.normal(size=len(points))
-    assert np.vdot(splines.onto_lattice(values.shape, points, amounts), values) == approx(
+    assert np.vdot(lattice.onto_lattice(0 * values, points, amounts), values) == approx(
         amounts @ twin(points)
     )
 

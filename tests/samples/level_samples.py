@@ -5,9 +5,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from parbuck.design.surface.surfaces import Surfaces
+from parbuck.kernels.lattice import sharpened
 from parbuck.physics.statics import Statics
 from parbuck.problem.choices import with_choices
-from parbuck.shape.level.lattice import sharpened
 
 
 @contextmanager

@@ -10,13 +10,14 @@ from parbuck.arrays import Box, Field, Numbers
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import box_shape, overlap
-from parbuck.kernels import splines
+from parbuck.kernels.lattice import onto_lattice
 from parbuck.problem import Mesh
 from parbuck.shape.booleans import Facets
 from parbuck.shape.level.contour import contour
 from parbuck.shape.level.lattice import Lattice, Level
 from parbuck.shape.level.sizes import Sizes
 from parbuck.shape.level.solid import crossings, part_split
+from parbuck.shape.portion import WHOLE, Brick, Portion
 
 
 def _scaled(box: Box, factors: Sequence[int]) -> Box:
@@ -59,21 +60,48 @@ class LevelGrid:
 
     def level(self, values: Field) -> Level:
         """With a halo."""
-        wide = np.empty((1, *self._wide.in_domain.shape))
-        self._halo.forward(values[None], wide)
-        return Level.continued(self._wide, wide[0])
+        return self._fetched(values, self._wide, self._halo)
 
-    def facets(self, level: Level, split: int | None = None) -> list[Facets]:
-        """On rank 0, those of all ranks. By default they are as fine as the part's."""
+    @staticmethod
+    def _fetched(values: Field, wide: Lattice, exchange: Exchange) -> Level:
+        level = Level(wide, np.zeros(wide.shape))
+        exchange.forward(values[None], level.values[wide.index_of(wide.in_domain)][None])
+        return level.filled()
+
+    def around(self, values: Field, portion: Portion, split: int) -> list[Facets]:
+        """Closed facets, which are the true ones in a rank's portion."""
+        window, counts = self.own.on(tuple(slice(0, n) for n in self.own.counts)), self.own.counts
+        if isinstance(portion, Brick):
+            low, high = (portion.window * self.own.fineness + [[-1], [2]]).astype(int)
+            window = window.on(
+                tuple(map(slice, low.clip(0, counts - 1).tolist(), high.clip(1, counts).tolist()))
+            )
+        wide = window.grown(3, 3)
+        level = self._fetched(values, wide, Exchange(self.comm, self.own.box, wide.in_domain.box))
+        return contour(level, window, split, closed=True)
+
+    def portion(self, planes: Sequence[Numbers] | None = None, margin: float = 1.0) -> Portion:
+        """This rank's box between some planes, or else its own; with a margin of this true length."""
+        if self.comm.size == 1:
+            return WHOLE
+        if planes is None:
+            ranges = zip(
+                self._cells.dm.getOwnershipRanges()[::-1], self.mesh.offset, self.own.fineness, strict=True
+            )
+            planes = [np.cumsum(own)[:-1] - offset // k for own, offset, k in ranges]
+        return Brick(self.comm, planes, self.own.cells.tolist(), margin / self.own.aspect)
+
+    def facets(self, level: Level) -> list[Facets]:
+        """On rank 0, those of all ranks, as fine as the part's."""
         box = level.lattice.index_of(self.own)
-        split = split or part_split(self.comm.allreduce(crossings(level, box)), self.grid.dim)
+        split = part_split(self.comm.allreduce(crossings(level, box)), self.grid.dim)
         return sum(self.comm.gather(contour(level, self.own, split)) or [], [])
 
     def means(self, points: Numbers, values: Numbers, weights: Numbers, otherwise: float) -> Field:
         """Around each point of the lattice, that of any values at true points in this rank's cells."""
         wide, sums = self._wide, np.zeros((2, *self.own.shape))
         places = points / wide.spacing - 0.5 - wide.first
-        shares = [splines.onto_lattice(wide.shape, places, own) for own in (weights * values, weights)]
+        shares = [onto_lattice(np.zeros(wide.shape), places, own) for own in (weights * values, weights)]
         self._halo.add(np.array(shares)[:, *wide.index_of(wide.in_domain)], sums)
         return np.divide(sums[0], sums[1], out=np.full(self.own.shape, otherwise), where=sums[1] > 0)
 

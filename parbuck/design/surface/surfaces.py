@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from parbuck.arrays import Field, Mask, Numbers
-from parbuck.collective import on_first, together
+from parbuck.collective import together
 from parbuck.design.surface.level import LevelGrid
 from parbuck.design.surface.motions import Motions
 from parbuck.design.surface.rules import LevelRules
@@ -19,8 +19,10 @@ from parbuck.shape.conditions.zones import zones_of
 from parbuck.shape.level import solid
 from parbuck.shape.level.fairing import Demands, faired
 from parbuck.shape.level.fences import FILM, Fences
+from parbuck.shape.level.lattice import Level
 from parbuck.shape.level.sizes import Sizes
 from parbuck.shape.level.zeros import depths_of
+from parbuck.shape.portion import Portion
 from parbuck.shape.room import Room
 from parbuck.shape.shape import Shape
 
@@ -55,7 +57,9 @@ class Surfaces:
 
         By default the `props` of solids get only a third of that, and no wear.
         """
-        round_of = partial(faired, self.levels.level(values), self.levels.own, self.fences, self.sizes)
+        round_of = partial(
+            faired, self.grid.comm, self.levels.level(values), self.levels.own, self.fences, self.sizes
+        )
         fair = round_of(share, demands)
         if self.problem.design.overhang and not props:
             fair += (1 - self._loose(values, demands)) * (round_of(share / 3, None) - fair)
@@ -116,8 +120,35 @@ class Surfaces:
         return values - offset * loose
 
     def volume_fraction(self, values: Field) -> float:
-        make = self.in_steps(values)
-        return on_first(self.grid.comm, lambda: make()[0].volume) / self.room.volume
+        return self.in_steps(values, self.levels.portion())[0].volume / self.room.volume
+
+    def _material(self, values: Field) -> Level:
+        """About the depth within their shape."""
+        level = self.levels.level(values)
+        depths = np.minimum(np.maximum(level.values, self.fences.solids.values), self.fences.room.values)
+        return Level(level.lattice, depths)
+
+    def measures(self, values: Field) -> Numbers:
+        """About the true volume of their shape, and the sum of its surface's shadows along the axes."""
+        depths, own = self._material(values), self.levels.own
+        inside, box = depths.values > 0, depths.lattice.index_of(own)
+        bare = [
+            np.count_nonzero((inside & ~np.roll(inside, way, axis))[box]) / step
+            for axis, step in enumerate(own.spacing)
+            for way in (-1, 1)
+        ]
+        return self.grid.total([np.count_nonzero(inside[box]), sum(bare)]) * own.spacing.prod()
+
+    def reached(self, values: Field, scale: Numbers) -> np.ndarray:
+        """About those cells (n, dim) of a grid, with `scale` to one of ours, that this rank's values fill."""
+        depths, own, names = self._material(values), self.levels.own, list[np.ndarray]()
+        near = depths.values[depths.lattice.index_of(own)] > -own.spacing.min() / 2
+        for axis, span in enumerate(own.box if near.size else ()):
+            places = (np.arange(span.start, span.stop) + 0.5) * scale[axis] / own.fineness[axis]
+            cells, firsts = np.unique(places.astype(int), return_index=True)
+            near, names = np.logical_or.reduceat(near, firsts, axis), [*names, cells]
+        found = [cells[index] for cells, index in zip(names, np.nonzero(near), strict=False)]
+        return np.array(found, int).T.reshape(-1, near.ndim)
 
     def thickened(self, values: Field) -> Field:
         return values + self.sizes.grain / 2
@@ -129,13 +160,13 @@ class Surfaces:
         ridge = (values > self.sizes.grain / 4) & (values > around - self.levels.own.spacing.min() / 3)
         return self.levels.folded(1.0 * ridge).any(axis=0)
 
-    def in_steps(self, values: Field) -> Callable[[], tuple[Shape, list[Closed]]]:
-        """What makes the shape with coarse facets on rank 0, and the crumbs that it leaves out."""
-        parts = self.levels.facets(self.levels.level(values), solid.STEP_SPLIT[self.grid.dim])
-        return lambda: solid.fitted(parts, self.room)
+    def in_steps(self, values: Field, portion: Portion) -> tuple[Shape, list[Closed]]:
+        """This rank's portion of the shape with coarse facets, and of the crumbs that it leaves out."""
+        parts = self.levels.around(values, portion, solid.STEP_SPLIT[self.grid.dim])
+        return solid.fitted(parts, self.room, portion)
 
     def as_part(self, values: Field) -> Callable[[], Shape]:
-        """The same for the shape that is exported."""
+        """What makes the shape that is exported, on rank 0."""
         parts = self.levels.facets(self.levels.level(values))
         return lambda: solid.finished(parts, self.room, self.sizes.fineness)
 

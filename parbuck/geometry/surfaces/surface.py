@@ -36,6 +36,11 @@ class Surface:
         return float(np.sum(self.vertices[self.faces[:, 0]] * self.face_normals()) / 6)
 
 
+def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Along the last axis. It is several times quicker than a sum, for short vectors."""
+    return np.einsum("...a,...a->...", a, b)
+
+
 def norms(vectors: np.ndarray) -> np.ndarray:
     """The lengths of short rows. Several times quicker than np.linalg.norm."""
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))

@@ -1,7 +1,5 @@
 """Splits a grid over the ranks so that each gets about as much of a solid, however that lies in its box."""
 
-from math import prod
-
 import numpy as np
 from mpi4py import MPI
 
@@ -17,17 +15,22 @@ class Bricks:
     Args:
         cells: along each axis.
         side: of a brick, in cells: a power of two.
-        load: (any, dim) on rank 0: points in cells, each of which stands for as much work.
+        load: (any, dim), this rank's points in cells, each of which stands for as much work.
 
     Attributes:
+        planes: along each axis, those between the ranks.
+        load: that of all ranks, counted.
         boxes: (ranks, 2, dim), each rank's first cell and the end of its cells.
     """
 
-    def __init__(self, comm: MPI.Comm, cells: np.ndarray, side: int, load: np.ndarray | None):
+    def __init__(self, comm: MPI.Comm, cells: np.ndarray, side: int, load: np.ndarray):
         bricks = -(-cells // side)
-        edges = comm.bcast(None if load is None else _balanced(bricks, load // side, comm.size))
+        names = np.ravel_multi_index(tuple(load.T // side), bricks, mode="clip")
+        counts = np.bincount(names, minlength=bricks.prod()).reshape(bricks)
+        comm.Allreduce(MPI.IN_PLACE, counts)
+        edges, self.load = _balanced(counts, comm.size), int(counts.sum())
         split = tuple(len(own) - 1 for own in edges)
-        self.comm, self.side, self._edges = comm, side, [own * side for own in edges]
+        self.comm, self.planes = comm, [own[1:-1] * side for own in edges]
         self.grid = Grid.create(
             comm, tuple(int(own[-1]) - 1 for own in edges), split, list(map(np.diff, edges))
         )
@@ -37,7 +40,8 @@ class Bricks:
 
     def owners(self, points: np.ndarray) -> np.ndarray:
         """The ranks of some points (n, dim), in cells. Not collective."""
-        return _owners(self._edges, points)
+        places = (np.searchsorted(own, x, "right") for own, x in zip(self.planes, points.T, strict=True))
+        return np.ravel_multi_index(tuple(places), self.grid.split)
 
     def near(self, points: np.ndarray, margin: float | np.ndarray, level: int = 1) -> list[np.ndarray]:
         """For each rank, those of this rank's points that lie within a margin of its cells. Not collective.
@@ -54,31 +58,25 @@ class Bricks:
         ]
 
 
-def _owners(edges: list[np.ndarray], points: np.ndarray) -> np.ndarray:
-    places = [np.searchsorted(own[1:-1], along, "right") for own, along in zip(edges, points.T, strict=True)]
-    return np.ravel_multi_index(places, [len(own) - 1 for own in edges])
-
-
-def _balanced(bricks: np.ndarray, load: np.ndarray, ranks: int) -> list[np.ndarray]:
+def _balanced(counts: np.ndarray, ranks: int) -> list[np.ndarray]:
     """Along each axis, the first brick of each rank and then their end. Empty ones are added where needed."""
-    sums = [
-        np.cumsum(np.bincount(along.astype(int).clip(0), minlength=n))
-        for along, n in zip(load.T, bricks, strict=True)
-    ]
+    axes = range(counts.ndim)
+    layers = [counts.sum(axis=tuple(set(axes) - {axis})) for axis in axes]
 
     def edges(axis: int, parts: int) -> np.ndarray:
-        shares, end = len(load) * np.arange(1, parts) / parts, max(bricks[axis], parts, 2)
-        inner = 1 + np.abs(sums[axis] - shares[:, None]).argmin(axis=1)
+        shares, end = counts.sum() * np.arange(1, parts) / parts, max(counts.shape[axis], parts, 2)
+        inner = 1 + np.abs(np.cumsum(layers[axis]) - shares[:, None]).argmin(axis=1)
         spare = np.maximum.accumulate((inner - np.arange(1, parts)).clip(0, end - parts))
         return np.r_[0, spare + np.arange(1, parts), end]
 
     def cost(split: list[np.ndarray]) -> float:
         """The busiest rank's load, and a rank's mean share of that at the cuts."""
-        cut = sum(np.isin(along, own[1:-1]).sum() for along, own in zip(load.T, split, strict=True))
-        return np.bincount(_owners(split, load), minlength=1).max() + cut / prod(
-            len(own) - 1 for own in split
-        )
+        loads, cut = counts, 0
+        for axis, own in enumerate(split):
+            firsts = own[own < counts.shape[axis]]
+            loads, cut = np.add.reduceat(loads, firsts, axis), cut + layers[axis][firsts[1:]].sum()
+        return loads.max() + cut / ranks
 
     return min(
-        ([edges(*own) for own in enumerate(split)] for split in factorizations(ranks, len(bricks))), key=cost
+        ([edges(*own) for own in enumerate(split)] for split in factorizations(ranks, len(axes))), key=cost
     )

@@ -4,7 +4,8 @@ import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
-from parbuck.grid.splines.halo import Halo, grouped, owners_of, sent
+from parbuck.collective import grouped, sent
+from parbuck.grid.splines.halo import Halo, owners_of
 from parbuck.grid.splines.pieces import Numbering
 from parbuck.kernels.sparse import Pattern
 

@@ -1,31 +1,11 @@
-"""Moves rows of arrays between ranks, where no box says which. All is collective."""
+"""Rows that are numbered over all ranks, and their ghosts. All is collective."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
 
-
-def grouped(owners: np.ndarray, ranks: int) -> list[np.ndarray]:
-    """For each rank, the ascending indices of the rows that it owns. Not collective."""
-    order = np.argsort(owners, kind="stable")
-    return np.split(order, np.searchsorted(owners[order], np.arange(1, ranks)))
-
-
-def sent(comm: MPI.Comm, groups: Sequence[np.ndarray | slice], *arrays: np.ndarray) -> list[np.ndarray]:
-    """Sends each rank its group of rows of some arrays. Returns what has arrived, in the senders' order."""
-    parcels = [[array[group] for array in arrays] for group in groups]
-    own, parcels[comm.rank] = parcels[comm.rank], []
-    arrived = comm.alltoall(parcels)
-    arrived[comm.rank] = own
-    return [np.concatenate(parts) for parts in zip(*arrived, strict=True)]
-
-
-def scattered(comm: MPI.Comm, groups: Sequence[np.ndarray] | None, *arrays: np.ndarray) -> list[np.ndarray]:
-    """Gives each rank its group of rows of some arrays that rank 0 has."""
-    return comm.scatter(
-        [[own[group] for own in arrays] for group in groups or ()] if comm.rank == 0 else None
-    )
+from parbuck.collective import grouped
 
 
 def starts_of(comm: MPI.Comm, count: int) -> np.ndarray:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from parbuck.collective import sent
 from parbuck.grid.splines.bricks import Bricks
-from parbuck.grid.splines.halo import Halo, owners_of, sent, starts_of
+from parbuck.grid.splines.halo import Halo, owners_of, starts_of
 from parbuck.kernels.cuts import join_functions
 
 # For the lower and the upper half of a coarse cell: each of its three splines' parents, and their weights.
@@ -46,7 +47,7 @@ class Pieces:
 
     def coarser(self) -> tuple["Pieces", np.ndarray]:
         """Those of the next level, and the index of the one that each of these is part of."""
-        cells, rows = self.cells // 2, _pairs(self.joints[:, 1])
+        cells, rows = self.cells // 2, pairs_of(self.joints[:, 1])
         inner = rows[(cells[self.joints[rows[:, 0], 0]] == cells[self.joints[rows[:, 1], 0]]).all(axis=1)]
         links = sparse.coo_matrix(
             (np.ones(len(inner), bool), tuple(self.joints[inner, 0].T)), (len(cells),) * 2
@@ -70,7 +71,7 @@ class Pieces:
         ]
         (joints,) = sent(comm, with_them, self.joints + [first, 0])
 
-        ends = np.searchsorted(numbers, joints[_pairs(joints[:, 1]), 0])
+        ends = np.searchsorted(numbers, joints[pairs_of(joints[:, 1]), 0])
         steps = cells[ends[:, 1]] - cells[ends[:, 0]]
         ends = np.where(steps.sum(axis=1, keepdims=True) > 0, ends, ends[:, ::-1])
         links = np.c_[ends, np.abs(steps).argmax(axis=1)][np.abs(steps).sum(axis=1) == 1]
@@ -112,7 +113,7 @@ def subdivision(pieces: Pieces, fine: Numbering, coarse: np.ndarray) -> tuple[np
     return coarse[home[:, None], product(PARENTS, np.add, 3)], product(WEIGHTS, np.multiply, 1)
 
 
-def _pairs(names: np.ndarray) -> np.ndarray:
+def pairs_of(names: np.ndarray) -> np.ndarray:
     """(n, 2): the indices of those that are the same."""
     order = np.argsort(names)
     (same,) = np.nonzero(np.diff(names[order]) == 0)

@@ -1,5 +1,6 @@
 """How large the analyses of an automatic run's shape should be, before there is one."""
 
+from functools import partial
 from math import prod
 from typing import NamedTuple
 
@@ -25,10 +26,7 @@ class ShapeSizes(NamedTuple):
         mesh, sizes = problem.mesh, Sizes.of(with_radius(problem))
         cells = (problem.stated.max_volume or USUAL_VOLUME) * prod(mesh.design_cells)
         area = 2 * (mesh.dim - 1) * cells * prod(mesh.aspect) / (GRAINS * sizes.grain)
-
-        def unknowns(width: float) -> float:
-            return mesh.dim * (cells * prod(mesh.aspect) + 1.5 * width * area) / width**mesh.dim
-
+        unknowns = partial(resolutions.unknowns_of, mesh.dim, cells * prod(mesh.aspect), area)
         first = sizes.grain / resolutions.STEP_ACROSS[mesh.dim]
         step = min(unknowns(first), max(resolutions.most_in_steps(mesh), unknowns(2 * first)))
         cheap = resolutions.CHEAP[mesh.dim] * bool(problem.stated.limited("max_stress"))

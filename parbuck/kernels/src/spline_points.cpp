@@ -53,12 +53,15 @@ template <int D> void on_lattice(Int n, const double* points, const double* orig
   }
 }
 
-template <int D> void onto_lattice(Int n, const double* points, const Int* shape, const double* amounts, double* out) {
+template <int D> void onto_lattice(Int n, const double* points, const Int* shape, const double* amounts, const double* factors, double* out) {
   for (Int i = 0; i < n; i++) {
     double offset[D];
     const Int first = locate<D>(points + i * D, shape, offset);
     const Factors<D> weight(offset);
-    UNROLL for (int a = 0; a < ON_CELL<D>; a++) out[first + (a / 9 * shape[D - 2] + a / 3 % 3) * shape[D - 1] + a % 3] += weight(0, a) * amounts[i];
+    UNROLL for (int a = 0; a < ON_CELL<D>; a++) {
+      const Int at = first + (a / 9 * shape[D - 2] + a / 3 % 3) * shape[D - 1] + a % 3;
+      out[at] += weight(0, a) * amounts[i] * (factors ? factors[at] : 1);
+    }
   }
 }
 
@@ -119,6 +122,6 @@ EXPORT void evaluate_lattice(Int dim, Int n, const double* points, const double*
 }
 
 // The transpose of that, for the values alone, and for points that are indices.
-EXPORT void spread_on_lattice(Int dim, Int n, const double* points, const Int* shape, const double* amounts, double* out) {
-  (dim == 2 ? onto_lattice<2> : onto_lattice<3>)(n, points, shape, amounts, out);
+EXPORT void spread_on_lattice(Int dim, Int n, const double* points, const Int* shape, const double* amounts, const double* factors, double* out) {
+  (dim == 2 ? onto_lattice<2> : onto_lattice<3>)(n, points, shape, amounts, factors, out);
 }

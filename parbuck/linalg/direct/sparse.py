@@ -4,8 +4,9 @@ import numpy as np
 from mpi4py import MPI
 
 from parbuck.arrays import Block
+from parbuck.collective import grouped, sent
 from parbuck.grid.blocks import Precisions, noise_at
-from parbuck.grid.splines.halo import Halo, grouped, owners_of, sent
+from parbuck.grid.splines.halo import Halo, owners_of
 from parbuck.grid.splines.space import SplineSpace
 from parbuck.kernels import sparse
 from parbuck.linalg.direct.budget import entries_of

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.arrays import Field, Numbers
-from parbuck.collective import from_first
 from parbuck.design.surface.surfaces import Surfaces
+from parbuck.errors import InputError
 from parbuck.linalg.direct.budget import Use
 from parbuck.physics.buckling import Modes
-from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.body import CutBody, bricks_for
 from parbuck.physics.cut.carried import Carried
 from parbuck.physics.cut.moving import MovingShape
 from parbuck.physics.cut.state import ShapeState
@@ -25,6 +25,7 @@ from parbuck.responses.surface import modes, statics
 from parbuck.responses.volume import Volume
 from parbuck.shape import booleans
 from parbuck.shape.conditions.mounted import Mounted
+from parbuck.shape.conditions.sites import AROUND_SPOTS
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.shape.analysis import ROUGH
 from parbuck.verify.shape.modes import buckling_of, vibrations_of
@@ -68,23 +69,29 @@ class Seen(NamedTuple):
         """
         model, timers = verifier.statics.model, verifier.statics.timers
         comm, problem, aspect = model.grid.comm, model.problem, np.array(model.problem.mesh.aspect)
+        # Cycles would cost the many solves of modes and stresses more than a factor.
+        many = cases or problem.stated.about_frequencies or problem.stated.limited("max_stress")
+        use = Use.RESCUE if many else Use.STEPS
         with timers("shape"):
-            make = surfaces.in_steps(level)
-
-            def mount() -> tuple[Mounted, tuple[Numbers, float, int, Numbers]]:
-                shape, crumbs = make()
-                own = Mounted(shape, problem, surfaces.zones)
+            if scale is None:
+                volume, area = surfaces.measures(level)
+                scale = for_steps(problem.mesh, volume, area, surfaces.sizes.grain)
+            bricks = bricks_for(comm, problem, scale, surfaces.reached(level, scale), use)
+            planes = [own / n for own, n in zip(bricks.planes, scale, strict=True)]
+            portion = surfaces.levels.portion(planes, max(AROUND_SPOTS * aspect.max(), *aspect / scale) + 1)
+        try:
+            with timers("shape"):
+                smooth, crumbs = surfaces.in_steps(level, portion)
+                mounted = Mounted(smooth, problem, surfaces.zones)
                 loose = np.vstack(
                     [np.empty((0, len(aspect))), *(booleans.facets(own).points for own in crumbs)]
                 )
-                chosen = for_steps(own, surfaces.sizes.grain) if scale is None else scale
-                return own, (chosen, own.volume_fraction, len(shape.lumps), loose * aspect)
-
-            mounted, figures = from_first(comm, mount) or (None, None)
-            chosen, volume, bodies, crumbs = comm.bcast(figures)
-        with timers("cut"):  # cycles would cost the many solves of modes and stresses more than a factor
-            many = cases or problem.stated.about_frequencies or problem.stated.limited("max_stress")
-            body = CutBody(comm, problem, mounted, chosen, Use.RESCUE if many else Use.STEPS)
+                loose, volume = portion.gathered(loose[portion.owns(loose)]) * aspect, mounted.volume_fraction
+            with timers("cut"):
+                body = CutBody(comm, problem, mounted, scale, use, bricks)
+        except InputError:
+            bricks.grid.destroy()
+            raise
         state = ShapeState(body, volume, ROUGH, timers)
         try:
             with timers("shape"):
@@ -94,7 +101,7 @@ class Seen(NamedTuple):
             state.destroy()
             raise
         shape = replace(shape, load_factors=tuple(findings.factors()[: problem.buckling.modes]))
-        return cls(shape, findings.structural(count), bodies, crumbs, surfaces.room.volume, carried)
+        return cls(shape, findings.structural(count), len(smooth.lumps), loose, surfaces.room.volume, carried)
 
     def values(self, response: Response) -> Values:
         """Of any response but a stress."""

@@ -9,13 +9,13 @@ from mpi4py import MPI
 from scipy import sparse
 
 from parbuck.arrays import Block, Numbers
-from parbuck.collective import from_first
+from parbuck.collective import from_first, grouped, sent
 from parbuck.geometry.probes import Probes
 from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.functions import Functions, Indices, rows_of
-from parbuck.grid.splines.halo import grouped, scattered, sent
+from parbuck.grid.splines.halo import starts_of
 from parbuck.grid.splines.pieces import Numbering
-from parbuck.grid.splines.solid import CutSolid, Located
+from parbuck.grid.splines.solid import CutSolid, Located, within
 from parbuck.grid.splines.space import with_levels
 from parbuck.kernels import cuts, splines
 from parbuck.kernels.sparse import distinct_patterns
@@ -46,24 +46,43 @@ class Rows(NamedTuple):
 
 
 class _Drawn(NamedTuple):
-    """What rank 0 prepares. The other ranks have it with empty arrays."""
+    """What a rank has of a mounted shape."""
 
     surfaces: list[Numbers]
     moduli: Numbers
     attached: dict[tuple[str, int], Attached]
-    load: Numbers  # the cells that it reaches
 
     @classmethod
     def of(cls, mounted: Mounted, scale: Numbers) -> "_Drawn":
-        facets = map(booleans.facets, mounted.materials.bodies)
+        bodies = mounted.materials.bodies
+        facets = (mounted.facets if own is mounted.solid else booleans.facets(own) for own in bodies)
         surfaces = [cuts.off_the_planes(points * scale, faces) for points, faces in facets]
-        load = np.vstack([cuts.cut(own, *cuts.box_around(own), 1).cells for own in surfaces])
-        return cls(surfaces, mounted.materials.moduli, attachments(mounted, scale), load)
+        return cls(surfaces, mounted.materials.moduli, attachments(mounted, scale))
 
-    def emptied(self) -> "_Drawn":
-        none = Probes.joined([], self.load.shape[1])
-        attached = {key: Attached(none, own.values[:0]) for key, own in self.attached.items()}
-        return _Drawn([own[:0] for own in self.surfaces], self.moduli, attached, self.load[:0])
+    def emptied(self, dim: int) -> "_Drawn":
+        attached = {
+            key: Attached(Probes.joined([], dim), own.values[:0]) for key, own in self.attached.items()
+        }
+        return _Drawn([own[:0] for own in self.surfaces], self.moduli, attached)
+
+
+def _levels(problem: Problem, cells: int, use: Use) -> int:
+    """As many as it takes to factorize the last, for a shape that reaches so many of the splines' cells."""
+    dim, levels = problem.mesh.dim, 1
+    while problem.solver.method != "direct" and (
+        spline_entries(2 * dim * cells / 4 ** (levels - 1), dim) > ENTRIES[use]
+    ):
+        levels += 1
+    return levels
+
+
+def bricks_for(comm: MPI.Comm, problem: Problem, scale: Numbers, reached: np.ndarray, use: Use) -> Bricks:
+    """For a `CutBody`. Each rank names some of the splines' cells (n, dim) that it has. Collective."""
+    cells = np.rint(problem.mesh.design_cells * scale).astype(int)
+    coarsest = _levels(problem, comm.allreduce(len(reached)), use) - 1
+    return Bricks(
+        comm, cells, 2 ** max(coarsest, ceil(log2(prod(cells.tolist()) / MOST_BRICKS) / len(cells))), reached
+    )
 
 
 class CutBody:
@@ -72,7 +91,7 @@ class CutBody:
     Creating and destroying it are collective, as are its methods unless they say otherwise.
 
     Args:
-        mounted: on rank 0.
+        mounted: on rank 0; or else each rank's portion, in `bricks` that it takes over.
         scale: the splines' cells to one of the problem's, along each axis.
         use: the budget of that factorization.
 
@@ -82,23 +101,27 @@ class CutBody:
     """
 
     def __init__(
-        self, comm: MPI.Comm, problem: Problem, mounted: Mounted | None, scale: Numbers, use: Use = Use.STEPS
+        self,
+        comm: MPI.Comm,
+        problem: Problem,
+        mounted: Mounted | None,
+        scale: Numbers,
+        use: Use = Use.STEPS,
+        bricks: Bricks | None = None,
     ):
-        self.comm, self.problem, self.scale, dim = comm, problem, scale, len(scale)
-        self.use = use
-        drawn = from_first(comm, lambda: mounted and _Drawn.of(mounted, scale))
-        emptied = comm.bcast(drawn and drawn.emptied())
-        drawn = drawn or emptied
-        cells, levels = np.rint(problem.mesh.design_cells * scale).astype(int), 1
-        unknowns = comm.bcast(dim * len(drawn.load))
-        while (
-            problem.solver.method != "direct"
-            and spline_entries(2 * unknowns / 4 ** (levels - 1), dim) > ENTRIES[use]
-        ):
-            levels += 1
-        side = 2 ** max(levels - 1, ceil(log2(prod(cells.tolist()) / MOST_BRICKS) / dim))
-        self._bricks = bricks = Bricks(comm, cells, side, drawn.load if comm.rank == 0 else None)
-        self.solid = solid = CutSolid(bricks, drawn.surfaces)
+        self.comm, self.problem, self.scale, self.use, dim = comm, problem, scale, use, len(scale)
+        if bricks and mounted:
+            drawn = _Drawn.of(mounted, scale)
+            surfaces = drawn.surfaces
+        else:
+            whole = from_first(comm, lambda: mounted and _Drawn.of(mounted, scale))
+            emptied = comm.bcast(whole and whole.emptied(dim))
+            drawn = whole or emptied
+            reached = np.vstack([cuts.cut(own, *cuts.box_around(own), 1).cells for own in drawn.surfaces])
+            bricks = bricks_for(comm, problem, scale, reached, use)
+            surfaces = [within(comm, own, bricks.boxes + [[0], [1]]) for own in drawn.surfaces]
+        self._bricks, levels = bricks, _levels(problem, bricks.load, use)
+        self.solid = solid = CutSolid(bricks, surfaces)
         numbering = solid.pieces.numbered(bricks)
         indices = Indices(comm, numbering)
         of_pieces = indices.of(numbering.of_pieces)
@@ -128,13 +151,13 @@ class CutBody:
         centres = abs(weights) @ points / (abs(weights) @ np.ones((len(points), 1))).clip(1e-300)
         owners, entries = self._bricks.owners(centres * self.scale), weights.tocoo()
         places = mesh.origin + weights @ points * mesh.spacing
-        own, values, places = scattered(
-            comm, grouped(owners, comm.size), np.arange(len(owners)), attached.values, places
+        first = starts_of(comm, len(owners))[comm.rank]
+        own, values, places = sent(
+            comm, grouped(owners, comm.size), first + np.arange(len(owners)), attached.values, places
         )
         found = self.solid.located(points[entries.col] * self.scale, materials[entries.col])
-        rows, shares, ranks = scattered(
-            comm, comm.gather(found.indices), entries.row, entries.data, owners[entries.row]
-        )
+        rows, ranks = self.to_pieces(found, np.c_[first + entries.row, owners[entries.row]]).T
+        shares = self.to_pieces(found, entries.data)
         arrays = rows, shares, numbering.of_pieces[found.pieces], found.offsets
         rows, shares, numbers, offsets = sent(comm, grouped(ranks, comm.size), *arrays)
         columns, rows = indices.of(numbers), np.repeat(np.searchsorted(own, rows), numbers.shape[1])
@@ -210,3 +233,14 @@ class CutBody:
         """Takes values at some points back to the ranks that those came from, in their order."""
         indices, values = sent(self.comm, grouped(where.ranks, self.comm.size), where.indices, values)
         return values[np.argsort(indices)]
+
+    def to_pieces(self, where: Located, values: np.ndarray) -> np.ndarray:
+        """The inverse of that: each point's row, on the rank that has its piece."""
+        comm = self.comm
+        groups = grouped(where.ranks, comm.size)
+        answers = comm.alltoall(
+            [values[own] for own in comm.alltoall([where.indices[own] for own in groups])]
+        )
+        out = np.empty((len(where.ranks), *values.shape[1:]), values.dtype)
+        out[np.concatenate(groups)] = np.concatenate(answers)
+        return out

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.arrays import Block, Field, Mask, Numbers
+from parbuck.collective import grouped, sent
 from parbuck.conditions.loads.kinds import acceleration
 from parbuck.geometry.probes import Probes
 from parbuck.grid.blocks import width
-from parbuck.grid.splines.halo import grouped, scattered
+from parbuck.grid.exchange import Exchange
+from parbuck.grid.partition import overlap
 from parbuck.grid.splines.solid import Located, within
 from parbuck.kernels import cuts, splines
 from parbuck.physics.cut.body import CutBody
@@ -22,21 +24,20 @@ from parbuck.physics.cut.state import HeldShape, ShapeState
 from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model
 from parbuck.problem import Problem
-from parbuck.shape import booleans
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.skin import Skin
 from parbuck.timers import Timers
 
 
 def dealt(model: Model, points: Numbers, *arrays: np.ndarray) -> list[np.ndarray]:
-    """Gives each rank those of rank 0's points that lie in its cells, and their rows of some arrays."""
+    """Gives each rank those of all ranks' points that lie in its cells, and their rows of some arrays."""
     grid, mesh = model.grid, model.problem.mesh
     cells = points.astype(int).clip(0, np.subtract(mesh.design_cells, 1)) + mesh.offset
     ranges = zip(grid.dm.getOwnershipRanges()[::-1], cells.T, strict=True)
     owners = np.ravel_multi_index(
         [np.searchsorted(np.cumsum(n), own, "right") for n, own in ranges], grid.split
     )
-    return scattered(grid.comm, grouped(owners, grid.comm.size), points, *arrays)
+    return sent(grid.comm, grouped(owners, grid.comm.size), points, *arrays)
 
 
 def cells_at(model: Model, points: Numbers) -> tuple[np.ndarray, ...]:
@@ -47,20 +48,18 @@ def cells_at(model: Model, points: Numbers) -> tuple[np.ndarray, ...]:
 
 
 def shares_of(model: Model, mounted: Mounted | None) -> Field:
-    """Each cell's share of a shape that rank 0 has."""
+    """Each cell's share of a shape that rank 0 has, or that each rank has a portion of."""
     grid, mesh, shares = model.grid, model.problem.mesh, np.zeros(model.grid.shape)
-    simplices = (
-        cuts.off_the_planes(*booleans.facets(mounted.solid)) if mounted else np.empty((0, *[grid.dim] * 2))
-    )
-    corners = np.array([(own.start, own.stop) for own in grid.box]).T - mesh.offset
-    boxes = np.array(grid.comm.allgather(corners)).clip(0, mesh.design_cells)
-    own = within(grid.comm, simplices, boxes)
-    low, high = boxes[grid.comm.rank]
-    if (high > low).all():
-        pieces = cuts.cut(own, low, high, 2)
-        volumes = np.r_[pieces.moments.reshape(-1, 2**grid.dim)[:, 0], 1][pieces.rows]
-        np.add.at(shares, tuple((pieces.cells - corners[0]).T), volumes * (volumes > 1e-7))
-    return shares.clip(0, 1)
+    simplices = cuts.off_the_planes(*mounted.facets) if mounted else np.empty((0, grid.dim, grid.dim))
+    mine, wanted = overlap(grid.box, mesh.design_box)
+    if mounted and mounted.portion.box is not None:
+        low, high = np.rint(mounted.portion.box).astype(int).clip(0, mesh.design_cells)
+    else:
+        low, high = np.transpose([(own.start, own.stop) for own in wanted])
+        simplices = within(grid.comm, simplices, np.array(grid.comm.allgather((low, high))))
+    exchange = Exchange(grid.comm, tuple(map(slice, low, high)), wanted)
+    exchange.forward(cuts.shares(simplices, low, high)[None], shares[mine][None])
+    return shares
 
 
 def located_nodes(body: CutBody, model: Model, nodes: Mask) -> Located:
@@ -99,12 +98,12 @@ class MovingShape:
     penalty: float = 1.0
 
     @classmethod
-    def of(cls, model: Model, statics: ShapeState, mounted: Mounted | None) -> "MovingShape":
-        """`mounted` is on rank 0. Unless stress is limited, the skin has only designed points."""
+    def of(cls, model: Model, statics: ShapeState, mounted: Mounted) -> "MovingShape":
+        """From each rank's portion. Unless stress is limited, the skin has only designed points."""
         scale, whole = statics.body.scale, bool(model.problem.stated.limited("max_stress"))
-        own = Skin(
-            *dealt(model, *(Skin.of(mounted, scale, whole) if mounted else Skin.empty(model.grid.dim)))
-        )
+        arrays = dealt(model, *Skin.of(mounted, scale, whole))
+        order = np.argsort(~Skin(*arrays).designed, kind="stable")
+        own = Skin(*(array.take(order, axis=0) for array in arrays))
         density = shares_of(model, mounted)
         where = statics.body.located(Probes.at(own.points, own.materials))
         nodes, body = model.grid.nodes_of(density > 0), statics.body
@@ -120,7 +119,7 @@ class MovingShape:
         """A cell's share grows where its designed surface moves out evenly. Without any, it cannot."""
         body, held = self.statics.body, self.statics.held(case)
         where = located_nodes(body, self.model, self.nodes)
-        starts, forces = body.anchors(where), self.to_pieces(where, weights[:, self.nodes].T)
+        starts, forces = body.anchors(where), body.to_pieces(where, weights[:, self.nodes].T)
         arms = np.c_[np.ones(len(starts)), (where.offsets - starts) * body.elements.sizes]
         shares = self.spread(
             where._replace(offsets=starts), arms[..., None] * forces[:, None], 0 * where.pieces, 1
@@ -232,14 +231,3 @@ class MovingShape:
         weights = weights / np.r_[1, body.elements.sizes][:, None]
         splines.spread(body.elements.functions, *where[2:], weights, columns, shares)
         return shares
-
-    def to_pieces(self, where: Located, values: np.ndarray) -> np.ndarray:
-        """The inverse of `CutBody.gathered`: each point's row, on the rank that has its piece."""
-        comm = self.model.grid.comm
-        groups = grouped(where.ranks, comm.size)
-        answers = comm.alltoall(
-            [values[own] for own in comm.alltoall([where.indices[own] for own in groups])]
-        )
-        out = np.empty((len(where.ranks), *values.shape[1:]), values.dtype)
-        out[np.concatenate(groups)] = np.concatenate(answers)
-        return out

@@ -47,7 +47,7 @@ class SurfaceStress:
         counted = ~skin.in_solids | shape.problem.stated.stress_in_solids
         rows = np.c_[counted * corrections[cells_at(shape.model, skin.points)], skin.areas, skin.points]
         rows, self._normals = np.hsplit(
-            shape.to_pieces(where, np.c_[rows, skin.normals * skin.designed[:, None]]), [rows.shape[1]]
+            statics.body.to_pieces(where, np.c_[rows, skin.normals * skin.designed[:, None]]), [rows.shape[1]]
         )
         self._factors, self._areas = rows[:, 0] * statics.units.stress, rows[:, 1]
         self._places = rows[:, 2:] * shape.problem.mesh.aspect

@@ -61,9 +61,8 @@ def _support(mounted: Mounted, index: int, scale: Numbers) -> Attached:
     if support.stiffness:  # those on material that the part does not have hold nothing
         unit = problem.material.young * (mesh.thickness if dim == 2 else length)
         whole = footprint.reached * support.stiffness / unit
-        constants[:, -len(support.directions(dim)) :] = np.minimum(whole * weights / weights.sum(), rigid)[
-            :, None
-        ]
+        shares = weights / mounted.portion.total(weights.sum())
+        constants[:, -len(support.directions(dim)) :] = np.minimum(whole * shares, rigid)[:, None]
     values = np.zeros((len(points), dim + 2, dim))
     values[:, :dim] = np.einsum("nk,nka,nkb->nab", constants, directions, directions)
     if support.pin and not is_spots:

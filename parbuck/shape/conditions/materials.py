@@ -17,6 +17,7 @@ from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.zones import HAIR, Zone
+from parbuck.shape.portion import Portion
 
 FILM = 0.01  # cells: a lump that is thinner is what a cut has left between two like faces
 
@@ -36,13 +37,14 @@ class Materials:
         moduli: of each, over `material.young`.
     """
 
-    def __init__(self, solid: Closed, problem: Problem, held: Sequence[Closed]):
+    def __init__(self, solid: Closed, problem: Problem, held: Sequence[Closed], portion: Portion):
+        self._portion = portion
         young, parts = problem.material.young, {(1.0, False): solid}
         for table in problem.solid if any(own.young for own in problem.solid) else ():
             parts = _split(parts, hugging(table, problem), (table.young or young) / young)
         for region in held:
             parts = _split(parts, region, None)
-        kept = {key: body for key, own in parts.items() if not (body := _without_films(own)).is_empty()}
+        kept = {key: body for key, own in parts.items() if portion.has(body := _without_films(own))}
         self.bodies, self.moduli = list(kept.values()), np.array([modulus for modulus, _ in kept])
 
     def at(self, points: Numbers) -> np.ndarray:
@@ -60,7 +62,7 @@ class Materials:
             assert normals is not None
             beyond = points + quadrature.NUDGE * normals / aspect
             for other, earlier in enumerate(self.bodies[:index]):
-                shared = booleans.contains(earlier, beyond)
+                shared = booleans.contains(earlier, beyond) & self._portion.owns(points)
                 probes.append(Probes.jumps(points[shared], index, other))
                 weights.append(areas[shared] * self.moduli[[index, other]].min())
         return Probes.joined(probes, len(scale)), np.concatenate(weights)
@@ -79,7 +81,6 @@ def _split(
 
 
 def _without_films(body: Closed) -> Closed:
-    lumps, dim = body.decompose(), booleans.bounds(body).shape[1]
-    areas = (np.linalg.norm(booleans.facets(own).normals(), axis=1).sum() for own in lumps)
-    kept = [own for own, area in zip(lumps, areas, strict=True) if booleans.size(own) > FILM * area / 2]
-    return body if len(kept) == len(lumps) else booleans.union(kept, dim)
+    lumps = body.decompose()
+    kept = [own for own in lumps if booleans.size(own) > FILM * booleans.area(own) / 2]
+    return body if len(kept) == len(lumps) else booleans.union(kept, booleans.bounds(body).shape[1])

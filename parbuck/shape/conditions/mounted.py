@@ -13,12 +13,12 @@ from parbuck.geometry.placed import across_axis, from_axis
 from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem import Problem, Support
 from parbuck.shape import booleans
-from parbuck.shape.booleans import Closed
+from parbuck.shape.booleans import Closed, Facets
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.materials import Materials, hugging
 from parbuck.shape.conditions.quadrature import Rule
 from parbuck.shape.conditions.sites import Footprint, ShapeSite
-from parbuck.shape.conditions.zones import FILE_HAIR, LEAST_CORE, Kind, Zones, zones_of
+from parbuck.shape.conditions.zones import FILE_HAIR, LEAST_CORE, Kind, Zone, Zones, zones_of
 from parbuck.shape.shape import Shape
 
 MOST_LOST = 0.05  # of a table's region on the part: so much may lie on lumps that nothing holds
@@ -33,7 +33,7 @@ def seat_of(footprint: Footprint, support: Support, scale: Numbers) -> tuple[Rul
     rule, zone, dim = footprint.rule(scale), footprint.zone, len(scale)
     if zone.kind == Kind.VOLUME and (support.pin or not support.stiffness):
         within = rule._replace(weights=rule.weights * (scale / footprint.aspect).max())
-        rule = quadrature.joined([quadrature.on_faces(footprint.rind, scale, footprint.aspect), within])
+        rule = quadrature.joined([footprint.on(footprint.rind, scale), within])
     along = np.reshape(support.directions(dim), (-1, 3 if support.pin else dim))[:, :dim]
     if support.pin and zone.kind == Kind.SPOTS:
         along = np.vstack([across_axis(support, dim), along])
@@ -47,6 +47,8 @@ def seat_of(footprint: Footprint, support: Support, scale: Numbers) -> tuple[Rul
 class Mounted:
     """Creating it raises InputError for a faulty problem, and `Unfit` for a part that cannot serve it.
 
+    All is collective over the ranks that have a portion of the shape.
+
     Args:
         zones: those of its room, if they are at hand.
 
@@ -59,6 +61,7 @@ class Mounted:
     def __init__(self, shape: Shape, problem: Problem, zones: Zones | None = None):
         self.shape, self.problem, self.aspect = shape, problem, np.array(problem.mesh.aspect)
         self.zones = zones or zones_of(problem, shape.room)
+        self.portion, self._known = shape.portion, dict[tuple[Zone, Closed], Footprint]()
         held = [lump for lump in shape.lumps if not self._free(lump)]
         if not held:
             if motions := self._free(shape.room.whole):
@@ -75,7 +78,7 @@ class Mounted:
             for table, own in self.supports
             if own.zone.kind == Kind.VOLUME and not (table.stiffness or table.pin)
         ]
-        self.materials = Materials(self.solid, problem, volumes)
+        self.materials = Materials(self.solid, problem, volumes, self.portion)
 
     @property
     def supports(self) -> list[tuple[Support, Footprint]]:
@@ -90,6 +93,11 @@ class Mounted:
         return self.shape.volume / self.shape.room.volume
 
     @cached_property
+    def facets(self) -> Facets:
+        """The solid's."""
+        return booleans.facets(self.solid)
+
+    @cached_property
     def hugged_solids(self) -> Closed:
         """Where a stress counts as that of a [[solid]]."""
         return booleans.union(
@@ -99,18 +107,21 @@ class Mounted:
     def site(self, key: tuple[str, int], scale: Numbers) -> ShapeSite:
         return ShapeSite(self.footprints[key], scale, self.materials.at)
 
+    def _on(self, zone: Zone, solid: Closed) -> Footprint:
+        return self._known.setdefault((zone, solid), Footprint(zone, solid, self.shape.room, self.portion))
+
     def _free(self, lump: Closed) -> list[Motion]:
         """The rigid motions that the supports of any case leave it."""
         dim, seats = self.shape.dim, {}
         for index, support in enumerate(self.problem.support):
-            footprint = Footprint(self.zones["support", index], lump, self.shape.room)
-            if not footprint.core.is_empty():
+            footprint = self._on(self.zones["support", index], lump)
+            if self.portion.has(footprint.core):
                 rule, directions = seat_of(footprint, support, np.ones(dim))
                 points = np.repeat(rule.points, directions.shape[1], axis=0)
                 seats[index] = np.c_[points, unit(directions.reshape(-1, dim) / self.aspect)]
         for tables in self.problem.support_sets:
             rows = np.vstack([np.empty((0, 2 * dim)), *(seats[index] for index in tables if index in seats)])
-            if motions := free_motions(Restraints(rows[:, :dim], rows[:, dim:])):
+            if motions := free_motions(Restraints(rows[:, :dim], rows[:, dim:]), self.portion.total):
                 return motions
         return []
 
@@ -118,11 +129,11 @@ class Mounted:
         """Smoothing may take a part's surface away from a load, so that may reach for it."""
         zone, room, closed = self.zones[key], self.shape.room, self.shape.closed
         if key[0] == "support":
-            footprint = Footprint(zone, self.solid, room)
-            return None if footprint.core.is_empty() else footprint
+            footprint = self._on(zone, self.solid)
+            return footprint if self.portion.has(footprint.core) else None
         for own in zone.widened():
-            held = booleans.size((footprint := Footprint(own, self.solid, room)).core)
-            whole = held if self.solid is closed else booleans.size(closed ^ own.grown())
+            held = self.portion.size((footprint := self._on(own, self.solid)).core)
+            whole = held if self.solid is closed else self.portion.size(closed ^ own.grown())
             if whole > LEAST_CORE:
                 if held >= (1 - MOST_LOST) * whole:
                     return footprint

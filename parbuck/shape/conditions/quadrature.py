@@ -39,6 +39,11 @@ class Rule(NamedTuple):
     weights: Numbers
     normals: Numbers | None = None
 
+    def where(self, chosen: np.ndarray) -> "Rule":
+        return Rule(
+            self.points[chosen], self.weights[chosen], None if self.normals is None else self.normals[chosen]
+        )
+
 
 def joined(rules: Sequence[Rule]) -> Rule:
     """It has normals only if they all do."""
@@ -52,9 +57,13 @@ def areas(facets: Facets, aspect: Numbers) -> Numbers:
     return facets.normals() * aspect.prod() / aspect
 
 
-def diced(facets: Facets, scale: Numbers) -> tuple[Numbers, np.ndarray]:
-    """Simplices (n, dim, dim) that each lie in one finer cell, and the face that each comes from."""
-    simplices, faces = cuts.diced(cuts.off_the_planes(facets.points * scale, facets.faces))
+def diced(facets: Facets, scale: Numbers, box: Numbers | None = None) -> tuple[Numbers, np.ndarray]:
+    """Simplices (n, dim, dim) that each lie in one finer cell, and the face that each comes from.
+
+    With a `box` (2, dim), only those that are in it or beside it.
+    """
+    cells = None if box is None else (box * scale + [[-2], [2]]).astype(int)
+    simplices, faces = cuts.diced(cuts.off_the_planes(facets.points * scale, facets.faces), cells)
     return simplices / scale, faces
 
 
@@ -77,12 +86,12 @@ def in_volume(solid: Closed, scale: Numbers, aspect: Numbers, origin: Numbers | 
     return Rule(points, moments[kept, 0] * (aspect / scale).prod())
 
 
-def spots(core: Closed, aspect: Numbers, degree: int = 0) -> Rule:
+def spots(core: Closed, bounds: Numbers, aspect: Numbers, degree: int = 0) -> Rule:
     """Points along a solid that is as thin as a line, or a single one for a solid as small as a point.
 
     For a traction of a higher `degree`, there are more across whatever width it has.
     """
-    low, high = booleans.bounds(core) + [[-1e-4], [1e-4]]
+    low, high = bounds + [[-1e-4], [1e-4]]
     spans = (high - low) * aspect / SPOTS_APART
     counts = np.ceil(spans - 0.02).clip(1 + degree * (spans > 0.02))
     return in_volume(core, counts / (high - low), aspect, low)
@@ -96,6 +105,8 @@ def spread(
     They are those of a weighted fit of a linear field, read at the spot. So a force on an edge keeps its line
     of action, and a support there lets the part turn about that very edge.
     """
+    if not len(centres):
+        return centres, sparse.csr_matrix((0, 0))
     points, volumes, _ = in_volume(around, scale * np.ceil(aspect / scale / SPREAD_STEP), aspect)
     tree = spatial.cKDTree(points * aspect)
     reach = np.maximum(REACH, 1.5 * tree.query(centres * aspect)[0])

@@ -49,7 +49,7 @@ class Samples:
 
     def __init__(self, mounted: Mounted):
         self._mounted, self._aspect, dim = mounted, mounted.aspect, mounted.shape.dim
-        whole = booleans.facets(mounted.solid)
+        whole = mounted.facets
         twice = np.linalg.norm(whole.normals(), axis=1).sum() <= TWICE_UP_TO
         simplices, origins = quadrature.diced(whole, np.full(dim, 1.0 + twice))
         corners = simplices.reshape(-1, dim)

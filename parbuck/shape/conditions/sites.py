@@ -18,6 +18,7 @@ from parbuck.shape.booleans import Closed, Facets
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.quadrature import Rule
 from parbuck.shape.conditions.zones import Kind, Zone
+from parbuck.shape.portion import Portion
 from parbuck.shape.room import CUT_TOLERANCE, Room
 
 OFF_THE_WALL = 5 * CUT_TOLERANCE  # a point so far before a face is beyond the wall that the face was cut by
@@ -27,11 +28,12 @@ AROUND_SPOTS = 2.0  # cells, which hold all the material that a spot is spread o
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """A zone's core in a solid, whatever the resolution."""
+    """A zone's core in a solid, whatever the resolution. It is collective over the `portion`."""
 
     zone: Zone
     solid: Closed
     room: Room
+    portion: Portion
 
     @property
     def aspect(self) -> Numbers:
@@ -68,7 +70,11 @@ class Footprint:
         behind = self._moved(-4 * self.zone.hair - 2 * self.zone.margin)
         broad = ~booleans.contains(self.zone.grown(), behind)
         sheet = broad & ~own & booleans.contains(self.solid, behind)
-        return (own & broad, sheet) if (own & broad | sheet).any() else (own, sheet)
+        return (
+            (own & broad, sheet)
+            if self.portion.total(np.count_nonzero(own & broad | sheet))
+            else (own, sheet)
+        )
 
     @property
     def is_sheet(self) -> bool:
@@ -78,7 +84,7 @@ class Footprint:
     @property
     def reached(self) -> float:
         """The share of the zone's material in the room that the solid has."""
-        return booleans.size(self.core) / booleans.size(self.room.whole ^ self.zone.grown())
+        return self.portion.size(self.core) / booleans.size(self.room.whole ^ self.zone.grown())
 
     @cached_property
     def walls(self) -> Facets:
@@ -89,19 +95,29 @@ class Footprint:
 
     def rule(self, scale: Numbers, degree: int = 0) -> Rule:
         """Over the faces, the volume or the spots, for splines with `scale` cells to one of ours."""
-        aspect, kind = self.aspect, self.zone.kind
+        aspect, kind, portion = self.aspect, self.zone.kind, self.portion
         if kind == Kind.SPOTS:
-            return quadrature.joined([quadrature.spots(own, aspect, degree) for own in self.core.decompose()])
-        if kind == Kind.VOLUME:
-            spans = np.ptp(booleans.bounds(self.core), axis=0) * scale
-            return quadrature.in_volume(self.core, scale * np.ceil(VOLUME_POINTS / spans.clip(0.1)), aspect)
-        own, sheet = (quadrature.on_faces(self.rind.where(side), scale, aspect) for side in self._sides)
-        return quadrature.joined([own, sheet._replace(weights=sheet.weights / 2)])
+            lumps = portion.lumps(self.core)
+            rule = quadrature.joined(
+                [quadrature.spots(own, portion.bounds(own), aspect, degree) for own in lumps]
+            )
+        elif kind == Kind.VOLUME:
+            spans = np.ptp(portion.bounds(self.core), axis=0) * scale
+            rule = quadrature.in_volume(self.core, scale * np.ceil(VOLUME_POINTS / spans.clip(0.1)), aspect)
+        else:
+            own, sheet = (self.on(self.rind.where(side), scale) for side in self._sides)
+            return quadrature.joined([own, sheet._replace(weights=sheet.weights / 2)])
+        return rule.where(portion.owns(rule.points))
+
+    def on(self, facets: Facets, scale: Numbers) -> Rule:
+        """The same over some of its faces."""
+        rule = quadrature.on_faces(facets, scale, self.aspect)
+        return rule.where(self.portion.owns(rule.points))
 
 
 @dataclass(frozen=True)
 class ShapeSite:
-    """The `Site` of a shape. One rank has all of its points.
+    """The `Site` of a shape. A rank has the points in its portion.
 
     Attributes:
         scale: the splines' cells to one of ours, along each axis.
@@ -121,7 +137,7 @@ class ShapeSite:
 
     def surface(self) -> Patch:
         mesh = self.footprint.zone.mesh
-        rule = quadrature.on_faces(self.footprint.walls, self.scale, self.footprint.aspect)
+        rule = self.footprint.on(self.footprint.walls, self.scale)
         area = mesh.thickness * min(mesh.spacing) ** (mesh.dim - 1)
         return self._patch(rule._replace(weights=area * rule.weights))
 
@@ -139,5 +155,5 @@ class ShapeSite:
         return Probes(points, self.materials_at(points), weights)
 
     def _patch(self, rule: Rule) -> Patch:
-        counted = np.ones(len(rule.points), bool)
-        return Patch(self.footprint.zone.mesh, rule.points, rule.weights, counted, lambda a: a, rule.normals)
+        counted, total = np.ones(len(rule.points), bool), self.footprint.portion.total
+        return Patch(self.footprint.zone.mesh, rule.points, rule.weights, counted, total, rule.normals)

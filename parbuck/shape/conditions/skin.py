@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from parbuck.shape import booleans
 from parbuck.shape.booleans import Facets
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.mounted import Mounted
+from parbuck.shape.conditions.sites import OFF_THE_WALL
 
 
 class Skin(NamedTuple):
@@ -31,30 +33,25 @@ class Skin(NamedTuple):
     in_solids: Mask
 
     @classmethod
-    def empty(cls, dim: int) -> Skin:
-        nothing = np.empty(0, bool)
-        return cls(np.empty((0, dim)), np.empty(0), np.empty((0, dim)), np.empty(0, int), nothing, nothing)
-
-    @classmethod
     def of(cls, mounted: Mounted, scale: Numbers, whole: bool) -> Skin:
-        """For splines of this `scale`. Unless it is `whole`, it has only the designed points.
+        """A rank's own, for splines of this `scale`. Unless it is `whole`, it has only the designed points.
 
         A boolean merges facets that lie in one plane, as those of an extrusion do. So long ones are diced.
         """
-        facets, room, aspect = booleans.facets(mounted.solid), mounted.shape.room, mounted.aspect
+        facets, room, aspect, box = mounted.facets, mounted.shape.room, mounted.aspect, mounted.portion.box
         centres, nudges = facets.centres, quadrature.NUDGE * unit(facets.normals())
         designed = booleans.contains(room.whole, centres + nudges)
         designed[designed] = ~booleans.contains(room.all_solids, (centres - nudges)[designed])
         corners = (facets.points * scale).take(facets.faces.T, axis=0)
         long = reduce(np.logical_or, (reduce(np.maximum, corners) - reduce(np.minimum, corners) > 1).T)
         groups = [
-            (facets.where(designed & ~long), True),
-            (_diced(facets.where(designed & long), 2 * scale), True),
+            _vertices(facets.where(designed & ~long), True, aspect),
+            _vertices(_diced(facets.where(designed & long), 2 * scale, box), True, aspect),
+            *(_given(mounted, scale) if whole else ()),
         ]
-        groups += [(_diced(facets.where(~designed), scale), False)] if whole else []
-        points, areas, normals, designed = map(
-            np.concatenate, zip(*(_vertices(*own, aspect) for own in groups), strict=True)
-        )
+        found = list(map(np.concatenate, zip(*groups, strict=True)))
+        owned = mounted.portion.owns(found[0])
+        points, areas, normals, designed = (own[owned] for own in found)
         return cls(
             points,
             areas,
@@ -65,8 +62,28 @@ class Skin(NamedTuple):
         )
 
 
-def _diced(facets: Facets, scale: Numbers) -> Facets:
-    corners, faces = distinct_rows(quadrature.diced(facets, scale)[0].reshape(-1, len(scale)))
+def _given(mounted: Mounted, scale: Numbers) -> Iterator[list[Numbers]]:
+    """Those points of the room's walls and of the solids that are on the part's surface.
+
+    The part's own facets there are slivers, which change with each move and with the ranks' boxes.
+    """
+    room, aspect = mounted.shape.room, mounted.aspect
+    solids = booleans.facets(room.all_solids ^ room.whole)
+    solids = solids.where(
+        booleans.contains(room.whole, solids.centres + OFF_THE_WALL * unit(solids.normals()))
+    )
+    for facets in (booleans.facets(room.whole), solids):
+        points, areas, normals, designed = _vertices(
+            _diced(facets, scale, mounted.portion.box), False, aspect
+        )
+        under, over = (points + way * OFF_THE_WALL * normals / aspect for way in (-1, 1))
+        bare = booleans.contains(mounted.solid, under)
+        bare[bare] = ~booleans.contains(mounted.solid, over[bare])
+        yield [own[bare] for own in (under, areas, normals, designed)]
+
+
+def _diced(facets: Facets, scale: Numbers, box: Numbers | None) -> Facets:
+    corners, faces = distinct_rows(quadrature.diced(facets, scale, box)[0].reshape(-1, len(scale)))
     return Facets(corners, faces.reshape(-1, len(scale)))
 
 

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from manifold3d import CrossSection
 
 from parbuck.arrays import Field, Numbers
 from parbuck.geometry.surfaces.surface import Surface, distinct_rows
-from parbuck.kernels.splines import SPLINES
+from parbuck.kernels.lattice import sampled, sharpened
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
-from parbuck.shape.level.lattice import Lattice, Level, sharpened
+from parbuck.shape.level.lattice import Lattice, Level
 
 CLEARANCE = 1e-3  # of the distance between samples: none is nearer to zero, so that no two vertices meet
 CHORDS = {2: 0.1, 3: 0.1}  # so sharpened, the samples give facets that hold the volume of the curved surface
 SLAB = 1 << 22  # samples at a time
 
 
-def contour(level: Level, own: Lattice, split: int) -> list[Facets]:
+def contour(level: Level, own: Lattice, split: int, closed: bool = False) -> list[Facets]:
     """The facets in a box, in cells. Those of boxes that tile the domain fit together to the last bit.
 
     Args:
         level: on that box and three more layers.
         split: the samples for each point of the lattice, along each axis.
+        closed: whether the faces of the box close the surface too.
     """
     if not all(own.shape):
         return []
@@ -33,21 +35,25 @@ def contour(level: Level, own: Lattice, split: int) -> list[Facets]:
         # A face of the domain is sampled twice, once as empty. The surface between the two lies in it.
         start, stop = span.start * split, span.stop * split
         along.append(np.arange(start - 2 * (start == 0), stop + 1 + (stop == count)))
+    ends = [own[[0, -1]] if closed else (-2, n + 1) for own, n in zip(along, own.counts * split, strict=True)]
     layers = max(1, SLAB // int(np.prod(list(map(len, along[1:])))))
     slabs = ([along[0][k : k + layers + 1], *along[1:]] for k in range(0, len(along[0]) - 1, layers))
-    return [found for slab in slabs if (found := _marched(level.lattice, values, slab, split))]
+    return [found for slab in slabs if (found := _marched(level.lattice, values, slab, ends, split))]
 
 
-def _marched(lattice: Lattice, values: Field, samples: list[np.ndarray], split: int) -> Facets | None:
+def _marched(
+    lattice: Lattice, values: Field, samples: list[np.ndarray], empty: list[Any], split: int
+) -> Facets | None:
+    """Along each axis, two of the samples are `empty`."""
     from skimage.measure import marching_cubes
 
     dim, counts = values.ndim, lattice.counts * split
     places = [np.clip(own + 0.5, 0, count) / split for own, count in zip(samples, counts, strict=True)]
     for axis, own in enumerate(places):
-        values = _sampled(values, axis, own, lattice.first[axis])
+        values = sampled(values, axis, own.astype(int) - lattice.first[axis] - 1, own % 1)
     floor, inside = CLEARANCE * lattice.spacing.min() / split, values > 0
-    for axis, (own, count) in enumerate(zip(samples, counts, strict=True)):
-        inside[(slice(None),) * axis + ((own < -1) | (own > count),)] = False
+    for axis, (own, both) in enumerate(zip(samples, empty, strict=True)):
+        inside[(slice(None),) * axis + (np.isin(own, both),)] = False
     if inside.all() or not inside.any():
         return None
     signs = np.where(inside if dim == 3 else np.stack([inside, inside], 2), np.float32(-1), np.float32(1))
@@ -59,19 +65,6 @@ def _marched(lattice: Lattice, values: Field, samples: list[np.ndarray], split: 
     near, far = (np.abs(values[end]).clip(floor) for end in ends)
     low, high = (np.transpose([own[k] for own, k in zip(places, end, strict=True)]) for end in ends)
     return Facets((low + (high - low) * (near / (near + far))[:, None]) / lattice.fineness, faces)
-
-
-def _sampled(values: Field, axis: int, places: Numbers, first: int) -> Field:
-    """The spline along one axis, at distances from the domain's face that are counted in points."""
-    index, offsets = (
-        np.floor(places).astype(int),
-        np.expand_dims(places % 1, tuple(range(1, values.ndim - axis))),
-    )
-    terms = (
-        (a + offsets * (b + offsets * c)) * values.take(index - first - 1 + k, axis)
-        for k, (a, b, c) in enumerate(SPLINES)
-    )
-    return sum(terms, np.zeros(1))
 
 
 def enclosed(parts: Sequence[Facets], dim: int) -> Closed:

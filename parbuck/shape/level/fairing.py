@@ -5,17 +5,22 @@ Each of these is a move of the surface's points, outwards. A round adds them up.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from parbuck.arrays import Field, Numbers
-from parbuck.kernels.nearness import surface_means
+from parbuck.collective import with_nearby
+from parbuck.geometry.surfaces.surface import dots
 from parbuck.shape.level.fences import FILM, SUNK, Fences
 from parbuck.shape.level.lattice import Lattice, Level, ways
+from parbuck.shape.level.means import means
 from parbuck.shape.level.sizes import Sizes
 from parbuck.shape.level.walls import AtWalls
-from parbuck.shape.level.zeros import Zeros, redistanced
+from parbuck.shape.level.zeros import FELT, Zeros, redistanced
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 OPPOSITE = 0.4, 0.8  # the cosines between which two faces come to count as those of one member
 THIN = 1.15, 1.6  # in least thicknesses: members up to the first are thin, and from the second on are not
@@ -48,7 +53,7 @@ class Demands(NamedTuple):
 def _behind(field: Level, zeros: Zeros, distance: float | Numbers) -> tuple[Numbers, Numbers]:
     """A depth so far behind each point; and how surely, up to 1, its surface there faces the other way."""
     depths, slopes = field.at(zeros.points - np.reshape(distance, (-1, 1)) * zeros.normals)
-    return depths, np.interp((ways(slopes) * zeros.normals).sum(axis=1), OPPOSITE, (0, 1))
+    return depths, np.interp(dots(ways(slopes), zeros.normals), OPPOSITE, (0, 1))
 
 
 def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbers:
@@ -64,7 +69,7 @@ def spare(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Numbe
         return far + np.minimum(depths - thickness * sure, back + nearer - thickness * surer)
 
     depths, slopes = fences.solids.at(zeros.points)
-    coat = (depths > -thickness) * np.interp(-(ways(slopes) * zeros.normals).sum(axis=1), (0.3, 0.6), (0, 1))
+    coat = (depths > -thickness) * np.interp(-dots(ways(slopes), zeros.normals), (0.3, 0.6), (0, 1))
     return (
         np.min([beyond(level, 0.6) + 0.15 * thickness, beyond(level, 1), beyond(fences.room, 1)], axis=0)
         + 2 * thickness * coat
@@ -88,7 +93,7 @@ def _sitting(level: Level, fences: Fences, zeros: Zeros, thickness: float) -> Nu
     return np.clip(2 + 2 * depths / thickness, 0, 1) * np.maximum(clear, fences.room.at(above)[0] < 0)
 
 
-def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> Numbers:
+def _straightening(comm: MPI.Comm, level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> Numbers:
     """Draws the middle lines of thin members taut. They carry so little that nothing else would.
 
     Opposite sides of a member see the same mean of its middle line, so it shifts as a whole. Neither sees
@@ -103,22 +108,28 @@ def _straightening(level: Level, fences: Fences, zeros: Zeros, sizes: Sizes) -> 
     thin = weights > 0
     normals, middles = zeros.normals[thin], middles[thin]
     weighted = np.c_[middles, np.ones(len(middles))] * weights[thin, None]
-    means = surface_means(middles, normals, weighted, sizes.taut, sizes.thickness / 2)[1]
-    moves[thin] = weights[thin] * ((means[:, :-1] / means[:, -1:] - middles) * normals).sum(axis=1)
+    around = means(comm, middles, normals, weighted, sizes.taut, sizes.thickness / 2)[1]
+    moves[thin] = weights[thin] * dots(around[:, :-1] / around[:, -1:] - middles, normals)
     return moves
 
 
 def faired(
-    level: Level, own: Lattice, fences: Fences, sizes: Sizes, share: float, demands: Demands | None
+    comm: MPI.Comm,
+    level: Level,
+    own: Lattice,
+    fences: Fences,
+    sizes: Sizes,
+    share: float,
+    demands: Demands | None,
 ) -> Field:
-    """The values on a box after one round, which are true depths again.
+    """The values on a box after one round, which are true depths again. Collective.
 
     Args:
         level: `Sizes.around` that box.
         share: of a whole round.
         demands: without any, all the material is needed, and none is hot.
     """
-    zeros, grain = Zeros.of(level, fences.room), sizes.grain
+    zeros, grain = Zeros.of(level, fences.room, own), sizes.grain
     gaps = -fences.solids.at(zeros.points)[0]
     bare = np.clip(fences.coats(level, sizes).at(zeros.points)[0] / (FILM * grain) - 0.25, 0, 1)
     more, sitting = (
@@ -127,7 +138,7 @@ def faired(
     )
     needs, heat = (own.at(zeros.points)[0] for own in demands) if demands else (1 + 0 * gaps, 0 * gaps)
     idle = (1 - needs / np.interp(sitting, (0, 1), NEEDLESS)).clip(0, 1)
-    walls = AtWalls(fences, zeros, grain)
+    walls = AtWalls(comm, fences, zeros, grain)
     pits = walls.pits(level, sizes.fillet)
     tight = np.maximum(_fillets(level, fences, zeros, sizes.fillet * (1 + WIDER * heat)), pits)
     lips, stuck, held = walls.peeling(needs, NEEDLESS[1], pits < 0, (4 * more / sizes.thickness).clip(0, 1))
@@ -139,12 +150,12 @@ def faired(
     worn *= np.maximum(
         sitting, np.clip(3 - 3.5 * _behind(level, zeros, sizes.thickness)[0] / sizes.thickness, 0, 1)
     )
-    growth, rounding, wear = surface_means(
-        *zeros, np.c_[lacking, sharp, np.maximum(worn, stuck)].clip(0), SPREAD * grain, grain
+    growth, rounding, wear = means(
+        comm, *zeros, np.c_[lacking, sharp, np.maximum(worn, stuck)].clip(0), SPREAD * grain, grain
     )[1].T
-    ripples = surface_means(*zeros, np.empty((len(gaps), 0)), IRON * grain, grain)[0]
-    sags, taut = surface_means(
-        *zeros, _straightening(level, fences, zeros, sizes)[:, None], sizes.smoothing, grain
+    ripples = means(comm, *zeros, np.empty((len(gaps), 0)), IRON * grain, grain)[0]
+    sags, taut = means(
+        comm, *zeros, _straightening(comm, level, fences, zeros, sizes)[:, None], sizes.smoothing, grain
     )
     evening = (share**2 * (sags + taut[:, 0] - ripples)).clip(-GENTLE * share * grain, GENTLE * share * grain)
     evening *= np.where(
@@ -156,5 +167,7 @@ def faired(
     part, before = min(1, 2 * share), level.values[level.lattice.index_of(own)]
     moves = growth + bare * smoothing + (bare * evening - share * (sinking + WEAR * grain * wear)) / part
     farthest = FIRM * np.sqrt(share / part) * grain
-    after = redistanced(level, own, zeros, moves.clip(-farthest, farthest), sizes.reach)
+    felt = own.places(np.array([np.full(len(own.box), -FELT), np.add(own.shape, FELT)]))
+    *around, moves = with_nearby(comm, felt + [[-sizes.reach], [sizes.reach]], *zeros, moves)
+    after = redistanced(level, own, Zeros(*around), moves.clip(-farthest, farthest), sizes.reach)
     return before + part * (after - before)

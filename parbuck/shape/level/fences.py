@@ -19,7 +19,7 @@ from parbuck.shape.conditions.warnings import needs_eye
 from parbuck.shape.conditions.zones import Kind, Zones
 from parbuck.shape.features import CREASE, Folds
 from parbuck.shape.level.lattice import FALL, Lattice, Level, ways
-from parbuck.shape.level.sizes import Sizes
+from parbuck.shape.level.sizes import DENT, Sizes
 from parbuck.shape.level.zeros import depths_of
 from parbuck.shape.room import Room
 
@@ -30,7 +30,6 @@ RELIEFS, BITE = (
     0.4,
 )  # in fillets: the radii of a groove along an inner edge of the room, and its depth
 FILM = 0.3  # in grains: a thinner coat on a solid sinks into it, unless it is the edge of a fillet
-DENT = 2.0  # in grains: the radius of the widest dent in a coat
 BARE = 0.02  # of a table's region: with more outside the solids, it needs a pad
 
 

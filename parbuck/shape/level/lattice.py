@@ -8,7 +8,7 @@ import numpy as np
 
 from parbuck.arrays import Box, Field, Numbers
 from parbuck.geometry.surfaces.surface import norms, unit
-from parbuck.kernels import splines
+from parbuck.kernels.lattice import on_lattice
 from parbuck.kernels.nearness import nearest_on_lattice
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
@@ -133,16 +133,22 @@ class Level:
         Beyond a face they fall on as they did within, so a member that grazes it is simply cut. But they do
         not rise: a surface that would end in a feather edge turns to meet the face at a right angle.
         """
+        level = cls(lattice, np.zeros(lattice.shape))
+        level.values[lattice.index_of(lattice.in_domain)] = within
+        return level.filled(share)
+
+    def filled(self, share: float | None = None) -> Level:
+        """The same, in place."""
+        lattice, within = self.lattice, self.lattice.in_domain.shape
         widths = np.c_[-lattice.first, lattice.first + lattice.shape - lattice.counts].clip(0)
-        values = np.pad(within, widths)
         for axis, step in enumerate(lattice.spacing):
-            layers = np.moveaxis(values, axis, 0)
+            layers = np.moveaxis(self.values, axis, 0)
             for side, width in zip((layers, layers[::-1]), widths[axis], strict=True):
-                if width and within.size:
-                    first, second = side[width], side[width + (within.shape[axis] > 1)]
-                    fall = (share or FALL[within.ndim]) * (second - first).clip(0, step)
+                if width and all(within):
+                    first, second = side[width], side[width + (within[axis] > 1)]
+                    fall = (share or FALL[len(within)]) * (second - first).clip(0, step)
                     side[:width] = first - np.multiply.outer(np.arange(width, 0, -1), fall)
-        return cls(lattice, values)
+        return self
 
     @classmethod
     def whole(
@@ -163,21 +169,8 @@ class Level:
     def at(self, points: Numbers) -> tuple[Numbers, Numbers]:
         """Its values (n,) and gradients (n, dim) at true points."""
         lattice = self.lattice
-        found = splines.on_lattice(self.values, points, lattice.places(0 * lattice.first), lattice.spacing)
+        found = on_lattice(self.values, points, lattice.places(0 * lattice.first), lattice.spacing)
         return found[:, 0], found[:, 1:]
-
-
-def sharpened(values: Field, share: float) -> Field:
-    """Less a share of their second differences. With an eighth, the spline nearly meets the values."""
-    out = values.copy()
-    for axis in range(values.ndim):
-        low, middle, high = ((slice(None),) * axis + (slice(k, k - 2 or None),) for k in range(3))
-        bends = values[low] + values[high]
-        bends -= values[middle]
-        bends -= values[middle]
-        bends *= share
-        out[middle] -= bends
-    return out
 
 
 def ways(gradients: Numbers) -> Numbers:

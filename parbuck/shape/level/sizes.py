@@ -8,6 +8,7 @@ import numpy as np
 
 from parbuck.problem import Problem
 from parbuck.shape.level.lattice import Lattice
+from parbuck.shape.level.zeros import FELT
 
 LEAST_GRAIN, OF_RADIUS = 1.2, 0.35  # the grain is so many mean cells, or this share of the filter's radius
 POINTS_ACROSS = 2.4  # of the lattice, in a grain
@@ -16,6 +17,7 @@ SMOOTHING, OF_SIDE = (
     (2.4, 4.0),
     1 / 16,
 )  # the least and the most, in grains; between them, of the domain's mean side
+DENT = 2.0  # in grains: the radius of the widest dent in a coat
 TAUT = 1.25  # in radii of smoothing
 
 
@@ -53,4 +55,6 @@ class Sizes(NamedTuple):
 
     def around(self, own: Lattice) -> Lattice:
         """A box with all the points whose values bear on its next ones."""
-        return own.grown(own.steps(2 * (self.reach + self.thickness) + self.smoothing + self.taut), 3)
+        depths = own.steps(self.reach) + FELT + 5
+        probes = own.steps(max(2 * self.reach, 2 * self.thickness, 2 * DENT * self.grain)) + 3
+        return own.grown(np.maximum(depths, probes), 3)

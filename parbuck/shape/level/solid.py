@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
 from parbuck.shape.level.contour import contour, enclosed
 from parbuck.shape.level.lattice import Lattice, Level
+from parbuck.shape.portion import Portion
 from parbuck.shape.room import CUT_TOLERANCE, Room
 from parbuck.shape.shape import Shape
 
@@ -40,16 +42,16 @@ def crossings(level: Level, box: tuple[slice, ...]) -> int:
     return sum(np.count_nonzero((inside != np.roll(inside, -1, axis))[box]) for axis in range(inside.ndim))
 
 
-def fitted(parts: Sequence[Facets], room: Room) -> tuple[Shape, list[Closed]]:
-    """What the room leaves of a contour and the solids; and the crumbs that are left out of that."""
-    return _without_crumbs(room.fitted(enclosed(parts, len(room.cells))), room)
+def fitted(parts: Sequence[Facets], room: Room, portion: Portion) -> tuple[Shape, list[Closed]]:
+    """What the room leaves of a contour and the solids; and the crumbs that are left out. Collective."""
+    return _without_crumbs(Shape(room.fitted(enclosed(parts, len(room.cells)), portion), room, portion))
 
 
 def finished(parts: Sequence[Facets], room: Room, fineness: np.ndarray) -> Shape:
     """The same with no more facets than it needs, as it is checked and exported."""
     dim = len(room.cells)
     designed = booleans.simplified(enclosed(parts, dim), SMOOTH_TOLERANCE[dim] / fineness.min(), room.cells)
-    closed = _without_crumbs(room.fitted(designed), room)[0].closed
+    closed = _without_crumbs(Shape(room.fitted(designed), room))[0].closed
     return Shape(booleans.simplified(closed, CUT_TOLERANCE, room.cells), room)
 
 
@@ -60,13 +62,17 @@ def level_shape(level: Level, room: Room) -> Shape:
     return finished(contour(level, own, split), room, own.fineness)
 
 
-def _without_crumbs(closed: Closed, room: Room) -> tuple[Shape, list[Closed]]:
+def _without_crumbs(shape: Shape) -> tuple[Shape, list[Closed]]:
     """A lump stays if it is the largest in its part of the room, or if it holds some of a solid."""
-    if not (lumps := sorted(closed.decompose(), key=booleans.size, reverse=True)):
+    if not shape.lumps:
         raise Unfit("the part is empty, so it has no surface")
-    kept, crumbs, empty = lumps[:1], list[Closed](), room.whole.decompose() if len(lumps) > 1 else []
+    if len(shape.lumps) == 1:
+        return shape, []
+    room, size = shape.room, shape.portion.size
+    lumps = sorted(shape.lumps, key=size, reverse=True)
+    kept, crumbs, empty = lumps[:1], list[Closed](), room.whole.decompose()
     for last, lump in itertools.pairwise(lumps):
-        empty = [own for own in empty if len(empty) > 1 and booleans.size(own ^ last) <= 0]
-        stays = any(booleans.size(lump ^ own) > SPECK for own in (room.all_solids, *empty))
+        empty = [own for own in empty if len(empty) > 1 and size(own ^ last) <= 0]
+        stays = any(size(lump ^ own) > SPECK for own in (room.all_solids, *empty))
         (kept if stays else crumbs).append(lump)
-    return Shape(booleans.union(kept, len(room.cells)) if crumbs else closed, room), crumbs
+    return replace(shape, closed=booleans.union(kept, shape.dim)) if crumbs else shape, crumbs

@@ -1,14 +1,20 @@
 """What the fairing does where a surface meets a wall of the room."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from parbuck.arrays import Mask, Numbers
-from parbuck.kernels.nearness import surface_means
+from parbuck.geometry.surfaces.surface import dots, norms
 from parbuck.shape.level.fences import Fences
 from parbuck.shape.level.lattice import Level, ways
+from parbuck.shape.level.means import means
 from parbuck.shape.level.zeros import Zeros
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 PIT = 1.2  # of the least radius: a narrower pit is closed
 # The rest are in grains.
@@ -33,13 +39,14 @@ class Peeling(NamedTuple):
 
 
 class AtWalls:
-    """Some points of a surface, as the nearest wall sees them."""
+    """Some points of a surface, as the nearest wall sees them. `rims` and `peeling` are collective."""
 
-    def __init__(self, fences: Fences, zeros: Zeros, grain: float):
+    def __init__(self, comm: MPI.Comm, fences: Fences, zeros: Zeros, grain: float):
+        self._comm = comm
         self._room, self._supports, self._zeros, self._grain = fences.room, fences.supports, zeros, grain
         self._depths, slopes = fences.room.at(zeros.points)
         self._inward = ways(slopes)
-        self._facing = -(zeros.normals * self._inward).sum(axis=1)
+        self._facing = -dots(zeros.normals, self._inward)
         self._along = zeros.normals + self._facing[:, None] * self._inward
 
     def pits(self, level: Level, radius: float) -> Numbers:
@@ -54,13 +61,13 @@ class AtWalls:
         Where a surface grazes a wall, they would fray into teeth and horns. In 2D they are only points.
         """
         depths, inward, grain = self._depths, self._inward, self._grain
-        moves, sines = np.zeros(len(depths)), np.linalg.norm(self._along, axis=1)
+        moves, sines = np.zeros(len(depths)), norms(self._along)
         weights = (1.5 - depths / (RIM[0] * grain)).clip(0, 1) * np.interp(self._facing, (0.05, 0.25), (0, 1))
         rim = (weights > 0) & (sines > 0.1) & (inward.shape[1] == 3)
         points, normals = self._zeros.points[rim], self._along[rim] / sines[rim, None]
         apart = points + 2 * depths[rim, None] * inward[rim]  # so that each sees those at its own depth
-        sags, means = surface_means(apart, normals, points, RIM[1] * grain, grain)
-        pulls = ((means - points) * normals).sum(axis=1)
+        sags, around = means(self._comm, apart, normals, points, RIM[1] * grain, grain)
+        pulls = dots(around - points, normals)
         moves[rim] = (weights * sines)[rim] * (sags + idle[rim] * (pulls - sags))
         return moves
 
@@ -78,6 +85,6 @@ class AtWalls:
         """By how much less each normal faces the wall than those around it."""
         flares, near = np.zeros(len(self._depths)), self._depths < (radius := MEMBER * self._grain)
         points, normals = (own[near] for own in self._zeros)
-        around = ways(surface_means(points, normals, normals, radius, radius)[1])
+        around = ways(means(self._comm, points, normals, normals, radius, radius)[1])
         flares[near] = ((normals - around) * self._inward[near]).sum(axis=1).clip(0)
         return flares

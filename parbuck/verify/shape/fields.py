@@ -8,8 +8,8 @@ import numpy as np
 from scipy import spatial
 
 from parbuck.arrays import Block, Field
+from parbuck.collective import scattered
 from parbuck.geometry.probes import Probes
-from parbuck.grid.splines.halo import scattered
 from parbuck.physics.cut.body import CutBody
 from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model

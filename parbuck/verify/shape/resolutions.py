@@ -3,7 +3,7 @@
 A *width* is that of the splines' cells, in the shortest edge of the problem's own.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,14 +33,9 @@ def scale_of(mesh: Mesh, width: float) -> Numbers:
     return np.ceil(np.multiply(mesh.design_cells, mesh.aspect) / width - 1e-6) / mesh.design_cells
 
 
-def _counter(mounted: Mounted) -> Callable[[float], float]:
-    """Gives the unknowns of a width. Splines reach a cell and a half beyond the surface."""
-    solid, aspect, dim = mounted.solid, mounted.aspect, mounted.shape.dim
-    volume, area = (
-        booleans.size(solid) * aspect.prod(),
-        np.abs(quadrature.areas(booleans.facets(solid), aspect)).sum(),
-    )
-    return lambda width: dim * (volume + 1.5 * width * area) / width**dim
+def unknowns_of(dim: int, volume: float, area: float, width: float) -> float:
+    """For a true volume, and an area as the axes see it. Splines reach a cell and a half beyond that."""
+    return dim * (volume + 1.5 * width * area) / width**dim
 
 
 def most_in_checks(problem: Problem, cells: float) -> float:
@@ -53,11 +48,10 @@ def most_in_steps(mesh: Mesh) -> float:
     return max(CHEAP[2], STEP_SHARE * mesh.unknowns)
 
 
-def for_steps(mounted: Mounted, grain: float) -> Numbers:
+def for_steps(mesh: Mesh, volume: float, area: float, grain: float) -> Numbers:
     """The scale for the steps of a shape whose finest features are as large as this."""
-    mesh, unknowns = mounted.problem.mesh, _counter(mounted)
     width = first = grain / STEP_ACROSS[mesh.dim]
-    while unknowns(width) > most_in_steps(mesh) and width < 2 * first:
+    while unknowns_of(mesh.dim, volume, area, width) > most_in_steps(mesh) and width < 2 * first:
         width *= 1.02
     return scale_of(mesh, width)
 
@@ -77,7 +71,9 @@ class Resolutions(NamedTuple):
     @classmethod
     def of(cls, mounted: Mounted, affordable: float) -> "Resolutions":
         """The second has a cell across the thinnest members, if that is `affordable`, in unknowns."""
-        solid, aspect, dim, unknowns = mounted.solid, mounted.aspect, mounted.shape.dim, _counter(mounted)
+        solid, aspect, dim = mounted.solid, mounted.aspect, mounted.shape.dim
+        area = np.abs(quadrature.areas(mounted.facets, aspect)).sum()
+        unknowns = partial(unknowns_of, dim, booleans.size(solid) * aspect.prod(), area)
         thickness, radius = least_thickness(solid, aspect), Folds.of(solid, aspect).tightest_radius()
         needed = min(thickness / ACROSS, max(radius, TIGHTEST) / ALONG_RADIUS, 1)
         most = min(
