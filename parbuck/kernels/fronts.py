@@ -1,4 +1,4 @@
-"""The numerical part of a multifrontal Cholesky factorization. `src/fronts.hpp` explains the table."""
+"""The loops of a multifrontal Cholesky factorization. `src/fronts.hpp` explains the table."""
 
 import ctypes
 from functools import cache
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from parbuck.kernels.library import call, expect, grid_layout
-from parbuck.kernels.sparse import Matrix
+from parbuck.kernels.sparse import Matrix, Pattern
 from parbuck.kernels.stencils import stencil_shape
 
 FRONT = np.dtype(
@@ -27,6 +27,21 @@ def _lapack() -> np.ndarray:
     capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
     routines = [capsules[name] for name in ("dpotrf", "dtrtri", "dtrmm", "dsyrk")]
     return np.array([pointer_of(routine, name_of(routine)) for routine in routines], np.uintp)
+
+
+def dissect(
+    graph: Pattern, places: np.ndarray, ranks: int, leaf: int, slacks: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """The nodes in the order of elimination; the fronts, as `src/dissect.cpp` has them; and their borders."""
+    (size, dim), places = places.shape, np.ascontiguousarray(places, np.int64)
+    expect(graph.starts, (size + 1,), np.int64)
+    sequence, fronts = np.empty(size, np.int64), np.empty((2 * size + 1, 5), np.int64)
+    count = call("dissect", dim, size, *graph, places, ranks, leaf, np.array(slacks), sequence, fronts)
+    ends = np.empty(count, np.int64)
+    arguments = size, *graph, sequence, np.argsort(sequence), count, fronts, ends
+    call("front_borders", *arguments, None)
+    call("front_borders", *arguments, borders := np.empty(ends[-1], np.int64))
+    return sequence, fronts[:count], np.split(borders, ends[:-1])
 
 
 class Fronts:

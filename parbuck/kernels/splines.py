@@ -137,5 +137,5 @@ def spread(
 
 def basis(points: np.ndarray) -> np.ndarray:
     """(n, 3^dim): the splines of a cell, at such points."""
-    along = np.moveaxis(points[..., None] ** np.arange(3) @ SPLINES.T, 1, 0)
+    along = [SPLINES[:, 0] + own * (SPLINES[:, 1] + own * SPLINES[:, 2]) for own in points.T[..., None]]
     return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), 3 * a.shape[1]), along)

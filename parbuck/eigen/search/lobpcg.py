@@ -171,7 +171,7 @@ def lobpcg(
     Args:
         start: estimates of the vectors, as (dim, *ghosted, any count) on `level`.
         heartbeat: is called in each iteration.
-        resumed: `start` is the whole block of an earlier search, whose guards have done their hunting.
+        resumed: `start` is the whole block of an earlier search, which has done the hunting.
 
     Returns:
         The pairs on `level`, with the guards behind them in their block, and the number of iterations.
@@ -183,7 +183,7 @@ def lobpcg(
         _add_noise(A, B, X, known)
     most = pencil.B.settings.verify_iterations
     iteration.most = min(most, MOST_SINGLE) if dtype == np.float32 else most
-    iteration.least = min(LEAST_ITERATIONS, iteration.most - 1) * (known < m)
+    iteration.least = min(LEAST_ITERATIONS, iteration.most - 1) * (not resumed or known < wanted.pairs)
     while True:
         mu, ready = iteration.improve(X, may_lock=True)
         if not ready:

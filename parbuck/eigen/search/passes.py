@@ -26,12 +26,14 @@ def search(
     """On the fine grid. The arguments are as for `lobpcg`. Collective."""
     counts, passes = pencil.B.timers.counts, list[tuple[Wanted, type]]([(aim, np.float64)])
     counts["block_iterations"] = 0
-    if not (resumed and aim.tolerance < ROUGH) and _stout(pencil, block):
+    # Such a search is short. A factorization of stiff inserts could also make it stall in single precision.
+    short = resumed and (aim.tolerance < ROUGH or pencil.B.bottom(1) == 1)
+    if not short and _stout(pencil, block):
         passes.insert(0, (aim._replace(tolerance=max(aim.tolerance, ROUGH)), np.float32))
     for own, dtype in passes:
         pairs, iterations = lobpcg(pencil, 1, block, own, heartbeat, dtype, resumed)
         counts["block_iterations"] += iterations
-        block, resumed = pairs.block, pairs.converged
+        block, resumed = pairs.block, resumed or pairs.converged
         if pairs.converged and own == aim:
             break
     return pairs

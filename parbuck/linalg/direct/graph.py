@@ -9,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from parbuck.kernels.fronts import FRONT, Fronts
+from parbuck.kernels.fronts import FRONT, Fronts, dissect
 from parbuck.kernels.sparse import Pattern
 
 LEAF = 40  # nodes; smaller leaves save less fill than their overhead costs
@@ -19,7 +19,7 @@ LOPSIDED, SHARED_LOPSIDED = 0.3, 0.05
 
 @dataclass(eq=False)
 class _Front:
-    team: range  # its first rank eliminates it
+    rank: int  # that eliminates it
     pivots: np.ndarray
     children: list["_Front"]
     border: np.ndarray
@@ -44,24 +44,6 @@ class Tree:
     leaders: np.ndarray
 
 
-def _cut(
-    places: np.ndarray, reach: np.ndarray, share: float, slack: float
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Which nodes lie below the best plane, and which above. The others are those that reach across it."""
-    best: tuple[float, int, int] = (np.inf, 0, 0)
-    for axis, (own, far) in enumerate(zip(places.T, reach.T, strict=True)):
-        first, planes = own.min(), np.ptp(own) + 1
-        below = np.cumsum(np.bincount(far - first, minlength=planes))[: planes - 1]
-        above = len(own) - np.cumsum(np.bincount(own - first))[:-1]
-        if (possible := np.flatnonzero(below * above)).size:
-            below, above = below[possible], above[possible]
-            miss = np.maximum(np.abs(below / (below + above) - share) - slack, 0)
-            costs = (1 + len(own) - below - above) / (below * above) * np.exp(50 * miss)
-            best = min(best, (costs.min(), axis, first + possible[costs.argmin()]))
-    cost, axis, last = best
-    return None if cost == np.inf else (reach[:, axis] <= last, places[:, axis] > last)
-
-
 def dissected(graph: Pattern, places: np.ndarray, rank: int, ranks: int) -> Tree:
     """A rank's share of the tree, which all ranks find alike.
 
@@ -69,27 +51,12 @@ def dissected(graph: Pattern, places: np.ndarray, rank: int, ranks: int) -> Tree
         graph: the whole level's pattern.
         places: (nodes, dim), integers.
     """
-    reach = np.transpose([np.maximum.reduceat(own[graph.columns], graph.starts[:-1]) for own in places.T])
+    sequence, rows, borders = dissect(graph, places, ranks, LEAF, (LOPSIDED, SHARED_LOPSIDED))
     fronts: list[_Front] = []
-
-    def visit(nodes: np.ndarray, team: range) -> _Front:
-        half, children = len(team) // 2, []
-        aim = (half / len(team), SHARED_LOPSIDED) if half else (0.5, LOPSIDED)
-        if len(nodes) > LEAF and (sides := _cut(places[nodes], reach[nodes], *aim)):
-            children = [visit(nodes[sides[0]], team[:half] or team), visit(nodes[sides[1]], team[half:])]
-            nodes = nodes[~(sides[0] | sides[1])]
-        fronts.append(_Front(team, nodes, children, nodes[:0]))
-        return fronts[-1]
-
-    visit(np.arange(graph.size), range(ranks))
-    sequence, sizes = np.concatenate([own.pivots for own in fronts]), [len(own.pivots) for own in fronts]
+    for (start, end, *children, leader), border in zip(rows.tolist(), borders, strict=True):
+        fronts.append(_Front(leader, np.arange(start, end), [fronts[k] for k in children if k >= 0], border))
     order = np.argsort(sequence)
-    later = graph.matrix(graph.size)[sequence]
-    for front, start, end in zip(fronts, np.cumsum([0, *sizes]), np.cumsum(sizes), strict=False):
-        coupled = order[later.indices[later.indptr[start] : later.indptr[end]]]
-        coupled = np.concatenate([coupled, *(child.border for child in front.children)])
-        front.pivots, front.border = np.arange(start, end), np.unique(coupled[coupled >= end])
-    leaders = np.repeat([own.team[0] for own in fronts], sizes)[order]
+    leaders = np.repeat(rows[:, 4], rows[:, 1] - rows[:, 0])[order]
     return _share(fronts, rank, places.shape[1], sequence, order, leaders)
 
 
@@ -101,21 +68,21 @@ def _share(
     merges, numbers = [], count()
 
     def add(front: _Front, above: np.ndarray, update: int) -> int:
-        own, children = front.team[0] == rank, (-1, -1)
-        nodes = np.r_[front.pivots, front.border] if own else front.border
+        own, children = front.rank == rank, (-1, -1)
+        nodes = np.concatenate([front.pivots, front.border]) if own else front.border
         if own and front.children:
             first, second = front.children
             start = update + (dim * len(front.border)) ** 2
             children = add(first, nodes, start), add(second, nodes, start + (dim * len(first.border)) ** 2)
-            if second.team[0] != rank:
-                merges.append((children[1] + 1, second.team[0]))
-        listed.append((front, nodes, np.searchsorted(above, front.border), update, children))
+            if second.rank != rank:
+                merges.append((children[1] + 1, second.rank))
+        listed.append((front, nodes, above.searchsorted(front.border), update, children))
         return next(numbers)
 
-    led = [own for own in fronts if own.team[0] == rank]
-    parent = next((own.team[0] for own in fronts if led and led[-1] in own.children), None)
+    led = [own for own in fronts if own.rank == rank]
+    parent = next((own.rank for own in fronts if led and led[-1] in own.children), None)
     nothing = np.empty(0, np.int64)
-    add(led[-1] if led else _Front(range(rank, rank + 1), nothing, [], nothing), nothing, 0)
+    add(led[-1] if led else _Front(rank, nothing, [], nothing), nothing, 0)
     _, members, positions, updates, children = zip(*listed, strict=True)
     known = np.unique(np.concatenate(members))
 

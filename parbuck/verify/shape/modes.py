@@ -79,34 +79,37 @@ def characterize(modes: Modes[ShapeState]) -> list[Character]:
     volumes = volumes + body.elements.trace / body.scale.prod()
     places = (body.solid.pieces.cells / body.scale).astype(int).T
 
-    def spread(values: Numbers, sizes: Numbers = volumes) -> float:
-        first, second = total([values.sum(), np.vdot(values, values / sizes)])
-        return first**2 / second if second > 0 else 0.0
+    def spread(values: Numbers) -> Numbers:
+        first, second = total([values.sum(axis=1), values**2 @ (1 / volumes)])
+        return _ratio(first**2, second)
 
-    def length(values: Numbers) -> float:
+    def length(values: Numbers) -> Numbers:
         """Layers are a cell thick, or a spline's cell if that is more."""
-        sizes = np.add(body.problem.mesh.design_cells, 1)
-        layers = (total(np.bincount(own, values, n)) for own, n in zip(places, sizes, strict=True))
-        return max(
-            own.sum() ** 2 / (own @ own or 1) / min(r, 1) for own, r in zip(layers, body.scale, strict=True)
-        )
+        sizes, lengths = np.add(body.problem.mesh.design_cells, 1), []
+        for along, n, scale in zip(places, sizes, body.scale, strict=True):
+            layers = total([np.bincount(along, own, n) for own in values])
+            lengths.append(_ratio(layers.sum(axis=1) ** 2, (layers**2).sum(axis=1)) / min(scale, 1))
+        return np.max(lengths, axis=0)
 
-    characters = []
-    for energy, work, motion in energies(modes).swapaxes(0, 1):
-        pushing, strain = np.maximum(work, 0), np.divide(energy, motion, out=0 * energy, where=motion > 0)
-        strained, pushed = total([np.vdot(pushing, strain.clip(max=2)), pushing.sum()])
-        section = spread(pushing) / ((length(pushing) or 1) if dim == 3 else 1)
-        extent = spread(motion / body.elements.moduli) / float(total(volumes.sum()))
-        variation = _variation(modes.state, energy, volumes)
-        characters.append(Character(variation, 0.0, section, strained / (pushed or 1.0), extent, dim))
-    return characters
+    energy, work, motion = energies(modes)
+    pushing = np.maximum(work, 0)
+    strained, pushed = total([(pushing * _ratio(energy, motion).clip(max=2)).sum(axis=1), pushing.sum(axis=1)])
+    sections = _ratio(spread(pushing), length(pushing)) if dim == 3 else spread(pushing)
+    extents = spread(motion / body.elements.moduli) / float(total(volumes.sum()))
+    rows = np.transpose([_variations(modes.state, energy, volumes), sections, _ratio(strained, pushed), extents])
+    return [Character(first, 0.0, section, strain, extent, dim) for first, section, strain, extent in rows.tolist()]
 
 
-def _variation(state: ShapeState, energy: Numbers, volumes: Numbers) -> float:
-    """Equation (17), for the energy's density as a spline: each function takes the mean of its pieces."""
-    body, functions = state.body, state.body.elements.functions
+def _ratio(a: Numbers, b: Numbers) -> Numbers:
+    return np.divide(a, b, out=np.zeros_like(a), where=b > 0)
+
+
+def _variations(state: ShapeState, energies: Numbers, volumes: Numbers) -> Numbers:
+    """Equation (17), for each energy's density as a spline: each function takes the mean of its pieces."""
+    body, functions, halo = state.body, state.body.elements.functions, state.body.space.functions.halo
     shares = rows_of(functions, splines.basis(body.solid.centroids), body.space.functions.size)
-    sums = body.space.functions.halo.fill(body.space.functions.halo.add(shares.T @ np.c_[energy, volumes]))
-    density = sums[:, 0] / sums[:, 1].clip(1e-300)
-    slopes = splines.evaluate(functions, np.arange(len(energy)), body.solid.centroids, density, True)[:, 1:]
-    return float(body.space.grid.total(np.linalg.norm(slopes / body.elements.sizes, axis=1) @ volumes))
+    sums = halo.fill(halo.add(shares.T @ np.c_[energies.T, volumes]))
+    densities = sums[:, :-1] / sums[:, -1:].clip(1e-300)
+    slopes = splines.evaluate(functions, np.arange(len(volumes)), body.solid.centroids, densities, True)[:, 1:]
+    squares = np.einsum("nak,nak,a->nk", slopes, slopes, np.power(body.elements.sizes, -2.0))
+    return body.space.grid.total(volumes @ np.sqrt(squares))
