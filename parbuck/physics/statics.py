@@ -20,6 +20,7 @@ from parbuck.physics.plan import plan
 from parbuck.physics.state import State
 from parbuck.physics.supports.held import HeldBody
 from parbuck.problem import Problem
+from parbuck.problem.settings import TOLERANCE
 
 
 class Statics:
@@ -70,14 +71,23 @@ class Statics:
             multigrid.end_at(self.plan.coarse)
 
     def solve(
-        self, density: Field, penalty: float, tolerance: float | None = None, faint: float = 0.0
+        self,
+        density: Field,
+        penalty: float,
+        tolerance: float | None = None,
+        faint: float = 0.0,
+        loose: bool = False,
     ) -> State:
         """The equilibrium of `GrayCells`, which describes the arguments, starting from the last solution.
 
-        `tolerance` is on the error in the energy norm, if that is to be below `solver.tolerance`.
+        `tolerance` is on the error in the energy norm, if that is to be below `solver.tolerance`. While
+        that has its default, a `loose` solve is only as accurate as an adjoint.
         """
+        solver = self.model.problem.solver
+        usual = solver.adjoint_tolerance if loose and solver.tolerance == TOLERANCE else solver.tolerance
         with self.timers("displacement"):
-            state = self._solve(GrayCells(self.model.stock, density, penalty, faint), tolerance, self._last)
+            body = GrayCells(self.model.stock, density, penalty, faint)
+            state = self._solve(body, min(tolerance or 1.0, usual), self._last)
         self._last = state.displacements
         return state
 
@@ -87,9 +97,8 @@ class Statics:
         model = self.model
         with self.timers("displacement"):
             needed = None if model.problem.solver.method == "petsc" else model.setup.attached
-            return self._solve(
-                SolidCells(model.part_stock, cells, self.factorizes_parts, needed), tolerance, None
-            )
+            body = SolidCells(model.part_stock, cells, self.factorizes_parts, needed)
+            return self._solve(body, min(tolerance or 1.0, model.problem.solver.tolerance), None)
 
     def solve_solid(self) -> State:
         """The design that has material wherever it may."""
@@ -101,11 +110,10 @@ class Statics:
         problem = self.model.problem
         return problem.stated.verify and affordable(problem.mesh.cells, Use.STEPS)
 
-    def _solve(self, body: CellBody, tolerance: float | None, start: Displacements | None) -> State:
+    def _solve(self, body: CellBody, tolerance: float, start: Displacements | None) -> State:
         """The cases that share their constraints are solved as one block."""
         model = self.model
         supported = tuple(map(HeldBody, [body] * len(model.constraints), model.constraints, self._multigrids))
-        tolerance = min(tolerance or 1.0, model.problem.solver.tolerance)
 
         def loads(held: HeldBody, constant: bool) -> Block:
             return model.loads.block(body, held.constraints, constant)

@@ -25,6 +25,7 @@ from parbuck.problem.values import (
 )
 
 MAX_MODES = 200
+TOLERANCE = 1e-5
 REPORTED_FREQUENCIES = 4  # by a job that limits or maximizes the lowest
 Level = Annotated[int, BeforeValidator(count(1, 30))]
 Modes = Annotated[int, BeforeValidator(count(1, MAX_MODES))]
@@ -171,7 +172,7 @@ class Solver(Table):
     method: Annotated[
         Literal["multigrid", "direct", "petsc"], BeforeValidator(word("multigrid", "direct", "petsc"))
     ] = "multigrid"
-    tolerance: Small = 1e-5
+    tolerance: Small = TOLERANCE
     mode_tolerance: Small = 1e-3
     adjoint_tolerance: Small = 1e-3
     eigen_tolerance: Small = 1e-3

@@ -60,8 +60,8 @@ def write_report(folder: Path | str, contents: dict[str, Any] | None = None) -> 
     return folder / "report.html"
 
 
-def report_contents(folder: Path, modes: int = MOST_MODES, charts: bool = True) -> dict[str, Any]:
-    """What the page shows. A caller may have the "modes" and the "charts" drawn elsewhere, and add them."""
+def report_contents(folder: Path, modes: int = MOST_MODES, figures: bool = True) -> dict[str, Any]:
+    """What the page shows. A caller may have the "modes" and the `finished_figures` drawn elsewhere, and add them."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder" if folder.exists() else f"{folder} does not exist")
     if not any((folder / name).is_file() for name in SOURCES):
@@ -86,7 +86,7 @@ def report_contents(folder: Path, modes: int = MOST_MODES, charts: bool = True) 
         if problem_file(folder).is_file():
             page["problem_text"] = problem_file(folder).read_text("utf-8", errors="replace")
             problem = page["problem"] = load_problem(problem_file(folder))
-            page["setup"] = setup_png(problem)
+            page["setup"] = setup_png(problem) if figures else None
 
     # A job that was resumed has gone past the summary and the design of its last stop.
     last = rows[-1] if rows else {}
@@ -106,7 +106,7 @@ def report_contents(folder: Path, modes: int = MOST_MODES, charts: bool = True) 
     total = seconds.pop("total", None) or sum(seconds.values())
     return page | {
         "summary": summary,
-        "charts": list(history_svgs(rows, _limit_lines(problem, summary))) if charts else [],
+        "charts": list(history_svgs(rows, _limit_lines(problem, summary))) if figures else [],
         "path_chart": _path_chart(summary),
         "phases": sorted(seconds.items(), key=lambda phase: -phase[1]),
         "total_seconds": total,
@@ -115,10 +115,14 @@ def report_contents(folder: Path, modes: int = MOST_MODES, charts: bool = True) 
     }
 
 
-def finished_charts(folder: Path) -> list[tuple[str, bytes]]:
-    """The "charts" of a run that has just written its files."""
-    limits = _limit_lines(load_problem(problem_file(folder)), _summary(folder / "summary.json"))
-    return list(history_svgs(read_history(folder / "history.csv"), limits))
+def finished_figures(folder: Path) -> dict[str, Any]:
+    """The "charts" and the "setup" of a run that has just written its files. Matplotlib is slow with them."""
+    problem = load_problem(problem_file(folder))
+    limits = _limit_lines(problem, _summary(folder / "summary.json"))
+    return {
+        "charts": list(history_svgs(read_history(folder / "history.csv"), limits)),
+        "setup": setup_png(problem),
+    }
 
 
 def _summary(path: Path) -> dict[str, Any]:

@@ -47,6 +47,11 @@ class Goal:
     def sheds_material(self) -> bool:
         return isinstance(self.objective.responses[0], Volume)
 
+    @property
+    def is_self_adjoint(self) -> bool:
+        """Whether the displacement serves only as the compliance's adjoint. Its error counts squared in that."""
+        return all(isinstance(own, Volume | Compliance) for own in self.responses)
+
     def evaluate(self, state: State, step: int) -> Evaluation:
         """The load factors come first, since a caller's constraint is shown them. Collective."""
         factors = {response: response.evaluate(state) for response in self.load_factors}

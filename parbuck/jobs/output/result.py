@@ -122,26 +122,26 @@ def deliver(
 
 
 def _draw(folder: Path, comm: MPI.Comm, has_modes: bool) -> None:
-    """The picture and the report. Rank 0 leaves the modes and the charts to others, where there are any."""
+    """The picture and the report. Rank 0 leaves the modes and the figures to others, where there are any."""
     others = ranks_beside(comm, folder / "design.vtkhdf")[1:5]
     charter = others.pop() if len(others) > has_modes else 0
-    painters, pictures, charts, contents = others or [0], [], [], {}
+    painters, pictures, contents = others or [0], [], {}
     with together(comm, OSError):
         if comm.rank in (0, charter):
             from parbuck.report import page
         if comm.rank == charter and charter:
             with suppress(InputError):  # rank 0 names a file that cannot be read
-                charts = page.finished_charts(folder)
+                contents = page.finished_figures(folder)
         if comm.rank in painters:
             from parbuck.report.pictures.modes import mode_pngs
 
             numbers = np.array_split(np.arange(1, SAVED_MODES + 1), len(painters))[painters.index(comm.rank)]
             pictures = list(mode_pngs(DesignFile(folder / "design.vtkhdf"), numbers))
         if comm.rank == 0:
-            contents = page.report_contents(folder, modes=0, charts=not charter)
+            contents = page.report_contents(folder, modes=0, figures=not charter)
             atomic.write_bytes(folder / "design.png", contents["picture"])
-    gathered = comm.gather((pictures, charts))
+    gathered = comm.gather((pictures, contents if comm.rank else {}))
     with together(comm, OSError):
         if comm.rank == 0:
-            pictures, charts = (sum(own, []) for own in zip(*gathered, strict=True))
-            page.write_report(folder, contents | {"modes": pictures, "charts": contents["charts"] + charts})
+            modes = [picture for own, _ in gathered for picture in own]
+            page.write_report(folder, contents | gathered[charter][1] | {"modes": modes})

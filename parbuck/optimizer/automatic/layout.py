@@ -154,7 +154,8 @@ class Layout:
         for response in self._goal.load_factors:
             response.advise({}, 0.0, self.modes)
         penalties = tuning.LATTICE_PENALTIES if self._lattice else tuning.PENALTIES
-        state = self._statics.solve(weak, float(np.interp(self.progress, (0, 1), penalties)), faint=faint)
+        penalty = float(np.interp(self.progress, (0, 1), penalties))
+        state = self._statics.solve(weak, penalty, faint=faint, loose=self._goal.is_self_adjoint)
         finest = edge_level(self._problem, self._beta, self._verifier.finder.level)
         return goal.evaluate(
             replace(state, finest=finest, volume_fraction=self._volume(plain), expected_steps=expected),

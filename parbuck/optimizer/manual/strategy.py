@@ -144,7 +144,8 @@ class Manual:
         problem, settled = self._statics.model.problem, self.steps >= self._design.last_change
         for response in self._goal.load_factors:
             response.advise(self._late.known, problem.buckling_limit(response.case) if settled else 0.0)
-        state = self._statics.solve(density, self._design.penalty_at(self.steps))
+        loose = self._goal.is_self_adjoint and not self.finished
+        state = self._statics.solve(density, self._design.penalty_at(self.steps), loose=loose)
         return self._goal.evaluate(state, self.steps)
 
     def _leeway(self) -> float:

@@ -98,5 +98,5 @@ def render(
 def png_bytes(image: Image.Image) -> bytes:
     """An image as a PNG file's content."""
     buffer = io.BytesIO()
-    image.save(buffer, "PNG")
+    image.save(buffer, "PNG", compress_level=3)
     return buffer.getvalue()

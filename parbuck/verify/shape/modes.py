@@ -93,11 +93,18 @@ def characterize(modes: Modes[ShapeState]) -> list[Character]:
 
     energy, work, motion = energies(modes)
     pushing = np.maximum(work, 0)
-    strained, pushed = total([(pushing * _ratio(energy, motion).clip(max=2)).sum(axis=1), pushing.sum(axis=1)])
+    strained, pushed = total(
+        [(pushing * _ratio(energy, motion).clip(max=2)).sum(axis=1), pushing.sum(axis=1)]
+    )
     sections = _ratio(spread(pushing), length(pushing)) if dim == 3 else spread(pushing)
     extents = spread(motion / body.elements.moduli) / float(total(volumes.sum()))
-    rows = np.transpose([_variations(modes.state, energy, volumes), sections, _ratio(strained, pushed), extents])
-    return [Character(first, 0.0, section, strain, extent, dim) for first, section, strain, extent in rows.tolist()]
+    rows = np.transpose(
+        [_variations(modes.state, energy, volumes), sections, _ratio(strained, pushed), extents]
+    )
+    return [
+        Character(first, 0.0, section, strain, extent, dim)
+        for first, section, strain, extent in rows.tolist()
+    ]
 
 
 def _ratio(a: Numbers, b: Numbers) -> Numbers:
@@ -110,6 +117,8 @@ def _variations(state: ShapeState, energies: Numbers, volumes: Numbers) -> Numbe
     shares = rows_of(functions, splines.basis(body.solid.centroids), body.space.functions.size)
     sums = halo.fill(halo.add(shares.T @ np.c_[energies.T, volumes]))
     densities = sums[:, :-1] / sums[:, -1:].clip(1e-300)
-    slopes = splines.evaluate(functions, np.arange(len(volumes)), body.solid.centroids, densities, True)[:, 1:]
+    slopes = splines.evaluate(functions, np.arange(len(volumes)), body.solid.centroids, densities, True)[
+        :, 1:
+    ]
     squares = np.einsum("nak,nak,a->nk", slopes, slopes, np.power(body.elements.sizes, -2.0))
     return body.space.grid.total(volumes @ np.sqrt(squares))
