@@ -8,10 +8,10 @@ from parbuck.kernels.library import call, expect
 from parbuck.kernels.splines import basis
 
 
-def _shape_of(values: np.ndarray) -> np.ndarray:
-    if min(values.shape) < 3:
-        raise ValueError(f"a lattice of {values.shape} holds no whole spline")
-    return np.array(values.shape, np.int64)
+def _checked(shape: tuple[int, ...]) -> np.ndarray:
+    if min(shape) < 3:
+        raise ValueError(f"a lattice of {shape} holds no whole spline")
+    return np.array(shape, np.int64)
 
 
 def on_lattice(
@@ -27,7 +27,7 @@ def on_lattice(
     out = np.empty((len(points), 1 + values.ndim))
     points, values = (np.ascontiguousarray(own, np.float64) for own in (points, values))
     frame = origin + np.zeros(values.ndim), np.ones(values.ndim) / spacing
-    call("evaluate_lattice", values.ndim, len(points), points, *frame, _shape_of(values), values, out)
+    call("evaluate_lattice", values.ndim, len(points), points, *frame, _checked(values.shape), values, out)
     return out
 
 
@@ -42,7 +42,20 @@ def onto_lattice(
     expect(amounts, (len(points),), np.float64)
     for own in (out, factors):
         expect(own, out.shape, np.float64)
-    call("spread_on_lattice", out.ndim, len(points), points, _shape_of(out), amounts, factors, out)
+    call("spread_on_lattice", out.ndim, len(points), points, _checked(out.shape), amounts, factors, out)
+    return out
+
+
+def products_onto_lattice(
+    shape: tuple[int, ...], points: np.ndarray, firsts: np.ndarray, seconds: np.ndarray
+) -> np.ndarray:
+    """(*shape, p, q): the same for the amounts firsts[j] seconds[k], from arrays (p, n) and (q, n)."""
+    points, firsts, seconds = (np.ascontiguousarray(own, np.float64) for own in (points, firsts, seconds))
+    for own in (firsts, seconds):
+        expect(own, (len(own), len(points)), np.float64)
+    out = np.zeros((*shape, len(firsts), len(seconds)))
+    factors = len(firsts), firsts, len(seconds), seconds
+    call("spread_products", len(shape), len(points), points, _checked(shape), *factors, out)
     return out
 
 

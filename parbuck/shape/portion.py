@@ -10,7 +10,7 @@ from scipy import sparse
 
 from parbuck.arrays import Mask, Numbers
 from parbuck.collective import grouped, sent
-from parbuck.geometry.surfaces.surface import unit
+from parbuck.geometry.surfaces.surface import distinct_rows, unit
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions import quadrature
@@ -145,7 +145,7 @@ class Brick(Portion):
         ]
 
     def _beyond(self, lump: Closed) -> Numbers:
-        """Points within a lump, in each of the other boxes that it reaches, even if it fills one."""
+        """A few points within a lump, in each of the other boxes that it reaches, even if it fills one."""
         facets, dim = booleans.facets(lump), len(self._split)
         facets = facets.where(~np.logical_and.reduce(self.owns(facets.points)[facets.faces.T]))
         simplices, faces = quadrature.diced(facets, np.ones(dim))
@@ -155,4 +155,7 @@ class Brick(Portion):
         ]
         middles = np.stack(np.meshgrid(*middles), axis=-1).reshape(-1, dim)
         points = np.vstack([under, middles[booleans.contains(lump, middles)]])
-        return points[~self.owns(points)]
+        points = points[~self.owns(points)]
+        return points[
+            np.unique(distinct_rows(np.c_[points // 2, self._owners(points)])[1], return_index=True)[1]
+        ]

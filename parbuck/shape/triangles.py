@@ -6,6 +6,8 @@ but no two of one face.
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from parbuck.arrays import Field
@@ -60,10 +62,11 @@ def _flipped(
     It looks only around the vertices that have ``changed``, and then around its own flips.
     """
     points, count = surface.vertices, len(surface.vertices)
+    surface = Surface(points, faces := np.array(surface.faces, order="F"))
     for _ in range(MOST_ROUNDS):
         near = np.full(count, changed is None)
         near[changed if changed is not None else []] = True
-        sides, (a, b, c, d) = _edges(surface, np.flatnonzero(near[surface.faces.T].any(axis=0)))
+        sides, (a, b, c, d) = _edges(surface, np.flatnonzero(reduce(np.logical_or, map(near.take, faces.T))))
         existing = np.minimum(a, b) * count + np.maximum(a, b)
         angles = np.array([_angle(points[a] - points[tip], points[b] - points[tip]) for tip in (c, d)])
         excess = angles.sum(axis=0) - np.pi
@@ -82,10 +85,9 @@ def _flipped(
         chosen = chosen[np.unique(new[chosen], return_index=True)[1]]
         if not len(chosen):
             break
-        faces, changed = surface.faces.copy(), np.r_[a, b, c, d][np.tile(excess * allowed > 0, 4)]
+        changed = np.r_[a, b, c, d][np.tile(excess * allowed > 0, 4)]
         faces[sides[chosen].T // 3] = fresh[:, chosen]
-        surface = Surface(points, faces)
-    return surface
+    return Surface(points, np.ascontiguousarray(faces))
 
 
 def _edges(

@@ -3,13 +3,13 @@
 from math import prod
 
 import numpy as np
-from scipy import sparse
 
 from parbuck.arrays import Field, Numbers
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import box_shape, overlap
 from parbuck.kernels import splines
+from parbuck.kernels.lattice import products_onto_lattice
 from parbuck.problem import Problem
 from parbuck.shape.level.lattice import Lattice, Level
 
@@ -91,23 +91,20 @@ class Motions:
 
     def sums(self, values: Numbers, points: Numbers, shares: Numbers) -> Field:
         """(count, directions, ...): under each spline, of values (count, n) times shares (directions, n)."""
-        near, columns, weights = (
-            box_shape(self._near),
-            np.zeros((len(points), 1), np.int32),
-            np.ones((len(points), 1)),
+        near, firsts = box_shape(self._near), [own.start for own in self._near]
+        found = products_onto_lattice(
+            tuple(max(n + 2, 3) for n in near), points / self._pitch - firsts + 0.5, values, shares
         )
-        for axis, places in enumerate(points.T):
-            index, along = self._along(axis, places)
-            columns = (columns[:, :, None] * near[axis] + index[:, None]).reshape(
-                len(points), 3 * columns.shape[1]
-            )
-            weights = (weights[:, :, None] * along[:, None]).reshape(columns.shape)
-        starts = np.arange(len(points) + 1) * columns.shape[1]
-        matrix = sparse.csc_matrix((weights.ravel(), columns.ravel(), starts), (prod(near), len(points)))
-        values = np.ascontiguousarray(values.T)
-        found = np.stack([(matrix @ (values * own[:, None])).T for own in shares], axis=1)
+        found = np.moveaxis(found, (-2, -1), (0, 1))
+        for axis, n in enumerate(near, 2):  # the splines beyond a face of the domain are the last one within
+            layers = np.moveaxis(found, axis, 0)
+            layers[1] += layers[0]
+            layers[n] += layers[n + 1]
+            found = np.moveaxis(layers[1 : n + 1], 0, axis)
         out = np.zeros((*found.shape[:2], *self.shape[1:]))
-        self._exchange.add(found.reshape(-1, *near), out.reshape(prod(out.shape[:2]), *self.shape[1:]))
+        self._exchange.add(
+            found.reshape(len(values) * len(shares), *near), out.reshape(prod(out.shape[:2]), *self.shape[1:])
+        )
         return out
 
     def _along(self, axis: int, places: Numbers) -> tuple[np.ndarray, Numbers]:

@@ -13,10 +13,12 @@ class Use(Enum):
 
     EXTRA = auto()  # in every step, beside the one that the cycle needs anyway
     STEPS = auto()  # in every step, where it is solved with a hundred times
+    MODES = auto()  # in every step of a shape, where it takes the place of many cycles on wide blocks
     RESCUE = auto()  # where nothing else serves, and without being asked for
 
 
-ENTRIES = {Use.EXTRA: 5e6, Use.STEPS: 3e7, Use.RESCUE: 1e8}  # of the factor; the last take 800 MB
+# Of the factor. The last take 800 MB.
+ENTRIES = {Use.EXTRA: 5e6, Use.STEPS: 3e7, Use.MODES: 7e7, Use.RESCUE: 1e8}
 
 
 def entries(cells: tuple[int, ...], share: float = 1.0) -> float:

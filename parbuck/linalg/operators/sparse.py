@@ -86,6 +86,11 @@ class SparseOperator(Operator):
 
         return Incomplete(self._exact, widened, self._made_up)
 
+    def release(self) -> None:
+        """Frees all that only solves need, until the next."""
+        for name in ("_single", "_incomplete", "coarser"):
+            vars(self).pop(name, None)
+
     def steady(self) -> bool:
         if self._made_up == 1 or "_incomplete" not in vars(self):
             return False

@@ -71,7 +71,7 @@ class Seen(NamedTuple):
         comm, problem, aspect = model.grid.comm, model.problem, np.array(model.problem.mesh.aspect)
         # Cycles would cost the many solves of modes and stresses more than a factor.
         many = cases or problem.stated.about_frequencies or problem.stated.limited("max_stress")
-        use = Use.RESCUE if many else Use.STEPS
+        use = Use.MODES if many else Use.STEPS
         with timers("shape"):
             if scale is None:
                 volume, area = surfaces.measures(level)

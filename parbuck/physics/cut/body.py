@@ -11,6 +11,7 @@ from scipy import sparse
 from parbuck.arrays import Block, Numbers
 from parbuck.collective import from_first, grouped, sent
 from parbuck.geometry.probes import Probes
+from parbuck.geometry.surfaces.surface import dots
 from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.functions import Functions, Indices, rows_of
 from parbuck.grid.splines.halo import starts_of
@@ -30,6 +31,7 @@ from parbuck.shape.conditions.mounted import Mounted
 # touch the solid. It stiffens a sheet that is a tenth of a cell thick by 0.1 %.
 TRACE = 1e-6
 MOST_BRICKS = 100_000
+BATCH = 1 << 14  # points whose strains fit the cache
 
 
 class Rows(NamedTuple):
@@ -206,13 +208,15 @@ class CutBody:
 
     def von_mises(self, where: Located, u: Block) -> Numbers:
         """The same for the stress of a single column: (points,)."""
-        strains = self._strains(where, u)
-        squares = (strains @ self._squares * strains).sum(axis=1)
-        return self.elements.moduli[where.pieces] * np.sqrt(np.abs(squares))
+        values, squares = self.space.values(u), [np.empty(0)]
+        for first in range(0, len(where.pieces), BATCH):
+            strains = self._strains(Located(*(own[first : first + BATCH] for own in where)), values)
+            squares.append(dots(strains @ self._squares, strains))
+        return self.elements.moduli[where.pieces] * np.sqrt(np.abs(np.concatenate(squares)))
 
     def von_mises_slopes(self, where: Located, u: Block) -> Numbers:
         """Its derivative by the true slopes of u: (points, axis, dim)."""
-        strains, (a, b) = self._strains(where, u), np.transpose(stress_axes(len(u)))
+        strains, (a, b) = self._strains(where, self.space.values(u)), np.transpose(stress_axes(len(u)))
         forces, slopes = strains @ self._squares, np.empty((len(strains), len(u), len(u)))
         sizes = np.sqrt(np.abs((forces * strains).sum(axis=1)).clip(1e-300))
         slopes[:, a, b] = slopes[:, b, a] = forces * (self.elements.moduli[where.pieces] / sizes)[:, None]
@@ -223,10 +227,10 @@ class CutBody:
         """The form in the strains that is the square of von Mises, for a unit modulus."""
         return self._element.law @ self._element.von_mises @ self._element.law
 
-    def _strains(self, where: Located, u: Block) -> Numbers:
-        found = splines.evaluate(self.elements.functions, *where[2:], self.space.values(u), True)
+    def _strains(self, where: Located, values: Numbers) -> Numbers:
+        found = splines.evaluate(self.elements.functions, *where[2:], values, True)
         slopes = found[:, 1:, :, 0] / np.array(self.elements.sizes)[:, None]
-        a, b = np.transpose(stress_axes(len(u)))
+        a, b = np.transpose(stress_axes(len(self.scale)))
         return slopes[:, a, b] + (a != b) * slopes[:, b, a]
 
     def gathered(self, where: Located, values: Numbers) -> Numbers:

@@ -47,7 +47,12 @@ class HeldShape:
         bottom = next((k for k, own in enumerate(levels, 1) if fits(own, body.use)), len(levels))
         settings = problem.solver.model_copy(update={"method": "multigrid"})
         self.multigrid = Multigrid(self.space, {bottom}, settings, timers, ())
-        self.system = LinearSystem(SparseOperator(self.space, functions.gathered(entries)), self.multigrid)
+        self._stiffness = SparseOperator(self.space, functions.gathered(entries))
+        self.system = LinearSystem(self._stiffness, self.multigrid)
+
+    def release(self) -> None:
+        self.multigrid.destroy()
+        self._stiffness.release()
 
     def geometric(self, u: Block, scale: float) -> SparseOperator:
         functions, values, dim = self.space.functions, scale * self.space.values(u), len(u)
@@ -111,9 +116,9 @@ class ShapeState(Equilibrium[HeldShape]):
         return self._units
 
     def release(self) -> None:
-        """Frees its factorizations until the next solve."""
+        """Frees its solvers until the next solve."""
         for held in self.supported:
-            held.multigrid.destroy()
+            held.release()
 
     def destroy(self) -> None:
         self.release()

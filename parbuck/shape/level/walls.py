@@ -21,6 +21,7 @@ PIT = 1.2  # of the least radius: a narrower pit is closed
 RIM = 0.4, 2.0  # how far from a wall the outline of a flat reaches, and the radius within which it is evened
 LIP = 0.7  # how far a round wears back a lip at a right angle; twice that, if it is idle and on no support
 PEELED = 0.1  # a lip that is worn so fast has no least thickness
+ALONG = 1.0  # the radius within which that wear is evened along a rim
 MEMBER = 2.4  # the radius within which a lip is told from its member
 
 
@@ -65,8 +66,7 @@ class AtWalls:
         weights = (1.5 - depths / (RIM[0] * grain)).clip(0, 1) * np.interp(self._facing, (0.05, 0.25), (0, 1))
         rim = (weights > 0) & (sines > 0.1) & (inward.shape[1] == 3)
         points, normals = self._zeros.points[rim], self._along[rim] / sines[rim, None]
-        apart = points + 2 * depths[rim, None] * inward[rim]  # so that each sees those at its own depth
-        sags, around = means(self._comm, apart, normals, points, RIM[1] * grain, grain)
+        sags, around = means(self._comm, self._apart(rim), normals, points, RIM[1] * grain, grain)
         pulls = dots(around - points, normals)
         moves[rim] = (weights * sines)[rim] * (sags + idle[rim] * (pulls - sags))
         return moves
@@ -75,8 +75,9 @@ class AtWalls:
         """Of the points that are `clear` of any pit. On a support, only the lips of `stout` feet are worn."""
         grain = self._grain
         touching = (1 - self._depths / grain).clip(0, 1)
-        free = (-self._supports.at(self._zeros.points)[0] / grain).clip(0, 1) * clear
-        lips = LIP * self._flares() * grain * touching * np.maximum(free, stout * clear)
+        off, flares = (-self._supports.at(self._zeros.points)[0] / grain).clip(0, 1), self._flares()
+        free, flares = off * clear, flares + off * (self._along_rims(flares) - flares)
+        lips = LIP * flares * grain * touching * np.maximum(free, stout * clear)
         stuck = touching * free * (1 - needs / needless).clip(0, 1)
         held = (1 - 2 * stuck - free * lips / (PEELED * grain)).clip(0, 1)
         return Peeling(lips * (1 + free * (1 - needs).clip(0, 1)), stuck, held)
@@ -88,3 +89,14 @@ class AtWalls:
         around = ways(means(self._comm, points, normals, normals, radius, radius)[1])
         flares[near] = ((normals - around) * self._inward[near]).sum(axis=1).clip(0)
         return flares
+
+    def _along_rims(self, values: Numbers) -> Numbers:
+        """Their means. Wear by each point's own flare would cut teeth into a rim."""
+        rim, found = (self._depths < self._grain) & (self._inward.shape[1] == 3), values.copy()
+        around = self._apart(rim), self._zeros.normals[rim], values[rim, None]
+        found[rim] = means(self._comm, *around, ALONG * self._grain, np.inf)[1][:, 0]
+        return found
+
+    def _apart(self, chosen: Mask) -> Numbers:
+        """Some of the points, so far from the wall that each sees those at its own depth."""
+        return self._zeros.points[chosen] + 2 * self._depths[chosen, None] * self._inward[chosen]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from parbuck.arrays import Field, Numbers
 from parbuck.geometry.surfaces.surface import dots, norms, unit
@@ -59,8 +60,8 @@ def redistanced(level: Level, own: Lattice, zeros: Zeros, moves: Numbers, reach:
     step = own.spacing.max()
     wider = own.grown(FELT, 3)
     distances, nearest = wider.nearest(zeros.points[:, None], reach)
-    mean = sharpened(sharpened(level.values, share := -1 / (2 * len(own.box) + 1)), share)
-    old, around = (own[level.lattice.index_of(wider)] for own in (level.values, mean))
+    box = level.lattice.index_of(wider)
+    old, around = level.values[box], ndimage.uniform_filter(level.values, 3)[box]
     # What is left of a hole that has closed, or of a crumb, has no zeros. It goes with its neighbours.
     depths = np.copysign(distances, np.where(2 * np.abs(old) < distances, around, old))
     close = np.flatnonzero(distances < CLOSE * step)

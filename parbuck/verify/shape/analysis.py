@@ -216,9 +216,11 @@ def _refined(
             unsettled = [name for name in unsettled if name != "load_factor"]
         if set(STATIC) & set(unsettled) or (index < for_stress and problem.cases):
             unsettled = list(dict.fromkeys([*STATIC, *unsettled]))
+        if findings and findings.state is state and ("load_factor" not in unsettled or scale is scales[-1]):
+            findings = with_residuals(findings, problem.buckling.modes)
+        state.release()
         if not unsettled:
             break
-    findings = findings and with_residuals(findings, problem.buckling.modes)
     found = [name for name, values in last.items() if 0 < min(values, default=0) < np.inf]
     uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found if name in changes}
     vibrate = partial(frequencies_of, states.get("frequency", state), carried)
