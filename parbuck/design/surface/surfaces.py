@@ -28,6 +28,7 @@ from parbuck.shape.shape import Shape
 
 TRIMS, SPARE = 5, 0.004  # rounds of the secant method; and the share of a volume that they may leave unused
 COAT = 1.3  # a coat on a solid moves freely once so many of it would make a `FILM`
+TORN = 0.05  # of the volume: each such loss takes another round of fairing, as it may have torn a wall
 CARRYING = 0.6, 1.0  # the needs between which a prop comes to count as any other member
 
 
@@ -178,5 +179,8 @@ class Surfaces:
             points[:, None], reach := self.sizes.reach + self.sizes.thickness
         )[0]
         gone = (distances < reach) & (distances < np.abs(values) + self.levels.own.spacing.max())
-        values = self.renewed(np.where(gone, np.minimum(values, -self.levels.own.spacing.max()), values))
-        return self.faired(values)
+        left = self.renewed(np.where(gone, np.minimum(values, -self.levels.own.spacing.max()), values))
+        lost = 1 - self.measures(left)[0] / max(self.measures(values)[0], 1e-300)
+        for _ in range(1 + int(max(lost, 0) / TORN)):
+            left = self.faired(left)
+        return left
