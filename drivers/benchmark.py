@@ -24,6 +24,7 @@ OPENMP_FLAGS = f"-x 16 -y 8 -z 8 -l 4 -i {PEER_STEPS} -v 0.12 -r 2.5"
 PETSC_FLAGS = f"-nx 129 -ny 65 -nz 65 -rmin 0.039 -maxItr {PEER_STEPS} -restart false"
 ROOT = PROBLEMS.parents[1]
 AUTOMATIC, NO_BUCKLING = "optimize.strategy=automatic", "optimize.min_buckling=0"
+STIFFEST = [AUTOMATIC, NO_BUCKLING, "optimize.verify=true"]
 LIMITS = {
     "stress": [NO_BUCKLING, "optimize.max_stress=20"],
     "frequency": [NO_BUCKLING, "material.density=1", "optimize.min_frequency=0.05"],
@@ -109,7 +110,7 @@ class Benchmark:
         yield self._paced("demo", ROOT / "parbuck/examples/two-bar.toml", size[:1] + size[2:])
 
     def stiffest(self) -> Iterator[Row]:
-        overrides = [AUTOMATIC, NO_BUCKLING, "optimize.verify=true", *self._size([16, 8, 8], 2)]
+        overrides = [*STIFFEST, *self._size([16, 8, 8], 2)]
         yield self._paced("speed-3d, automatic", "speed-3d.toml", overrides)
 
     def brace(self) -> Iterator[Row]:
@@ -138,20 +139,30 @@ class Benchmark:
             )
             yield f"a step with a limit on {name}", self._cost(self.phases[name]["seconds"]), ""
 
+    def _grown(self, side: int, overrides: list[str], ranks: int = RANKS) -> Row:
+        """speed-3d with so many cells across, and its filter as many cells wide as ever."""
+        cells, unknowns = [2 * side, side, side], 3 * (2 * side + 1) * (side + 1) ** 2
+        overrides = [f"domain.cells={cells}", f"design.filter_radius={2.496 / side}", *overrides]
+        kind = "automatic" if AUTOMATIC in overrides else "manual"
+        name = f"{unknowns / 1e6:.2f} million unknowns, {kind}" + ", on 1 rank" * (ranks == 1)
+        seconds, summary = self._run(name, "speed-3d.toml", overrides + self._size(cells, 2), ranks, first=2)
+        steps = f"{summary['steps']} steps of {self.phases[name]['seconds']:.2f} s"
+        outcome = f"{steps}, compliance {summary['compliance']:.4g}"
+        return name, self._cost(seconds, summary), f"{outcome}; {self._expected('speed-3d.toml', overrides)}"
+
     def growth(self) -> Iterator[Row]:
-        """Three steps of speed-3d, from half a million to five million unknowns."""
+        """Three manual steps, from half a million to five million unknowns."""
         for side in (4, 8) if self.arguments.quick else (44, 64, 92):
-            cells, unknowns = [2 * side, side, side], 3 * (2 * side + 1) * (side + 1) ** 2
-            overrides = [f"domain.cells={cells}", f"design.filter_radius={2.5 / side}", "optimize.steps=3"]
-            overrides += self._size(cells, 2)
-            name = f"{unknowns / 1e6:.2f} million unknowns"
-            cost = self._cost(*self._run(name, "speed-3d.toml", overrides, first=2))
-            step = f"{self.phases[name]['seconds']:.2f} s a step"
-            yield name, cost, f"{step}; {self._expected('speed-3d.toml', overrides)}"
+            yield self._grown(side, ["optimize.steps=3"])
+
+    def sizes(self) -> Iterator[Row]:
+        """Whole automatic runs, with a third and three times the unknowns of `stiffest`."""
+        for side in (6,) if self.arguments.quick else (44, 92):
+            yield self._grown(side, STIFFEST)
 
     def serial(self) -> Iterator[Row]:
-        name, size = "speed-3d on 1 rank", self._size([16, 8, 8], 2)
-        yield name, self._cost(*self._run(name, "speed-3d.toml", size, ranks=1), PEER_STEPS), ""
+        for overrides in ([], STIFFEST):
+            yield self._grown(8 if self.arguments.quick else 64, overrides, ranks=1)
 
     def frame(self) -> Iterator[Row]:
         """Late steps of the two-bar frame, from the given design or from the small frame's."""
@@ -178,7 +189,18 @@ def phase_table(phases: dict[str, dict[str, Any]]) -> str:
 
 
 def main() -> None:
-    parts = ["speed", "demo", "limits", "growth", "serial", "frame", "cantilever", "stiffest", "brace"]
+    parts = [
+        "speed",
+        "demo",
+        "limits",
+        "growth",
+        "serial",
+        "frame",
+        "cantilever",
+        "stiffest",
+        "sizes",
+        "brace",
+    ]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -12,6 +12,8 @@ from time import perf_counter
 from typing import Any
 
 PROBLEMS = Path(__file__).resolve().parent.parent / "tests" / "data"
+# Of a cluster's network, as the models assume it: seconds a trip; and a rank's for each message, with Python.
+LATENCY, OVERHEAD = 2e-5, 2e-5
 
 
 @dataclass(frozen=True)

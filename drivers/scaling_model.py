@@ -11,7 +11,7 @@ from collections import Counter
 from dataclasses import replace
 from math import prod
 
-from drivers.processes import PROBLEMS, table
+from drivers.processes import LATENCY, OVERHEAD, PROBLEMS, table
 from drivers.traffic import Step, observe, traffic
 from parbuck import Problem, load_problem
 from parbuck.grid.partition import coarser
@@ -21,8 +21,7 @@ from parbuck.linalg.direct.dissection import cholesky_entries
 from parbuck.physics.plan import plan
 
 # What is assumed of the cluster:
-LATENCY, SLOW_LATENCY = 2e-5, 1e-3  # seconds a trip, within a rack and across a campus
-OVERHEAD = 2e-5  # a rank's seconds for each message, Python included
+SLOW_LATENCY = 1e-3  # seconds a trip across a campus
 BANDWIDTH = 5e8  # bytes a second for each rank
 CROWDING = 2.0  # the slow-down of a rank when all cores share the memory
 TEAM_GAIN = 4.0  # the most that a team gains, since its shared fronts are serial

@@ -2,10 +2,9 @@
 
     python -m drivers.stages RUN [--ranks 1 2 8 32]
 
-RUN is the folder of a finished automatic run. From its design, the ranks really take a few steps of the layout
-and of the shape, and make a check, as they share this machine's cores. Each keeps a clock of its own: that
-counts the processor's time outside MPI, and a reduction or a broadcast sets it to the latest of all.
-The network is as `scaling_model` assumes it.
+RUN is the folder of a finished automatic run. From its design, the ranks really take a few steps of the
+layout and of the shape, and make a check, as they share this machine's cores. Each keeps a clock of its own:
+that counts the processor's time outside MPI, and a collective call sets it to the latest of all.
 """
 
 import argparse
@@ -19,12 +18,13 @@ from time import process_time
 from typing import Any
 from unittest.mock import patch
 
-from drivers.processes import measure, python, table
+import numpy as np
+
+from drivers.processes import LATENCY, OVERHEAD, measure, python, table
 
 STEPS = {"layout": 3, "shape": 5, "check": 6}  # the one that stands for each, of six. The last is checked.
-COLLECTIVE = (
-    "Allgather Allreduce Alltoall Barrier Bcast Iallgather allgather allreduce alltoall barrier bcast gather scatter"
-).split()
+FOR_OBJECTS = ["allgather", "allreduce", "alltoall", "barrier", "bcast", "gather", "scatter"]
+COLLECTIVE = [*FOR_OBJECTS, *map(str.capitalize, FOR_OBJECTS), "Iallgather"]
 # Without this, a rank that waits would keep its core from those that it waits for.
 SHARING = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_rmaps_base_oversubscribe": "1"}
 
@@ -48,10 +48,7 @@ class Clock:
 
     def around(self, method: Callable, name: str = "") -> Callable:
         """One of MPI's, whose own time does not count. With a `name`, it is collective."""
-        import numpy as np
         from mpi4py import MPI
-
-        from drivers.scaling_model import LATENCY, OVERHEAD
 
         def call(first: Any, *arguments: Any, **options: Any) -> Any:
             now, trips, messages = self(), 1, len(first) if isinstance(first, list) else 1
@@ -124,7 +121,8 @@ def main() -> None:
     arguments = parser.parse_args()
     folder, rows = arguments.run.resolve(), []
     if arguments.simulate:
-        return simulate(folder)
+        simulate(folder)
+        return
     for ranks in arguments.ranks:
         said = measure(
             python(ranks, "-m", "drivers.stages", folder, "--simulate"), folder, env=SHARING

@@ -51,6 +51,12 @@ def on_first(comm: MPI.Comm, action: Callable[[], T]) -> T:
     return comm.bcast(from_first(comm, action))
 
 
+def boxes_of(planes: Sequence[np.ndarray], points: np.ndarray) -> np.ndarray:
+    """The box of each point (n, dim), in C order, among those between some planes along each axis."""
+    places = (np.searchsorted(own, along, "right") for own, along in zip(planes, points.T, strict=True))
+    return np.ravel_multi_index(tuple(places), [len(own) + 1 for own in planes])
+
+
 def grouped(owners: np.ndarray, ranks: int) -> list[np.ndarray]:
     """For each rank, the ascending indices of the rows that it owns. Not collective."""
     order = np.argsort(owners, kind="stable")

@@ -61,7 +61,7 @@ def write_report(folder: Path | str, contents: dict[str, Any] | None = None) -> 
 
 
 def report_contents(folder: Path, modes: int = MOST_MODES, figures: bool = True) -> dict[str, Any]:
-    """What the page shows. A caller may have the "modes" and the `finished_figures` drawn elsewhere, and add them."""
+    """What the page shows. A caller may add "modes" and `finished_figures` that were drawn elsewhere."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder" if folder.exists() else f"{folder} does not exist")
     if not any((folder / name).is_file() for name in SOURCES):

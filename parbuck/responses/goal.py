@@ -49,7 +49,7 @@ class Goal:
 
     @property
     def is_self_adjoint(self) -> bool:
-        """Whether the displacement serves only as the compliance's adjoint. Its error counts squared in that."""
+        """Whether the displacement serves only as the compliance's adjoint."""
         return all(isinstance(own, Volume | Compliance) for own in self.responses)
 
     def evaluate(self, state: State, step: int) -> Evaluation:

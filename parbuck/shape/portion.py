@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from parbuck.arrays import Mask, Numbers
-from parbuck.collective import grouped, sent
+from parbuck.collective import boxes_of, grouped, sent
 from parbuck.geometry.surfaces.surface import distinct_rows, unit
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
@@ -81,7 +81,7 @@ class Brick(Portion):
     def __init__(self, comm: MPI.Comm, planes: Sequence[Numbers], cells: Sequence[int], margin: Numbers):
         self.comm, self._split = comm, [len(own) + 1 for own in planes]
         self._edges = [
-            np.r_[min(0, *own, 0) - 1, own, max(n, *own, n) + 1] + ASIDE
+            np.r_[min([0, *own]) - 1, own, max([n, *own]) + 1] + ASIDE
             for own, n in zip(planes, cells, strict=True)
         ]
         places = zip(self._edges, np.unravel_index(comm.rank, self._split), strict=True)
@@ -89,10 +89,7 @@ class Brick(Portion):
         self.window = self.box + np.outer([-1, 1], margin)
 
     def _owners(self, points: Numbers) -> np.ndarray:
-        places = (
-            np.searchsorted(own[1:-1], x, "right") for own, x in zip(self._edges, points.T, strict=True)
-        )
-        return np.ravel_multi_index(tuple(places), self._split)
+        return boxes_of([own[1:-1] for own in self._edges], points)
 
     def owns(self, points: Numbers) -> Mask:
         return np.logical_and.reduce(

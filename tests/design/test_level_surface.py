@@ -381,3 +381,14 @@ def test_the_pad_under_a_load_is_told_from_a_member():
         level = surfaces.kept(level_of(surfaces, capsule([0, 7], [14, 0], 1)))
         points = np.array([[18, surfaces.sizes.thickness], [4, 5 + 1.25**0.5]])
         assert Handles(surfaces, level, points, np.ones(2)).on_pads() == approx([1, 0], abs=0.05)
+
+
+def test_the_rim_of_a_flat_gets_no_teeth():
+    """A cone that grazes a wall has a smooth outline there, which whole rounds of wear must keep."""
+
+    def cone(points):
+        return 0.9 * (6.5 - 0.2 * points[..., 0] - np.linalg.norm(points[..., 1:] - [7.2, 3.4], axis=-1))
+
+    solid = shaped(box(3), cone, 8)[0]
+    slices = (solid ^ booleans.box([(x, x + 0.01), (0, 14), (0, 0.01)]) for x in np.arange(2, 7.5, 0.25))
+    assert np.abs(np.diff([booleans.bounds(own)[1, 1] for own in slices], 2)).max() < 0.05

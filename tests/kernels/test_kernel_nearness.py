@@ -41,3 +41,11 @@ def test_the_means_over_a_surface(dim):
     assert means == approx(weights @ values)
     assert sags == approx((weights * each).sum(axis=1))
     assert surface_means(2 * normals, normals, values, 1.7, 0.9)[0] == approx(0, abs=1e-12)
+
+
+def test_crowded_points_get_narrower_bins_and_only_the_wanted_ones_get_means(dim):
+    random = np.random.default_rng(dim)
+    points, values = random.uniform(-2, 2, (900, dim)), random.normal(size=(900, 4))
+    weights = (1 - ((points - points[:501, None]) ** 2).sum(axis=2) / 1.9**2).clip(0) ** 2
+    means = surface_means(points, np.eye(dim)[[0] * 900], values, 1.9, np.inf, 501)[1]
+    assert means == approx(weights @ values / weights.sum(axis=1, keepdims=True))

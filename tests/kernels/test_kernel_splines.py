@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from manifold3d import CrossSection, Manifold
 from pytest import approx
-from scipy import linalg, ndimage, sparse
+from scipy import linalg, sparse
 
 from parbuck.grid.splines.functions import rows_of
-from parbuck.kernels import cuts, lattice, splines
+from parbuck.kernels import cuts, splines
 from parbuck.kernels import sparse as kernels
 from parbuck.kernels.incomplete import Incomplete
 from parbuck.physics.bodies.element import elasticity
@@ -114,25 +114,12 @@ def test_the_transposes_of_g_and_of_the_values_at_points(dim):
 
 
 @each_dim
-def test_a_spline_on_a_lattice_is_scipys(dim):
-    random = np.random.default_rng(dim)
-    values, points = random.normal(size=(5, 6, 7)[:dim]), random.uniform(0.51, 3.49, (40, dim))
-
-    def twin(places):
-        return ndimage.map_coordinates(values, places.T, order=2, prefilter=False)
-
-    slopes = [(twin(points + step) - twin(points - step)) / 2e-6 for step in 1e-6 * np.eye(dim)]
-    assert lattice.on_lattice(values, points) == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
-    origin, spacing = np.arange(dim) - 4.0, np.arange(dim) + 0.5
-    found = lattice.on_lattice(values, origin + points * spacing, origin, spacing)
-    assert found * np.r_[1, spacing] == approx(np.transpose([twin(points), *slopes]), abs=1e-6)
-    assert lattice.on_lattice(values, np.full((1, dim), -9.0))[0, 0] == approx(
-        twin(np.full((1, dim), 0.5))[0]
-    )
-    amounts = random.normal(size=len(points))
-    assert np.vdot(lattice.onto_lattice(0 * values, points, amounts), values) == approx(
-        amounts @ twin(points)
-    )
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shares_of_a_box_of_cells_are_those_of_booleans(dim, seed):
+    solid, low, high = lumpy(dim, seed), np.array([1, -1, 1][-dim:]), np.array([3, 5, 3][-dim:])
+    found = cuts.shares(cuts.off_the_planes(*booleans.facets(solid)), low, high)
+    cells = (booleans.box(np.c_[low + own, low + own + 1]) for own in np.ndindex(found.shape))
+    assert found.ravel() == approx([booleans.size(solid ^ own) for own in cells], abs=2e-6)
 
 
 def random_matrix(random, count, dim):

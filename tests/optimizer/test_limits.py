@@ -3,7 +3,7 @@
 import constructed
 import numpy as np
 import pytest
-from commands import command, no_pictures, one_message
+from commands import command, history, no_pictures, one_message
 from team import on_team
 from witnessing import by_calculix
 
@@ -122,3 +122,20 @@ def test_a_limit_on_deflection_alone_gives_no_mechanism():
     uniform = solid.summary["deflections"][0] / 0.06
     assert result.status == "feasible" and result.summary["steps"] <= 200
     assert result.compliance < 5 * solid.compliance / uniform and result.volume_fraction < 1.5 * uniform
+
+
+def test_steps_for_stiffness_alone_solve_loosely_and_keep_to_the_history_of_exact_ones(tmp_path):
+    stiffest = {"minimize": "compliance", "max_volume": 0.3, "steps": 15, "verify": False}
+    problem = constructed.problem(
+        (160, 80), {"x": 0, "fix": "xy"}, {"x": 160, "y": 0, "force": [0, -1]}, optimize=stiffest
+    )
+    with no_pictures():
+        for name, overrides in ("loose", []), ("exact", ["solver.tolerance=1e-9"]):
+            parbuck.optimize(problem.updated(overrides), out=tmp_path / name)
+    loose, exact = history(tmp_path / "loose"), history(tmp_path / "exact")
+    assert loose["compliance"] == pytest.approx(exact["compliance"], rel=2e-3)
+    assert (
+        max(loose["displacement_cycles"][-3:-1])
+        < loose["displacement_cycles"][-1]
+        < exact["displacement_cycles"][-1]
+    )

@@ -5,9 +5,10 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from commands import summary
+from commands import no_pictures, summary
 from launch import LAUNCHER_SETTINGS, mpi_run
 
+import parbuck
 from drivers.paper.study import QUICK
 
 DATA = Path(__file__).parents[1] / "data"
@@ -83,6 +84,15 @@ def test_the_kernels_and_the_model_are_tabulated():
     for speed, share in speeds:  # to the digits that are printed
         assert abs(share * yardstick - speed) <= 0.051 * (1 + share) + 0.0051 * yardstick
     assert rows(driver("scaling_model", *small))["1e+09"][0] == "1024"
+
+
+def test_the_stages_are_timed_on_each_ranks_own_clock(tmp_path):
+    problem = parbuck.load_problem(DATA.parent / "cluster" / "jib.toml", ["optimize.max_steps=4"])
+    with no_pictures():
+        parbuck.optimize(problem, out=tmp_path)
+    table = rows(driver("stages", tmp_path, "--ranks", 3))
+    for _, seconds, alone, trips, _ in map(table.get, ("layout", "shape", "check")):
+        assert 0 <= float(alone) <= float(seconds) > 0 and trips != "0"
 
 
 @pytest.mark.slow

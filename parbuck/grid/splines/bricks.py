@@ -3,6 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
+from parbuck.collective import boxes_of
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import factorizations
 
@@ -40,8 +41,7 @@ class Bricks:
 
     def owners(self, points: np.ndarray) -> np.ndarray:
         """The ranks of some points (n, dim), in cells. Not collective."""
-        places = (np.searchsorted(own, x, "right") for own, x in zip(self.planes, points.T, strict=True))
-        return np.ravel_multi_index(tuple(places), self.grid.split)
+        return boxes_of(self.planes, points)
 
     def near(self, points: np.ndarray, margin: float | np.ndarray, level: int = 1) -> list[np.ndarray]:
         """For each rank, those of this rank's points that lie within a margin of its cells. Not collective.

@@ -90,7 +90,7 @@ class Checks:
         self._stresses = {
             own: np.ones(self._model.grid.shape) for own in goal.responses if isinstance(own, Stress)
         }
-        # In 3D the steps overrate a load factor by about so much. To wait for a check's word would cost another.
+        # In 3D the steps overrate a load factor by about so much. A check that misses costs another.
         first = 1 + 3 * MARGIN * (self._model.grid.dim == 3)
         self._ratios = {own: first if own in goal.load_factors else 1.0 for own in self.responses}
         self.best: Trial | None = None

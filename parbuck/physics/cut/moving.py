@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.arrays import Block, Field, Mask, Numbers
-from parbuck.collective import grouped, sent
+from parbuck.collective import boxes_of, grouped, sent
 from parbuck.conditions.loads.kinds import acceleration
 from parbuck.geometry.probes import Probes
 from parbuck.grid.blocks import width
@@ -33,10 +33,7 @@ def dealt(model: Model, points: Numbers, *arrays: np.ndarray) -> list[np.ndarray
     """Gives each rank those of all ranks' points that lie in its cells, and their rows of some arrays."""
     grid, mesh = model.grid, model.problem.mesh
     cells = points.astype(int).clip(0, np.subtract(mesh.design_cells, 1)) + mesh.offset
-    ranges = zip(grid.dm.getOwnershipRanges()[::-1], cells.T, strict=True)
-    owners = np.ravel_multi_index(
-        [np.searchsorted(np.cumsum(n), own, "right") for n, own in ranges], grid.split
-    )
+    owners = boxes_of([np.cumsum(own)[:-1] for own in grid.dm.getOwnershipRanges()[::-1]], cells)
     return sent(grid.comm, grouped(owners, grid.comm.size), points, *arrays)
 
 
