@@ -91,7 +91,7 @@ def simulate(folder: Path) -> None:
     problem = parbuck.load_problem(folder / "problem.toml", [start, f"optimize.max_steps={STEPS['check']}"])
 
     def mark(design: parbuck.Iterate) -> None:
-        marks.append(Counter(timers[0].seconds, seconds=clock(), trips=clock.trips, alone=clock.alone))
+        marks.append(timers[0].seconds | {"seconds": clock(), "trips": clock.trips, "alone": clock.alone})
         if design.step == STEPS["check"]:
             raise Ended
 
@@ -108,7 +108,11 @@ def simulate(folder: Path) -> None:
     ):
         parbuck.optimize(problem, callback=mark, comm=clock.timing(comm))
     if comm.rank == 0:
-        print(json.dumps({stage: marks[step - 1] - marks[step - 2] for stage, step in STEPS.items()}))
+        print(
+            json.dumps(
+                {stage: Counter(marks[step - 1]) - Counter(marks[step - 2]) for stage, step in STEPS.items()}
+            )
+        )
 
 
 def main() -> None:

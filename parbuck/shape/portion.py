@@ -11,14 +11,15 @@ from scipy import sparse
 from parbuck.arrays import Mask, Numbers
 from parbuck.collective import boxes_of, grouped, sent
 from parbuck.geometry.surfaces.surface import distinct_rows, unit
+from parbuck.kernels import cuts
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
-from parbuck.shape.conditions import quadrature
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 ASIDE = 1.4e-5  # the boxes are shifted so far, since faces and points often lie on their planes
+UNDER = 1e-4  # a point so far behind a face is clearly within
 
 
 class Portion:
@@ -145,8 +146,8 @@ class Brick(Portion):
         """A few points within a lump, in each of the other boxes that it reaches, even if it fills one."""
         facets, dim = booleans.facets(lump), len(self._split)
         facets = facets.where(~np.logical_and.reduce(self.owns(facets.points)[facets.faces.T]))
-        simplices, faces = quadrature.diced(facets, np.ones(dim))
-        under = simplices.mean(axis=1) - quadrature.NUDGE * unit(facets.normals())[faces]
+        simplices, faces = cuts.diced(cuts.off_the_planes(*facets))
+        under = simplices.mean(axis=1) - UNDER * unit(facets.normals())[faces]
         middles = [
             (own[1:] + own[:-1]) / 2 for own in map(np.unique, map(np.clip, self._edges, *self.window))
         ]

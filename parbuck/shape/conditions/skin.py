@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from parbuck.shape.booleans import Facets
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.sites import OFF_THE_WALL
+from parbuck.shape.room import Room
 
 
 class Skin(NamedTuple):
@@ -67,19 +68,28 @@ def _given(mounted: Mounted, scale: Numbers) -> Iterator[list[Numbers]]:
 
     The part's own facets there are slivers, which change with each move and with the ranks' boxes.
     """
-    room, aspect = mounted.shape.room, mounted.aspect
-    solids = booleans.facets(room.all_solids ^ room.whole)
-    solids = solids.where(
-        booleans.contains(room.whole, solids.centres + OFF_THE_WALL * unit(solids.normals()))
-    )
-    for facets in (booleans.facets(room.whole), solids):
-        points, areas, normals, designed = _vertices(
-            _diced(facets, scale, mounted.portion.box), False, aspect
-        )
+    aspect, box = mounted.aspect, mounted.portion.box
+    place = tuple(scale), tuple(aspect), None if box is None else tuple(map(tuple, box))
+    for points, areas, normals, designed in _of_room(mounted.shape.room, *place):
         under, over = (points + way * OFF_THE_WALL * normals / aspect for way in (-1, 1))
         bare = booleans.contains(mounted.solid, under)
         bare[bare] = ~booleans.contains(mounted.solid, over[bare])
         yield [own[bare] for own in (under, areas, normals, designed)]
+
+
+@lru_cache(1)
+def _of_room(
+    room: Room, scale: tuple[float, ...], aspect: tuple[float, ...], box: tuple[tuple[float, ...], ...] | None
+) -> list[tuple[Numbers, Numbers, Numbers, Mask]]:
+    solids = booleans.facets(room.all_solids ^ room.whole)
+    solids = solids.where(
+        booleans.contains(room.whole, solids.centres + OFF_THE_WALL * unit(solids.normals()))
+    )
+    diced = (
+        _diced(own, np.array(scale), np.array(box) if box else None)
+        for own in (booleans.facets(room.whole), solids)
+    )
+    return [_vertices(own, False, np.array(aspect)) for own in diced]
 
 
 def _diced(facets: Facets, scale: Numbers, box: Numbers | None) -> Facets:
