@@ -1,9 +1,11 @@
 """Runs CalculiX on a deck of parbuck's, and reads what it prints."""
 
 import hashlib
+import json
 import re
 import subprocess
 from collections.abc import Iterator
+from itertools import count, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,40 +17,47 @@ class Printed(NamedTuple):
 
     Attributes:
         factors: the lowest positive one of each buckling step, for the real load.
+        statics: the title of each static step, as a `DeckLoading` has it.
         gauges: by the index of the [[deflection]], the displacements (static steps, nodes, 3) of its set.
     """
 
     factors: list[float]
     frequencies: list[float]
+    statics: list[str]
     gauges: dict[int, np.ndarray]
 
 
+def decks_of(deck: Path) -> list[Path]:
+    """Itself, and the further ones that it names."""
+    heading = " ".join(re.findall(r"(?m)^\*\* (.*)", deck.read_text().partition("*HEADING")[0]))
+    further = (deck.with_stem(f"{deck.stem}-{number}") for number in count(2))
+    return [deck, *takewhile(lambda own: json.dumps(own.name) in heading, further)]
+
+
 def solve(deck: Path, static: bool = False, timeout: float = 2700) -> Printed:
-    """With `static`, the deck loses its slow steps for buckling and frequencies first."""
-    factors, decks = [], [deck]
-    while (further := deck.with_stem(f"{deck.stem}-{len(decks) + 1}")).exists() and not static:
-        decks.append(further)
-    for own in reversed(decks):
+    """With `static`, the decks lose their slow steps for buckling and frequencies first."""
+    factors, statics, whole = [], [], ""
+    for own in decks_of(deck):
         steps = re.split(r"(?m)^(?=\*STEP)", text := own.read_text())
+        statics += (titles := re.findall(r"(?m)^\*\* (Case .*): statics", text))
+        if static and not titles:
+            continue
         if static:
             own.write_text(
                 "".join(step for step in steps if not re.search(r"(?m)^\*(BUCKLE|FREQUENCY)", step))
             )
         _run(own, timeout)
-        printed = own.with_suffix(".dat").read_text()
+        whole += (printed := own.with_suffix(".dat").read_text())
         scales = dict(re.findall(r"Step (\d+): loads are scaled by (\S+)\. ", text))
         numbers = [str(number) for number, step in enumerate(steps) if re.search(r"(?m)^\*BUCKLE", step)]
         for number, table in zip(numbers, _tables(printed, "B U C K L I N G"), strict=False):
             factors.append(table[:, 1][table[:, 1] > 0].min(initial=np.inf) * float(scales.get(number, 1)))
     frequencies = [
-        float(f) for table in _tables(printed, "E I G E N V A L U E   O U T P U T") for f in table[:, 3]
+        float(f) for table in _tables(whole, "E I G E N V A L U E   O U T P U T") for f in table[:, 3]
     ]
-    sets = map(int, set(re.findall(r"set GAUGE(\d+) ", printed)))
-    return Printed(
-        factors,
-        frequencies,
-        {k - 1: np.array(list(_tables(printed, f"set GAUGE{k} ")))[..., 1:] for k in sets},
-    )
+    sets = map(int, set(re.findall(r"set GAUGE(\d+) ", whole)))
+    gauges = {k - 1: np.array(list(_tables(whole, f"set GAUGE{k} ")))[: len(statics), :, 1:] for k in sets}
+    return Printed(factors, frequencies, statics, gauges)
 
 
 def _run(deck: Path, timeout: float) -> None:
@@ -81,13 +90,16 @@ def tetrahedra(deck: Path) -> tuple[np.ndarray, np.ndarray]:
     return points, np.vstack(elements).astype(int) - 1
 
 
-def von_mises(deck: Path, count: int) -> np.ndarray:
-    """(steps, nodes): at the first `count` nodes of a solved deck. The static steps come first."""
-    steps = []
-    for rows in re.findall(
-        r"(?m)^ -4  STRESS.*\n(?: -5.*\n)+((?: -1.*\n)+)", deck.with_suffix(".frd").read_text()
-    ):
-        table, stresses = np.genfromtxt(rows.splitlines(), delimiter=[3, 10, *[12] * 6]), np.zeros((count, 6))
+def von_mises(deck: Path, nodes: int) -> np.ndarray:
+    """(static steps, nodes): at the first so many of a solved deck, and of the further ones."""
+    steps, found = [], []
+    for own in decks_of(deck):
+        if statics := len(re.findall(r"(?m)^\*NODE FILE, NSET=NALL\nU, RF", own.read_text())):
+            results = own.with_suffix(".frd").read_text()
+            found += re.findall(r"(?m)^ -4  STRESS.*\n(?: -5.*\n)+((?: -1.*\n)+)", results)[:statics]
+    for rows in found:
+        table, stresses = np.genfromtxt(rows.splitlines(), delimiter=[3, 10, *[12] * 6]), np.zeros((nodes, 6))
+        table = table[table[:, 1] <= nodes]
         stresses[table[:, 1].astype(int) - 1] = table[:, 2:]
         normal, shear = stresses[:, :3], stresses[:, 3:]
         steps.append(np.sqrt(((normal - np.roll(normal, 1, 1)) ** 2).sum(1) / 2 + 3 * (shear**2).sum(1)))

@@ -24,6 +24,7 @@ from parbuck.kernels import cuts, splines
 from parbuck.kernels.library import instruction_set
 from parbuck.physics.cut.body import CutBody
 from parbuck.physics.cut.state import HeldShape
+from parbuck.problem.supports import Holding
 from parbuck.shape import booleans
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.room import Room
@@ -54,7 +55,7 @@ def lattice(bars: int) -> Mounted:
 
 def kernels(mounted: Mounted) -> Iterator[Kernel]:
     body = CutBody(MPI.COMM_SELF, mounted.problem, mounted, np.ones(3))
-    K, space, elements = HeldShape(body, (0,), Timers()).system.operator, body.space, body.elements
+    K, space, elements = HeldShape(body, Holding((0,)), Timers()).system.operator, body.space, body.elements
     pieces, cut, entries = (
         len(elements.rows),
         len(elements.moments) - 1,

@@ -25,9 +25,11 @@ import parbuck
 from drivers import calculix
 from drivers.processes import table
 from parbuck.collective import from_first, on_first
+from parbuck.export.decks.loadings import title_of
 from parbuck.export.tets.deck import write_tet_deck
 from parbuck.export.tets.simplices import Simplices
 from parbuck.geometry.probes import Probes
+from parbuck.grid.images import mapped
 from parbuck.grid.petsc.runtime import start
 from parbuck.physics.loads import loadings
 from parbuck.shape import booleans
@@ -64,35 +66,43 @@ def witnessed(
         expected = {case: findings.lowest_by_direction(case) for case in problem.cases} if findings else {}
         from_first(comm, lambda: write_tet_deck(deck, mounted, expected, fineness=fineness))
         theirs = on_first(comm, lambda: calculix.solve(deck, static))
+        order = [
+            theirs.statics.index(title_of(problem.cases[own.case], own.sign)) for own in loadings(problem)
+        ]
         if findings and findings.modes:
             figures["factor"] = Figure(findings.modes[0].factor, min(theirs.factors), errors["load_factor"])
-        if ours.frequencies:
+        if ours.frequencies and theirs.frequencies:
             figures["frequency"] = Figure(ours.frequencies[0], theirs.frequencies[0], errors["frequency"])
         for index, gauge in enumerate(problem.deflection):
-            steps = [k for k, own in enumerate(loadings(problem)) if own in loadings(problem, gauge.case)]
+            steps = [
+                k
+                for k, own in zip(order, loadings(problem), strict=True)
+                if own in loadings(problem, gauge.case)
+            ]
             moved = theirs.gauges[index][steps, 0, : problem.mesh.dim] @ gauge.unit(problem.mesh.dim)
             figures[f"deflection {index + 1}"] = Figure(
                 ours.statics.deflections[index], np.abs(moved).max(), errors["compliance"]
             )
-        return figures | (_stresses(ours, mounted, deck) if problem.cases else {})
+        return figures | (_stresses(ours, mounted, deck, order) if problem.cases else {})
 
 
-def _stresses(ours: Analysis, mounted: Mounted, deck: Path) -> dict[str, Figure]:
+def _stresses(ours: Analysis, mounted: Mounted, deck: Path, order: list[int]) -> dict[str, Figure]:
+    """`order` has the static step of each loading."""
     problem, state, (points, tets) = mounted.problem, ours.statics.state, calculix.tetrahedra(deck)
     mesh, cell = problem.mesh, min(problem.mesh.spacing)
     faces = Simplices(points, tets).boundary()[:, :3]
-    in_cells = (points[:, : mesh.dim] - mesh.origin) / mesh.spacing
+    in_cells = mapped(mesh, np.eye(mesh.dim + 1), (points[:, : mesh.dim] - mesh.origin) / mesh.spacing)[0]
     faces = faces[~booleans.contains(_left_out(mounted), in_cells[faces].mean(axis=1))]
     if not len(faces):
         return {}
     corners, (used, each) = points[faces], np.unique(faces, return_inverse=True)
     areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
     where = state.body.located(Probes.at(in_cells[used], np.full(len(used), -1)))
-    columns = (state.body.von_mises(where, state.displacement(own)) for own in loadings(problem))
+    columns = (state.body.von_mises(where, state.distorting(own)) for own in loadings(problem))
     mine = np.array([state.body.gathered(where, own) for own in columns]) * state.units.stress
     mine, theirs = (
         own[:, each.reshape(-1, 3)].mean(axis=2)
-        for own in (mine, calculix.von_mises(deck, len(points))[: len(mine), used])
+        for own in (mine, calculix.von_mises(deck, len(points))[order][:, used])
     )
     tree = spatial.cKDTree(corners.mean(axis=1))
     near = tree.sparse_distance_matrix(tree, cell / 2, output_type="ndarray")
@@ -114,13 +124,19 @@ def _stresses(ours: Analysis, mounted: Mounted, deck: Path) -> dict[str, Figure]
 def _left_out(mounted: Mounted) -> booleans.Closed:
     """CalculiX takes the mean of both sides on the seam between two moduli."""
     problem = mounted.problem
-    regions = [hugging(solid, problem, LEFT_OUT if solid.young else 0.05) for solid in problem.solid]
+    regions = [
+        hugging(solid, problem, LEFT_OUT if solid.young or solid.expansion is not None else 0.05)
+        for solid in problem.solid
+    ]
     for (kind, _), zone in mounted.zones.items():
         table = zone.region
         planes = ["xyz"[axis] for axis, span in enumerate(table.spans) if span is not None]
         mirrors = zone.kind == Kind.FACES and not table.shape and planes == [getattr(table, "fix", None)]
-        if (kind == "support" and not mirrors) or (
-            kind == "load" and getattr(table, "pressure", None) is None
+        mirrors |= getattr(table, "symmetry", False)
+        if (
+            getattr(table, "rigid", False)
+            or (kind == "support" and not mirrors)
+            or (kind == "load" and getattr(table, "pressure", None) is None)
         ):
             regions.append(zone.grown(by=LEFT_OUT))
     return booleans.union(regions, mounted.shape.dim)

@@ -66,10 +66,12 @@ def results_lines(summary: dict[str, Any]) -> list[str]:
         notes["Largest stress"] = "  (at the cells' centres, so without the bending of thin members)"
     lines = [f"{name:<21} {_numbers(values)}{notes.get(name, '')}" for name, values in shown.items()]
     for case, forces in summary["reactions"].items():
-        noise = 1e-5 * max((abs(value) for force in forces for value in force), default=0)
-        forces = [[value if abs(value) > noise else 0 for value in force] for force in forces]
-        name = "Reactions" if len(summary["reactions"]) == 1 else f"Reactions of {case!r}"
-        lines.append(f"{name:<21} {'; '.join(f'[{_numbers(force)}]' for force in forces)}")
+        moments = [own if isinstance(own, list) else [own] for own in summary["reaction_moments"][case]]
+        title = "Reactions" if len(summary["reactions"]) == 1 else f"Reactions of {case!r}"
+        for name, rows in ((title, forces), ("  their moments", moments)) if forces else ():
+            noise = 1e-5 * max(abs(value) for row in (*forces, *rows) for value in row)
+            shown_rows = (_numbers([value if abs(value) > noise else 0 for value in row]) for row in rows)
+            lines.append(f"{name:<21} {'; '.join(f'[{row}]' for row in shown_rows)}")
     if errors := summary["uncertainty"]:
         shares = (
             f"{name.removeprefix('max_').replace('_', ' ')} {100 * own:.1f} %" for name, own in errors.items()

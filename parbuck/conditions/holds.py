@@ -7,6 +7,10 @@ import numpy as np
 
 from parbuck.arrays import Mask, Numbers
 
+# A pin's wall gives as much as a layer of material would that is 1 / PIN_PENALTY of a cell thick. The cycles
+# that a solve needs grow with its square root.
+PIN_PENALTY = 30.0
+
 
 class Holds(NamedTuple):
     """A row for each direction in which a node is held. A node may have several. In the user's units.
@@ -15,7 +19,7 @@ class Holds(NamedTuple):
         support: (rows,), the index of the row's [[support]].
         nodes: (rows, dim), indices into a rank's nodes.
         directions: (rows, dim), unit vectors.
-        springs: (rows,), the spring constants; infinite for a pin's rows.
+        springs: (rows,), the spring constants; infinite for a rigid hold's rows, such as a pin's.
         turns: (rows, dim). A pin keeps a node on a circle of radius r, with the tangent t. A displacement u
             takes it off that circle by directions.u + (turns.u)^2 / 2, where turns = t / sqrt(r).
     """

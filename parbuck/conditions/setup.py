@@ -7,8 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parbuck.conditions.fittings.remote import Payload
+from parbuck.conditions.frame import Grip
+from parbuck.conditions.holds import PIN_PENALTY
 from parbuck.conditions.loads.kinds import acceleration, point_forces
-from parbuck.conditions.supports import Supports, lay_out_supports
+from parbuck.conditions.loads.term import PointForces
+from parbuck.conditions.rigid import Demand, Motion
+from parbuck.conditions.supports import Supports, free_in_room, lay_out_supports
 from parbuck.errors import InputError
 from parbuck.geometry.cells import lay_out_cells
 from parbuck.geometry.placed import Placed
@@ -17,15 +22,23 @@ from parbuck.geometry.window import Total, Window, outer, owned, total_of
 from parbuck.problem.loads import Load
 from parbuck.problem.problem import Problem
 from parbuck.problem.regions import Region
+from parbuck.problem.supports import Holding
 from parbuck.problem.values import show
+from parbuck.problem.whole import Touching
 
 
 class Applied(NamedTuple):
     """The forces of one [[load]] on its region."""
 
     name: str
+    table: Load
     nodes: np.ndarray  # (count, dim), indices into this rank's nodes
     forces: np.ndarray  # (count, dim)
+
+
+class Gripped(NamedTuple):
+    nodes: np.ndarray  # (count, dim): the points of the grip, as indices into this rank's nodes
+    grip: Grip
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +54,18 @@ class Setup:
     """Includes the padding, but no solid cell and no cell that does not exist."""
     stiffness: np.ndarray
     """The cell's Young's modulus over `material.young`; 1 outside solids that have their own."""
+    densities: np.ndarray | float
+    """The same for its density."""
+    expansions: np.ndarray | float
     whole_cells: int
     """How many cells, over all ranks, a volume fraction of 1 stands for."""
     supports: Supports
+    free: dict[Holding, list[Motion]]
+    """The rigid motions that each of the problem's `holdings` leaves the room."""
+    grips: dict[tuple[str, int], Gripped]
+    """By their kind and index, the tables that are rigid or remote."""
+    fluids: dict[int, PointForces]
+    """By the index of their [[load]], the pressures that follow their surface."""
     forces: np.ndarray
     """(cases, dim, *shape), in the user's units, on fixed nodes too, without the part's own weight."""
     constant_forces: np.ndarray
@@ -51,15 +73,30 @@ class Setup:
     applied: list[Applied]
     """The same by table, but for the weight of the point masses."""
     masses: np.ndarray
-    """(*shape): the point masses, in the user's units."""
+    """(*shape): the point masses that are not remote, in the user's units."""
+    pulled: np.ndarray
+    """The nodes of the `grips`, and of the supports that impose a displacement."""
     gauges: np.ndarray
     """(tables, dim, *shape): their sum with a displacement is what each [[deflection]] measures."""
 
     @property
     def attached(self) -> np.ndarray:
-        """The nodes that carry a load, a point mass or a gauge, and so must belong to the part."""
+        """The nodes that carry a load, a mass, a gauge or a joint, and so must belong to the part."""
         fields = (self.forces, self.constant_forces, self.gauges)
-        return np.any([self.masses > 0, *(field.any(axis=(0, 1)) for field in fields)], axis=0)
+        return np.any([self.masses > 0, self.pulled, *(field.any(axis=(0, 1)) for field in fields)], axis=0)
+
+    @property
+    def touching(self) -> Touching:
+        sliding = {("support", index): own.touching for index, own in self.supports.seats.items()}
+        return sliding | {key: own.grip.touching for key, own in self.grips.items()}
+
+    def demands(self, problem: Problem) -> list[Demand]:
+        """What must hold a part: the supports of each case, and those of vibration if that counts."""
+        sets = problem.support_sets + [problem.supports_of(None)] * problem.stated.about_frequencies
+        return [
+            Demand(self.supports.only(problem, own).restraints(problem.mesh.spacing), len(self.free[own]))
+            for own in map(Holding, dict.fromkeys(sets))
+        ]
 
 
 def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total = lambda a: a) -> Setup:
@@ -74,38 +111,93 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
         for centres, offset, cells in zip(window.centres, mesh.offset, mesh.cells, strict=True)
     )
     inside = Extent.whole(mesh).contains(window.centres)
-    solid, material, stiffness, whole = lay_out_cells(problem, window, inside, total)
-    supports, vectors = lay_out_supports(problem, window, material, total), (mesh.dim, *window.shape)
-    place = partial(Placed.of, window=window, room=material, total=total)
+    cells = lay_out_cells(problem, window, inside, total)
+    supports, vectors = lay_out_supports(problem, window, cells.material, total), (mesh.dim, *window.shape)
+    free = free_in_room(problem, supports, window, cells.material, total)
+    place = partial(Placed.of, window=window, room=cells.material, total=total)
     masses, gauges = np.zeros(window.shape), np.zeros((len(problem.deflection), *vectors))
     for name, table in problem.regions("mass"):
-        masses += table.mass * place(name, table).shares()
+        masses += 0.0 if table.is_remote else table.mass * place(name, table).shares()
     for gauge, (name, table) in zip(gauges, problem.regions("deflection"), strict=True):
-        gauge[...] = np.multiply.outer(table.unit(mesh.dim), place(name, table).shares())
+        shares = place(name, table).shares()
+        if table.relative_to:
+            shares -= place(f"{name}: relative_to", table.relative_to).shares()
+        if total_of(total, np.abs(shares).sum()) < [1e-9]:
+            raise InputError(f"{name}: relative_to is its own region, so it would always measure 0")
+        gauge[...] = np.multiply.outer(table.unit(mesh.dim), shares)
+    grips, pulled = _grips(problem, place), np.zeros(window.shape, bool)
+    moving = [own.nodes for k, own in supports.seats.items() if problem.support[k].moves]
+    for nodes in moving + [own.nodes for own in grips.values()]:
+        pulled[*nodes.T] = True
+    payloads = [
+        (grips["mass", index].nodes, Payload(problem, grips["mass", index].grip, table))
+        for index, table in enumerate(problem.mass)
+        if table.is_remote
+    ]
+
+    def weight(tables: list[Load]) -> np.ndarray:
+        pull = acceleration(tables, np.ix_(*window.lengths(window.nodes)))
+        forces = np.zeros(vectors) if pull is None else pull * masses
+        for nodes, own in payloads:
+            forces[:, *nodes.T] += own.static.forces(own.weight(tables) @ own.static.fit).T
+        return forces
+
     forces, constant_forces = (np.zeros((len(problem.cases), *vectors)) for _ in range(2))
     applied = list[Applied]()
     for index, case in enumerate(problem.cases):
-        fixed = supports.only(problem.supports_of(case)).fixed
+        fixed = supports.only(problem, Holding(problem.supports_of(case))).fixed
         for constant in sorted({load.constant for load in problem.loads_of(case)}):
-            field, tables = _summed(problem, case, constant, place, window, fixed, masses, total)
+            field = weight(problem.loads_of(case, constant))
+            applied += _add_forces(problem, case, constant, place, fixed, field, total)
             forces[index] += field
-            applied += tables
             if constant:
                 constant_forces[index] = field
     return Setup(
         exists=owned(exists),
         inside=owned(inside),
-        solid=owned(solid),
-        void=owned(exists & ~material),
-        stiffness=owned(stiffness),
-        whole_cells=whole,
+        solid=owned(cells.solid),
+        void=owned(exists & ~cells.material),
+        stiffness=owned(cells.stiffness),
+        densities=_owned(cells.masses),
+        expansions=_owned(cells.expansions),
+        whole_cells=cells.whole,
         supports=supports,
+        free=free,
+        grips=grips,
+        fluids={
+            index: point_forces(table, place(name, table))[0]
+            for index, (name, table) in enumerate(problem.regions("load"))
+            if problem.follows(table)
+        },
         forces=forces,
         constant_forces=constant_forces,
         applied=applied,
         masses=masses,
+        pulled=pulled,
         gauges=gauges,
     )
+
+
+def _owned(cells: np.ndarray | float) -> np.ndarray | float:
+    return owned(cells) if isinstance(cells, np.ndarray) else cells
+
+
+def node_penalty(problem: Problem) -> float:
+    """The constant of a spring that holds a node of the stiffest material as a pin does."""
+    moduli = (problem.material.within(own).modulus for own in (None, *problem.solid))
+    return PIN_PENALTY * max(moduli) * float(np.prod(problem.mesh.aspect))
+
+
+def _grips(problem: Problem, place: Callable[[str, Region], Placed]) -> dict[tuple[str, int], Gripped]:
+    grips = {}
+    for kind in ("support", "load", "mass"):
+        for index, (name, table) in enumerate(problem.regions(kind)):
+            if table.rigid or table.is_remote:
+                patch = (placed := place(name, table)).gripped()
+                grip = Grip.of(placed, patch, node_penalty(problem) / float(patch.sum(patch.shares() ** 2)))
+                first = [along[0] for along in placed.window.nodes]
+                grips[kind, index] = Gripped((patch.points - first).astype(int), grip)
+    return grips
 
 
 def nodal_forces(load: Load, placed: Placed) -> np.ndarray:
@@ -122,21 +214,18 @@ def strongest_acceleration(problem: Problem, case: str, constant: bool | None = 
     return np.zeros(len(corners)) if found is None else np.abs(found).reshape(len(corners), -1).max(axis=1)
 
 
-def _summed(
+def _add_forces(
     problem: Problem,
     case: str,
     constant: bool,
     place: Callable[[str, Region], Placed],
-    window: Window,
     fixed: np.ndarray,
-    masses: np.ndarray,
+    forces: np.ndarray,
     total: Total,
-) -> tuple[np.ndarray, list[Applied]]:
-    """The nodal forces of a case's constant loads, or of its others: their sum, and those of each table."""
-    tables = problem.loads_of(case, constant)
-    loads = [(name, load) for name, load in problem.regions("load") if load in tables]
-    pull = acceleration(tables, np.ix_(*window.lengths(window.nodes)))
-    forces, apart = np.zeros(fixed.shape) if pull is None else pull * masses, 0.0
+) -> list[Applied]:
+    """Adds those of a case's constant loads, or of its others, and gives those of each table."""
+    tables, apart = problem.loads_of(case, constant), 0.0
+    loads = [(name, load) for name, load in problem.regions("load") if load in tables and load.has_region]
     applied = []
     for name, load in loads:
         part = nodal_forces(load, place(name, load))
@@ -144,14 +233,14 @@ def _summed(
         if given and not acting:
             raise InputError(f"{name} acts only on nodes that [[support]] has fixed in its direction")
         applied += (
-            [Applied(name, np.argwhere(part.any(axis=0)), part[:, part.any(axis=0)].T)] if given else []
+            [Applied(name, load, np.argwhere(part.any(axis=0)), part[:, part.any(axis=0)].T)] if given else []
         )
         forces += part
         apart += acting
     (together,) = total_of(total, np.abs(forces[~fixed]).sum())
-    if together <= 1e-12 * apart and not strongest_acceleration(problem, case, constant).any():
+    if loads and together <= 1e-12 * apart and not strongest_acceleration(problem, case, constant).any():
         names = " and ".join(name for name, _ in loads)
         whole = len(loads) == len(problem.loads_of(case))
         outcome = f"the case {show(case)} is a zero load" if whole else "leave them out"
         raise InputError(f"{names} cancel everywhere, so {outcome}")
-    return forces, applied
+    return applied

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Mask
+from parbuck.arrays import Mask, Numbers
+from parbuck.conditions.frame import Grip
 from parbuck.conditions.holds import Holds
-from parbuck.conditions.rigid import Restraints, free_motions, not_held
+from parbuck.conditions.rigid import Motion, Restraints, free_motions, not_held
 from parbuck.errors import InputError
 from parbuck.geometry.placed import Placed, across_axis, around_axis, from_axis
 from parbuck.geometry.window import TOLERANCE, Total, Window, total_of, touching
-from parbuck.problem.loads import Support
 from parbuck.problem.problem import Problem
+from parbuck.problem.supports import Holding, Support
 
 # Of a cell. A pin leaves out a node this near its axis, but not on it: a circle so tight would act as a kink.
 HUB = 0.25
@@ -23,8 +24,11 @@ class Seat(NamedTuple):
 
     nodes: np.ndarray  # (count, dim), indices into this rank's nodes
     everywhere: int  # how many there are over all ranks
+    centre: Numbers  # its `at`, or else their mean, in the user's coordinates
     in_hole: bool  # its shape takes in cells of a void
     fixed_axes: list[int]  # the components that are zero there
+    touching: tuple[int, ...]  # as a `Grip` has them
+    as_one: Restraints | None  # if it `acts_as_one`
 
     def mask(self, shape: tuple[int, ...]) -> Mask:
         marked = np.zeros(shape, bool)
@@ -47,56 +51,78 @@ class Supports(NamedTuple):
                 fixed[axis, *seat.nodes.T] = True
         return cls(fixed, holds, seats)
 
-    def only(self, tables: Sequence[int]) -> "Supports":
-        """Those with these indices."""
-        if list(tables) == list(self.seats):
+    def only(self, problem: Problem, holding: Holding) -> "Supports":
+        if list(holding.tables) == list(self.seats) and not holding.odd:
             return self
-        holds = self.holds.where(np.isin(self.holds.support, tables))
-        return Supports.of(self.fixed.shape[1:], holds, {index: self.seats[index] for index in tables})
+        tables = {
+            index: problem.support[index].in_class(holding.odd, len(self.fixed)) for index in holding.tables
+        }
+        seats = {
+            index: self.seats[index]._replace(fixed_axes=own.fixed_axes) for index, own in tables.items()
+        }
+        return Supports.of(
+            self.fixed.shape[1:], self.holds.where(np.isin(self.holds.support, holding.tables)), seats
+        )
 
     @property
     def held(self) -> Mask:
-        """(dim, *nodes): the components that a support of any kind acts on. A pin acts on all."""
+        """(dim, *nodes): the components that a support of any kind acts on. A pin or a joint acts on all."""
         held, springs = self.fixed.copy(), self.holds.elastic
-        held[:, *self.holds.pins.nodes.T] = True
+        for nodes in (self.holds.pins.nodes, *(own.nodes for own in self.seats.values() if own.as_one)):
+            held[:, *nodes.T] = True
         rows, axes = np.nonzero(springs.directions)
         held[axes, *springs.nodes[rows].T] = True
         return held
 
     def restraints(self, spacing: Sequence[float]) -> Restraints:
-        return Restraints.of(self.fixed, self.holds, spacing)
+        whole = {index: own.as_one for index, own in self.seats.items() if own.as_one}
+        holds = self.holds.where(~np.isin(self.holds.support, list(whole)))
+        return Restraints.joined([Restraints.of(self.fixed, holds, spacing), *whole.values()])
 
 
 def lay_out_supports(problem: Problem, window: Window, material: Mask, total: Total) -> Supports:
-    """All of them. Raises InputError if those of any case leave a rigid motion free. Collective."""
-    mesh, parts, seats = window.mesh, [], {}
+    """All of them. Collective."""
+    mesh, parts, seats, first = window.mesh, [], {}, _first(window)
     for index, (name, support) in enumerate(problem.regions("support")):
         placed = Placed.of(name, support, window, material, total)
-        shares = placed.shares() if support.stiffness else None
+        shares = placed.shares() if support.stiffness or support.at else None
         nodes = placed.nodes() if shares is None else shares > 0
         where = np.argwhere(nodes)
         if support.pin:
             parts += _pin(index, support, placed, where)
-        if shares is not None:
-            springs = support.stiffness * shares[nodes]
+        if not (support.at or support.fixed_axes):
+            springs = np.inf if shares is None else support.stiffness * shares[nodes]
             parts += [Holds.of(index, where, np.array(d), springs) for d in support.directions(mesh.dim)]
         hole = (placed.selection.cells() & ~material).any() if support.shape else False
-        count, holes = total_of(total, len(where), hole)
-        seats[index] = Seat(where, int(count), holes > 0, support.fixed_axes)
-    supports = Supports.of(window.shape, Holds.joined(parts, mesh.dim), seats)
-    for tables in problem.support_sets:
-        held = supports.only(tables).restraints(mesh.spacing).on(touching(material))
-        if motions := free_motions(held.shifted([along[0] for along in window.nodes]), total):
-            raise not_held(motions, [problem.support[index] for index in tables], mesh.spacing)
-    return supports
+        count, holes, *sums = total_of(total, len(where), hole, *(where + first).sum(axis=0))
+        centre = np.array(support.at or mesh.origin + np.divide(sums, count) * mesh.spacing)
+        touching = Grip.of(placed).touching if support.slides else ()
+        as_one = Restraints.as_one(support, mesh, where, first) if support.acts_as_one else None
+        seats[index] = Seat(where, int(count), centre, holes > 0, support.fixed_axes, touching, as_one)
+    return Supports.of(window.shape, Holds.joined(parts, mesh.dim), seats)
+
+
+def _first(window: Window) -> list[float]:
+    return [along[0] for along in window.nodes]
+
+
+def free_in_room(
+    problem: Problem, supports: Supports, window: Window, material: Mask, total: Total
+) -> dict[Holding, list[Motion]]:
+    """The rigid motions that each of the `holdings` leaves. Raises InputError if it may not. Collective."""
+    free, nodes = {}, touching(material)
+    for holding in problem.holdings:
+        held = supports.only(problem, holding).restraints(window.mesh.spacing).on(nodes)
+        free[holding] = motions = free_motions(held.shifted(_first(window)), total)
+        if motions and not (holding.odd or problem.may_move(holding.tables)):
+            raise not_held(problem, holding.tables, motions)
+    return free
 
 
 def _pin(index: int, support: Support, placed: Placed, nodes: np.ndarray) -> list[Holds]:
     """Each node keeps its own distance from the axis, so even a stepped wall turns freely. Collective."""
     mesh = placed.window.mesh
-    offsets = from_axis(
-        support, mesh.origin + (nodes + [along[0] for along in placed.window.nodes]) * mesh.spacing
-    )
+    offsets = from_axis(support, mesh.origin + (nodes + _first(placed.window)) * mesh.spacing)
     radii, cell = np.linalg.norm(offsets, axis=1, keepdims=True), min(mesh.spacing)
     around, on_axis = radii[:, 0] >= HUB * cell, radii[:, 0] <= TOLERANCE * cell
     normals = offsets[around] / radii[around]
@@ -111,6 +137,4 @@ def _pin(index: int, support: Support, placed: Placed, nodes: np.ndarray) -> lis
             f"{placed.name}: pin = true takes in too few nodes to hold the part in every radial direction; "
             f"give it a radius of at least a cell, {max(mesh.spacing):.6g}"
         )
-    if not (support.stiffness or support.fixed_axes):
-        parts += [Holds.of(index, nodes, np.array(direction)) for direction in support.directions(mesh.dim)]
     return parts

@@ -9,7 +9,7 @@ from parbuck.grid.blocks import width
 from parbuck.grid.packed import PackedSpace
 from parbuck.grid.space import Space
 from parbuck.linalg.operators.operator import Operator
-from parbuck.linalg.operators.packed import PackedOperator
+from parbuck.linalg.operators.packed import on_part
 from parbuck.linalg.system import LinearSystem
 
 
@@ -33,7 +33,7 @@ class Packed:
 
     def __init__(self, whole: Pencil, B: LinearSystem):
         assert isinstance(B.space, PackedSpace)
-        self.space, self.A, self.B = B.space, PackedOperator(whole.A, B.space), B
+        self.space, self.A, self.B = B.space, on_part(whole.A, B.space), B
         self.trace = whole.trace
 
 

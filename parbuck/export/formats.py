@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from parbuck.export.labels import unit_of
 from parbuck.export.vti import write_vti
 from parbuck.geometry.imposed import imposed
 from parbuck.problem import Problem, parse_problem
+from parbuck.problem.whole import whole_cells, whole_mesh
 from parbuck.report.pictures.design import MOST_CELLS, draw_design, smooth_surface, thinned
+from parbuck.report.pictures.whole import whole_design
 from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
 from parbuck.storage.inputs import require_no_input
@@ -52,21 +55,27 @@ def export(
     require_no_input([out], problem.inputs if problem else {})
     dim = len(design.shape)
     spacing = problem.mesh.spacing if problem else design.spacing or (1.0,) * dim
+    whole, mesh_of_all = whole_design(design, problem), problem and whole_mesh(problem.mesh)
+    if problem and ending in (".npy", ".png", ".vti"):
+        density = whole_cells(problem.mesh, density)
     if ending == ".npy":
         with atomic.replacing(out) as temporary, temporary.open("wb") as file:
             np.save(file, density)
     elif ending == ".png":
-        draw_design(out, density, thinned(design.shape, spacing, MOST_CELLS[dim])[1], smooth_surface(design))
+        draw_design(out, density, thinned(design.shape, spacing, MOST_CELLS[dim])[1], smooth_surface(whole))
     elif ending == ".vti":
-        write_vti(out, design, density, problem.mesh.origin if problem else design.origin[:dim], spacing)
+        write_vti(out, whole, density, mesh_of_all.origin if mesh_of_all else design.origin[:dim], spacing)
     elif ending == ".inp":
         assert problem is not None
         warnings += _write_deck(out, density, design, problem, factors, mesh, dialect or "calculix")
     else:
         from parbuck.export.shape_files import write_shape
+        from parbuck.shape.conditions.whole import whole_solid
 
         shape = design.stored(density).shape(usable)
-        frame = Frame.of_mesh(problem.mesh) if problem else Frame.of(design.origin, spacing)
+        if problem:
+            shape = replace(shape, closed=whole_solid(shape.closed, problem.mesh))
+        frame = Frame.of_mesh(mesh_of_all) if mesh_of_all else Frame.of(design.origin, spacing)
         title = problem.title if problem else None
         warnings += shape.warnings + write_shape(
             out, shape.closed, frame, title or "", unit or unit_of(usable)

@@ -19,6 +19,8 @@ class Cells(NamedTuple):
     solid: Mask
     material: Mask  # neither void nor padding
     stiffness: Field  # the modulus over `material.young`
+    masses: Field | float  # the density over `material.density`
+    expansions: Field | float
     whole: int  # how many cells, over all ranks, a volume fraction of 1 stands for
 
 
@@ -31,6 +33,10 @@ def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: T
         if not whole:
             raise InputError("domain.body is thinner than the cells: none has its centre in it; refine them")
     solid, material, stiffness = np.zeros_like(inside), inside.copy(), np.ones(inside.shape)
+    masses: Field | float = 1.0
+    expansions: Field | float = problem.material.expansion or 0.0
+    if any(own.density or own.expansion is not None for own in problem.solid):
+        masses, expansions = (np.full(inside.shape, own) for own in (masses, expansions))
     for name, region in problem.regions("void"):
         material &= ~_region_cells(name, region, window, total)
     for name, region in problem.regions("solid"):
@@ -38,14 +44,16 @@ def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: T
         if problem.domain.body and total_of(total, owned(cells).sum()) == [0]:
             raise InputError(f"{name} lies outside domain.body; {advice(region, window.mesh)}")
         solid |= cells
-        stiffness[cells] = (region.young or problem.material.young) / problem.material.young
+        stiffness[cells], *others = problem.material.within(region)
+        if isinstance(masses, np.ndarray) and isinstance(expansions, np.ndarray):
+            masses[cells], expansions[cells] = others
     material |= solid
     material_cells, solid_cells = total_of(total, owned(material).sum(), owned(solid).sum())
     if not material_cells:
         raise InputError("[[void]] covers the whole domain, so no design cell is left")
     if problem.optimize and material_cells == solid_cells:
         raise InputError("[[solid]] and [[void]] cover the whole domain, so no design cell is left")
-    return Cells(solid, material, stiffness, whole)
+    return Cells(solid, material, stiffness, masses, expansions, whole)
 
 
 def shape_cells(name: str, shape: Stl | Body, window: Window, total: Total) -> Mask:
@@ -58,6 +66,8 @@ def shape_cells(name: str, shape: Stl | Body, window: Window, total: Total) -> M
 def _region_cells(name: str, region: Region, window: Window, total: Total) -> np.ndarray:
     selection = Selection.of(name, region, window, total)
     cells = selection.cells()
+    for part in region.parts[1:]:
+        cells = cells | Selection.of(name, part, window, total).cells()
     if total_of(total, owned(cells).sum()) == [0]:
         if selection.box.is_flat:
             raise InputError(f"{name} is empty: a plane holds no cell, so give ranges [low, high]")

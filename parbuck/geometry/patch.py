@@ -62,6 +62,14 @@ class Site(Protocol):
         """The material in the region, for tractions of this degree. Raises InputError if there is none."""
         ...
 
+    def gripped(self) -> Patch:
+        """The same, on points that are each one rank's alone, for the region's mean motion."""
+        ...
+
+    def touches(self, axis: int, end: int) -> bool:
+        """Whether that material reaches a face of the domain, at so many cells along an axis."""
+        ...
+
     def surface(self) -> Patch:
         """The faces of the domain and the walls of voids that lie in the region, with their normals."""
         ...

@@ -12,8 +12,7 @@ from parbuck.geometry.patch import Patch, joined
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.selection import Selection
 from parbuck.geometry.window import Total, Window, total_of, touching
-from parbuck.problem.loads import axis_of
-from parbuck.problem.regions import Region
+from parbuck.problem.regions import Region, axis_of
 
 
 def from_axis(region: Region, places: Numbers) -> Numbers:
@@ -43,10 +42,12 @@ class Placed:
     selection: Selection
     room: Mask  # the window's cells that are neither void nor padding
     total: Total
+    others: tuple[Selection, ...]  # of the region's further `parts`, for its nodes and its material
 
     @classmethod
     def of(cls, name: str, region: Region, window: Window, room: Mask, total: Total) -> "Placed":
-        return cls(name, region, Selection.of(name, region, window, total), room, total)
+        first, *others = (Selection.of(name, own, window, total) for own in region.parts)
+        return cls(name, region, first, room, total, tuple(others))
 
     @property
     def window(self) -> Window:
@@ -54,13 +55,14 @@ class Placed:
 
     def nodes(self) -> Mask:
         """The nodes that a support holds. Raises InputError if none is on material."""
-        nodes = self.selection.nodes(self.room)
+        nodes = np.any([own.nodes(self.room) for own in (self.selection, *self.others)], axis=0)
         if total_of(self.total, (nodes & touching(self.room)).sum()) == [0]:
             raise self._misplaced(self.selection.nodes(self._domain()))
         return nodes
 
     def material(self, degree: int = 0) -> Patch:
-        patch = self._patch(quadrature.in_material(self.selection, self.room, degree + 1))
+        rules = [quadrature.in_material(own, self.room, degree + 1) for own in (self.selection, *self.others)]
+        patch = self._patch(joined(rules, self.window.mesh.dim))
         if not patch.sum(patch.weights) > 0:
             raise self._misplaced(quadrature.in_material(self.selection, self._domain(), 1)[1])
         return patch
@@ -70,8 +72,17 @@ class Placed:
         patch = self.material()
         return self.window.spread(patch.points, patch.shares()[:, None])[0]
 
+    def gripped(self) -> Patch:
+        return self._patch(quadrature.at_nodes(self.window, self.shares()))
+
+    def touches(self, axis: int, end: int) -> bool:
+        return total_of(self.total, np.count_nonzero(self.gripped().points[:, axis] == end)) != [0]
+
     def surface(self) -> Patch:
-        mesh, faces = self.window.mesh, list(quadrature.on_surface(self.selection, self.room))
+        mesh = self.window.mesh
+        faces = [
+            face for own in (self.selection, *self.others) for face in quadrature.on_surface(own, self.room)
+        ]
         rules = [(points, own * mesh.cell_volume / mesh.spacing[axis]) for axis, _, (points, own) in faces]
         normals = [
             np.outer(np.full(len(rule[1]), sense), np.eye(mesh.dim)[axis]) for axis, sense, rule in faces

@@ -111,6 +111,8 @@ def on_surface(selection: Selection, material: Mask) -> Iterator[tuple[int, int,
             pieces = [(~taken, list(whole.intervals))]
             pieces += [(taken, rest) for rest in _around(own, whole.intervals)]
         for sense, faces in ((1, below & ~above), (-1, above & ~below)):
+            if (axis, side := int(sense > 0)) in window.mesh.symmetries:  # the part goes on there
+                faces &= np.ix_(*window.nodes)[axis] != side * window.mesh.design_cells[axis]
             for chosen, intervals in pieces:
                 rules = [_along(window, k, interval, 1) for k, interval in enumerate(intervals)]
                 rules[axis] = np.arange(window.shape[axis]), window.nodes[axis], np.ones(window.shape[axis])

@@ -3,6 +3,7 @@
 Nothing here depends on how the grid is split. Every function is collective.
 """
 
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from parbuck.arrays import Field, Mask
-from parbuck.conditions.rigid import Restraints, free_motions
+from parbuck.conditions.rigid import Demand, free_motions
 from parbuck.grid.grid import Grid
 
 FAR = 1 << 40
@@ -74,10 +75,13 @@ def corner_counts(grid: Grid, nodes: Mask) -> NDArray[np.int8]:
     return np.sum([shifted(ghosted, corner) for corner in np.ndindex((2,) * grid.dim)], axis=0, dtype=np.int8)
 
 
-def missing_supports(grid: Grid, body: Mask, restraints: Restraints) -> Mask | None:
-    """None if the supports on a body stop all its rigid motions; otherwise the nodes that would stop one."""
-    corner = [s.start for s in grid.box]
-    if not (free := free_motions(restraints.on(grid.nodes_of(body)).shifted(corner), grid.total)):
+def missing_supports(grid: Grid, body: Mask, demands: Sequence[Demand]) -> Mask | None:
+    """None if the supports on a body hold it; else the nodes that would stop one of its rigid motions."""
+    corner, own = [s.start for s in grid.box], grid.nodes_of(body)
+    for restraints, allowed in demands:
+        if len(free := free_motions(restraints.on(own).shifted(corner), grid.total)) > allowed:
+            break
+    else:
         return None
     useful = np.linalg.norm([motion.along(restraints.shifted(corner)) for motion in free], axis=0) > 1e-6
     nodes = np.zeros(grid.shape, bool)
@@ -85,12 +89,12 @@ def missing_supports(grid: Grid, body: Mask, restraints: Restraints) -> Mask | N
     return nodes
 
 
-def loose_nodes(grid: Grid, cells: Mask, nodes: Mask, restraints: Restraints) -> Mask:
+def loose_nodes(grid: Grid, cells: Mask, nodes: Mask, demands: Sequence[Demand]) -> Mask:
     """Those of the marked nodes that lie on no body of `cells` which the supports hold."""
     (labels, count), held = labelled(grid, cells), np.zeros(grid.shape, bool)
     touched = grid.total(np.bincount(labels[corner_counts(grid, nodes) > 0], minlength=count + 1))
     for label in np.flatnonzero(touched[1:]) + 1:
-        if missing_supports(grid, labels == label, restraints) is None:
+        if missing_supports(grid, labels == label, demands) is None:
             held |= labels == label
     return nodes & ~grid.nodes_of(held)
 

@@ -104,6 +104,11 @@ class Space:
         """(dim, *shape): numbers in [-1, 1) for the owned unknowns, the same on any ranks."""
         return noise(self.grid.box, self.grid.dim, seed)
 
+    def places(self, nodes: np.ndarray) -> np.ndarray:
+        """(n, dim): where on the level's lattice some flat, ghosted nodes of a block lie."""
+        indices = np.transpose(np.unravel_index(nodes, self.grid.ghosted))
+        return indices + [own.start - 1 for own in self.grid.box]
+
     def dots(self, x: Block, y: Block) -> Numbers:
         return self.grid.total(algebra.dots(x, y))
 

@@ -17,7 +17,7 @@ from parbuck.jobs.output.designs import Source, read_density
 from parbuck.jobs.output.result import Result, result_of
 from parbuck.jobs.output.summary import AnalysisVerdict, LevelFigures
 from parbuck.physics.buckling import ModeFinder, Modes
-from parbuck.physics.loads import loadings
+from parbuck.physics.loads import mode_loadings
 from parbuck.records import plain
 from parbuck.storage.inputs import require_no_input
 from parbuck.verify.frequencies import lowest_frequencies
@@ -56,7 +56,7 @@ def analyze(
     statics.expect_modes()
     state = statics.solve(density, penalty, TIGHT if level == 1 else None)
     found = [
-        (finder.exact if level == 1 else finder.estimate)(state, own, count) for own in loadings(problem)
+        (finder.exact if level == 1 else finder.estimate)(state, own, count) for own in mode_loadings(problem)
     ]
     if not all(modes.pairs.converged for modes in found):
         raise SolverError(UNCONVERGED)

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from parbuck.arrays import Box, Field
 from parbuck.collective import from_first, on_first, scattered
-from parbuck.conditions.warnings import lone_constant_loads
+from parbuck.conditions.warnings import about_pressures, lone_constant_loads
 from parbuck.errors import InputError, SolverError, Unfit
 from parbuck.geometry.imposed import imposed
 from parbuck.geometry.warnings import about_files
@@ -50,7 +50,9 @@ def analyze_part(
     if problem.solver.method != "petsc":
         options.require_none_pending(comm)
     request = Request(problem.buckling.modes, frequencies or 0, limits, shape_room(comm, problem.mesh.dim))
-    warnings = lone_constant_loads(problem) + on_first(comm, lambda: about_files(problem))
+    warnings = (
+        lone_constant_loads(problem) + about_pressures(problem) + on_first(comm, lambda: about_files(problem))
+    )
     given = from_first(comm, lambda: None if design is None else whole_design(problem, design))
 
     def exported() -> Shape:
@@ -110,7 +112,7 @@ def analyze_part(
             layout, part, _ = cells()
             verdict, collapse = _with_collapse(verdict, layout, part, limits, nonlinear)
             density, box = part.density[part.model.design_cells], part.model.design_box
-            imperfection = point_piece(part.model, collapse.shape[..., 0], 1.0)
+            imperfection = point_piece(collapse.whole[0], collapse.whole[1][..., 0], 1.0)
             timers.carry_over(part.timers.seconds)
         summary = comm.bcast(as_json(verdict, check.figures, check.results, Costs.so_far(comm, timers)))
     return replace(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from parbuck.conditions.warnings import about_supports, lone_constant_loads
+from parbuck.conditions.warnings import about_halves, about_pressures, about_supports, lone_constant_loads
 from parbuck.errors import InputError
 from parbuck.geometry.warnings import about_geometry
 from parbuck.physics.statics import Statics
@@ -32,7 +32,11 @@ def laid_out(problem: Problem, comm: MPI.Comm, depth: int = 1) -> Iterator[Layou
     except InputError as error:
         raise InputError(". ".join([str(error), " ".join(warnings)]) if warnings else str(error)) from None
     with statics:
-        grid, reservations = statics.model.grid, lone_constant_loads(problem)
+        grid, reservations = (
+            statics.model.grid,
+            lone_constant_loads(problem) + about_halves(problem, statics.model.setup.free),
+        )
         material = grid.nodes_of(statics.model.bounds.room)
         warnings += about_supports(problem, statics.model.setup, grid.box, material, grid.total)
+        warnings += about_pressures(problem)
         yield Layout(statics, reservations + warnings, reservations)

@@ -116,11 +116,22 @@ def galerkin(A: Matrix, P: sparse.csr_matrix, coarse: Pattern) -> np.ndarray:
     return entries
 
 
-def add_outer(pattern: Pattern, D: sparse.csr_matrix, blocks: np.ndarray, entries: np.ndarray) -> None:
-    """entries += the sum over D's rows d of (d d') times that row's block. The pattern must hold D'D."""
+def add_outer(
+    pattern: Pattern,
+    D: sparse.csr_matrix,
+    blocks: np.ndarray,
+    entries: np.ndarray,
+    E: sparse.csr_matrix | None = None,
+) -> None:
+    """entries += the sum over the rows d of D and e of E of (d e') times that row's block.
+
+    E has the pattern of D, and is D by default. `pattern` must hold D'D.
+    """
     expect(blocks, (D.shape[0], *entries.shape[1:]), np.float64)
-    rows, order = _rows(D), np.argsort(_row_names(D), kind="stable")
-    call("sparse_outer", described(pattern, entries), rows, order, np.ascontiguousarray(blocks), entries)
+    rows, right = _rows(D), (D if E is None else E.sorted_indices()).data.astype(np.float64, copy=False)
+    expect(right, D.data.shape, np.float64)
+    order, blocks = np.argsort(_row_names(D), kind="stable"), np.ascontiguousarray(blocks)
+    call("sparse_outer", described(pattern, entries), rows, right, order, blocks, entries)
 
 
 def distinct_patterns(D: sparse.csr_matrix) -> sparse.csr_matrix:

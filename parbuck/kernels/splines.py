@@ -135,7 +135,9 @@ def spread(
     call("spread_on_splines", dim, count, points, pieces, functions, columns, out.shape[-1], weights, out)
 
 
-def basis(points: np.ndarray) -> np.ndarray:
-    """(n, 3^dim): the splines of a cell, at such points."""
+def basis(points: np.ndarray, axis: int | None = None) -> np.ndarray:
+    """(n, 3^dim): the splines of a cell at such points; or their slopes along an axis."""
     along = [SPLINES[:, 0] + own * (SPLINES[:, 1] + own * SPLINES[:, 2]) for own in points.T[..., None]]
+    if axis is not None:
+        along[axis] = SPLINES[:, 1] + 2 * points[:, axis, None] * SPLINES[:, 2]
     return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), 3 * a.shape[1]), along)

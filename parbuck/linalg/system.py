@@ -20,8 +20,9 @@ from parbuck.linalg.direct.budget import Use, fits
 from parbuck.linalg.direct.team import Cholesky
 from parbuck.linalg.gram import dependence, orthonormalizer
 from parbuck.linalg.multigrid import Indefinite, Multigrid
+from parbuck.linalg.operators.coupled import Coupled
 from parbuck.linalg.operators.operator import Operator
-from parbuck.linalg.operators.packed import PackedOperator
+from parbuck.linalg.operators.packed import on_part
 from parbuck.linalg.operators.sums import added
 from parbuck.linalg.petsc.shells import Shells
 
@@ -83,7 +84,7 @@ class LinearSystem:
         if self._part is None or self.bottom(1) == 1 or self.settings.method != "multigrid":
             return None
         if self._packed is None and 0 < self._part().unknowns <= FULLEST * self.space.unknowns:
-            self._packed = LinearSystem(PackedOperator(self.operator, self._part()), self._multigrid)
+            self._packed = LinearSystem(on_part(self.operator, self._part()), self._multigrid)
         if self._packed:
             self._packed._doubtful = self._doubtful
         return self._packed
@@ -164,7 +165,7 @@ class LinearSystem:
             b, x: blocks of one shape on `level`. Their ghosts need not be current.
             tolerance: on each column's relative error in the energy norm.
         """
-        if self.settings.method == "petsc" and not self._doubtful:
+        if self.settings.method == "petsc" and not (self._doubtful or isinstance(self.operator, Coupled)):
             with self.cycle(level, x) as cycle:
                 return self._multigrid.plain(level).solve(self.on(level), cycle, b, x, tolerance)
         while not (outcome := self._attempt(b, x, tolerance, level)).converged:

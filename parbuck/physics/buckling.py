@@ -15,7 +15,7 @@ from typing import Generic, NamedTuple, Self
 import numpy as np
 from typing_extensions import TypeVar
 
-from parbuck.arrays import Block, Field, Numbers
+from parbuck.arrays import Field, Numbers
 from parbuck.eigen.lift import Correction
 from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting
 from parbuck.eigen.pencil import Eigenpairs
@@ -37,11 +37,9 @@ BRINK = 0.98  # where K + G0 cannot be solved, constant loads with this share of
 AnyState = TypeVar("AnyState", bound=Equilibrium, default=State)
 
 
-def _buckling_displacement(state: Equilibrium, loading: Loading, overloaded: bool) -> Block:
-    """The column whose stresses make G."""
-    if overloaded:
-        return state.displacement(Loading(loading.case, 0.0))
-    return state.multiplied_displacement(loading)
+def _buckling_loads(loading: Loading, overloaded: bool) -> Loading:
+    """Those whose stresses make G."""
+    return loading.constant if overloaded else loading.multiplied
 
 
 class BucklingPencil(NamedTuple):
@@ -57,9 +55,8 @@ class BucklingPencil(NamedTuple):
     def of(cls, state: Equilibrium, loading: Loading, overloaded: bool = False) -> "BucklingPencil":
         """With the stresses of a state under one loading; if `overloaded`, -G0 against K. Collective."""
         with state.timers("galerkin"):
-            held = state.held(loading.case)
-            A = held.geometric(_buckling_displacement(state, loading, overloaded), -1.0)
-            return cls(A, held.system if overloaded else state.prestressed(loading.case))
+            A, held = state.geometric(_buckling_loads(loading, overloaded), -1.0), state.held(*loading.place)
+            return cls(A, held.system if overloaded else state.prestressed(loading))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +76,7 @@ class Modes(Generic[AnyState]):
 
     @property
     def held(self: "Modes[State]") -> HeldBody:
-        return self.state.held(self.loading.case)
+        return self.state.held(*self.loading.place)
 
     @property
     def factors(self) -> Numbers:
@@ -91,27 +88,28 @@ class Modes(Generic[AnyState]):
         """For `overloaded` modes: the constant loads over their critical size in each."""
         return self.pairs.mu * self.state.units.strain
 
-    def displacement(self) -> Block:
-        """The single column whose stresses buckle the design in these modes."""
-        return _buckling_displacement(self.state, self.loading, self.overloaded)
+    @property
+    def cause(self) -> Loading:
+        """The loads that buckle the design in these modes."""
+        return _buckling_loads(self.loading, self.overloaded)
 
     def pencil(self) -> BucklingPencil:
         """It is not kept, since G on all levels takes as much memory as several modes. Collective."""
         return BucklingPencil.of(self.state, self.loading, self.overloaded)
 
     def first(self, count: int) -> Self:
-        return replace(self, pairs=self.pairs.first(count, self.state.held(self.loading.case).space))
+        return replace(self, pairs=self.pairs.first(count, self.state.held(*self.loading.place).space))
 
     def energies(self: "Modes[State]", column: int | None = None) -> tuple[Field, Field]:
         """phi'K_e phi and -lambda phi'G_e phi in each cell e: the strain energy, and the stresses' work.
 
         Both are (modes, *cells), for all modes or for one, and sum to 1 for each, but for the share of
-        springs and of constant loads. Collective.
+        fittings and of constant loads. Collective.
         """
         state, held, (mu, block, _) = self.state, self.held, self.pairs
         if column is not None:
             block, mu = block[..., column, None].copy(), mu[column, None]
-        work = held.geometric_energy(self.displacement(), block, len(mu))
+        work = held.geometric_energy(state.loaded(self.cause), block, len(mu))
         work *= -state.body.moduli.stress
         work /= np.expand_dims(mu, tuple(range(1, work.ndim)))
         energy = held.strain_energy(block, len(mu))
@@ -151,7 +149,7 @@ class ExactModes:
         pencil, solver = BucklingPencil.of(state, loading), self._solver(loading)
         tolerance = self._settings.eigen_tolerance if rough else None
         # Only a factorization of the fine grid is sure to notice that K + G0 is indefinite.
-        if pencil.B is not state.held(loading.case).system and pencil.B.bottom(1) > 1:
+        if pencil.B is not state.held(*loading.place).system and pencil.B.bottom(1) > 1:
             if modes := self._overloaded(state, loading, 1, 1.0, heartbeat):
                 return modes
             pencil.B.vouch()
@@ -171,7 +169,7 @@ class ExactModes:
         try:
             return Modes(state, loading, search())
         except Indefinite:
-            if pencil.B is state.held(loading.case).system:
+            if pencil.B is state.held(*loading.place).system:
                 raise
         if modes := self._overloaded(state, loading, count, BRINK):
             return modes
@@ -182,7 +180,7 @@ class ExactModes:
         self, state: AnyState, loading: Loading, count: int, least: float, heartbeat: Heartbeat = lambda: None
     ) -> Modes[AnyState]:
         """Those of the constant loads' own `count` lowest modes whose overload is `least` or more."""
-        pencil, solver = BucklingPencil.of(state, loading, True), self._solver(Loading(loading.case, 0.0))
+        pencil, solver = BucklingPencil.of(state, loading, True), self._solver(loading.constant)
         pairs = solver.on_level(pencil, count, 1, self._settings.eigen_tolerance, heartbeat)
         modes = Modes(state, loading, pairs, overloaded=True)
         return modes.first(int(np.count_nonzero(modes.overloads >= least)))

@@ -7,9 +7,11 @@ from parbuck.design.bounds import Bounds
 from parbuck.grid.grid import Grid
 from parbuck.grid.partition import overlap
 from parbuck.physics.bodies.cells import Stock
-from parbuck.physics.bodies.element import element_of
+from parbuck.physics.bodies.element import element_of, swelling_of
+from parbuck.physics.equilibrium import CaseLoads
 from parbuck.physics.loads import Loads
 from parbuck.physics.supports.constraints import Constraints
+from parbuck.physics.supports.held import HeldBody
 from parbuck.physics.units import Units
 from parbuck.problem import Problem
 
@@ -24,11 +26,12 @@ class Model:
             the whole design.
         stock, part_stock: what the steps' bodies are cut from; and a part's, which always has incompatible
             modes.
-        constraints: one for each of the problem's `support_sets`, so the first is that of free vibration.
+        point_masses: at the nodes, where a full cell weighs 1.
+        constraints: one for each of the problem's `holdings`.
     """
 
     def __init__(self, problem: Problem, grid: Grid, levels: int):
-        mesh, cases = problem.mesh, list(enumerate(problem.cases))
+        mesh = problem.mesh
         self.problem, self.grid = problem, grid
         self.design_cells, self.design_box = overlap(grid.box, mesh.design_box)
         self.setup = setup = rasterize(problem, grid.box, grid.total)
@@ -37,20 +40,24 @@ class Model:
         self.units = Units.of(problem, self.loads.unit)
         element = element_of(problem, problem.domain.element == "incompatible")
         self.stock = Stock(
-            grid, element, setup.exists, setup.solid, setup.stiffness, problem.material.void_ratio
+            grid,
+            element,
+            setup.exists,
+            setup.solid,
+            setup.stiffness,
+            problem.material.void_ratio,
+            setup.densities,
+            swelling_of(problem) * setup.expansions,
+            mesh,
         )
+        self.point_masses = setup.masses / (self.units.mass or 1.0)
         self.part_stock = replace(self.stock, element=element_of(problem, incompatible=True))
-        self.constraints = [
-            Constraints(
-                setup.supports.only(tables),
-                [index for index, case in cases if problem.supports_of(case) == tables],
-                grid,
-                levels,
-                mesh.spacing,
-                self.units.stiffness,
-            )
-            for tables in problem.support_sets
-        ]
+        self.constraints = [Constraints(problem, setup, own, grid, levels) for own in problem.holdings]
+
+    def case_loads(self, held: HeldBody, constant: bool) -> CaseLoads:
+        """Collective."""
+        forces = self.loads.block(held.body, held.constraints, constant)
+        return CaseLoads.of(self.problem, self.units, held, forces, constant)
 
     def destroy(self) -> None:
         for constraints in self.constraints:

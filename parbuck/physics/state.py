@@ -1,7 +1,10 @@
 """A body of cells in equilibrium, K u = f, and the derivatives that follow from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from parbuck.arrays import Block, Field, Numbers
 from parbuck.physics.bodies.cells import CellBody
@@ -10,6 +13,7 @@ from parbuck.physics.equilibrium import Displacements, Equilibrium
 from parbuck.physics.loads import Loading, loadings
 from parbuck.physics.model import Model
 from parbuck.physics.supports.held import HeldBody
+from parbuck.physics.supports.relief import field_at
 from parbuck.physics.units import Units
 from parbuck.problem import Problem
 from parbuck.timers import Timers
@@ -68,7 +72,7 @@ class State(Equilibrium[HeldBody]):
 
     model: Model
     body: CellBody
-    supported: tuple[HeldBody, ...]
+    supported: Sequence[HeldBody]
     displacements: Displacements
     compliances: Numbers
     softest: tuple[Loading, ...]
@@ -107,39 +111,72 @@ class State(Equilibrium[HeldBody]):
         load[grid.owned][..., 0] = weights * held.space.mask.exact[grid.owned]
         size = grid.largest(abs(load)) or 1.0
         held.system.solve(load / size, z, self.problem.solver.tolerance)
-        return size * self.adjoint_gradients(Loading(case), z, 1)[0]
+        return size * self.gauge_gradient(Loading(case), z)
 
-    def strain_energies(self, u: Block) -> Field:
-        """u'K0 u in each cell, for a block with a column for each case: (cases, *cells)."""
-        first, *others = self.supported
-        energies = first.strain_energy(u, len(self.compliances))
-        for held in others:
-            cases = held.constraints.cases
-            energies[cases] = held.strain_energy(u, len(self.compliances))[cases]
-        return energies
+    def strain_energies(self, chosen: Sequence[Loading] | None = None) -> Field:
+        """u'K0 u of the strain in each cell, (cases, *cells): under a loading of each, or under the given."""
+        count = len(self.compliances)
+        if len(self.supported) == 1 and not (
+            chosen or any(map(self.problem.is_strained, self.problem.cases))
+        ):
+            return self.supported[0].strain_energy(self.u, count)
+        each = (
+            self.held(own.case).own_energy(self.loaded(own)) for own in chosen or map(Loading, range(count))
+        )
+        return np.reshape(list(each), (count, *self.density.shape))
 
     def stresses(self, case: str) -> Field:
         """`Body.peak_stresses` in the user's units: the larger of a case's two directions, if it has two."""
         first, *others = (
-            self.body.peak_stresses(self.displacement(own)) for own in loadings(self.model.problem, case)
+            self.body.peak_stresses(u, heat) for u, _, heat in map(self.loaded, loadings(self.problem, case))
         )
         for other in others:
             first = first.clip(min=other)
         return first * self.model.units.stress
 
-    def adjoint_gradients(self, loading: Loading, z: Block, count: int, multiplied: bool = False) -> Field:
-        """d(b'u)/d(density) = z'(f' - K'u), for fixed vectors b = K z.
+    def acceleration(self, loading: Loading) -> Numbers | None:
+        """As `Body.weight` takes it, with the inertia of a free body; None if there is none."""
+        pull, relief = self.model.loads.acceleration(loading), self.factors(loading).relief
+        return (
+            pull
+            if relief is None
+            else field_at(relief, self.body.stock.places) + (0 if pull is None else pull)
+        )
+
+    def nodal_loads(self, loading: Loading) -> Field:
+        """(dim, *nodes): the forces, on fixed nodes too, with the inertia of a free body."""
+        forces, held = self.model.loads.nodal(self.body, loading), self.held(loading.case)
+        if (relief := self.factors(loading).relief) is not None:
+            field = held.space.zeros(1)
+            field[..., 0] = field_at(relief, self.body.stock.places) * held.space.mask.exact
+            forces += held.weighed(field)[self.model.grid.owned][..., 0]
+        return forces
+
+    def adjoint_gradients(self, loading: Loading, z: Block, count: int) -> Field:
+        """d(b'u)/d(density) = z'(f' - K'u), for fixed vectors b = K z that do no work on a rigid motion.
 
         Args:
             z: the adjoints, as the first `count` columns.
-            multiplied: u is `multiplied_displacement(loading)`, and not `displacement(loading)`.
 
         Returns:
             (count, *cells), in the model's units.
         """
-        u = self.multiplied_displacement(loading) if multiplied else self.displacement(loading)
-        gradients = self.held(loading.case).strain_energy(z, count, u)
+        gradients = self.held(loading.case).strain_energy(z, count, self.loaded(loading))
         gradients *= -self.body.moduli.stiffness_slope
-        if (pull := self.model.loads.acceleration(loading, not multiplied)) is not None:
+        if (pull := self.acceleration(loading)) is not None:
             gradients += self.body.weight_gradients(pull, z, count)
+        return gradients
+
+    def gauge_gradient(self, loading: Loading, z: Block) -> Field:
+        """The same for any single b. A free body's displacement also shifts with its centre of mass."""
+        gradient = self.adjoint_gradients(loading, z, 1)[0]
+        if relief := self.held(loading.case).relief:
+            gradient += self.body.inertia_gradients(relief.inertia(z), self.displacement(loading))[0]
+        return gradient
+
+    def geometric_gradients(self, loading: Loading, x: Block, z: Block, count: int) -> Field:
+        """d(x'G x)/d(density) for the first columns of x, with their adjoints z."""
+        gradients = self.held(loading.case, loading.odd).geometric_energy(self.loaded(loading), x, count)
+        gradients *= self.body.moduli.stress_slope
+        gradients += self.adjoint_gradients(loading, z, count)
         return gradients

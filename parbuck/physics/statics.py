@@ -5,7 +5,7 @@ from typing import Self
 
 from mpi4py import MPI
 
-from parbuck.arrays import Block, Field, Mask
+from parbuck.arrays import Field, Mask
 from parbuck.errors import struck_all
 from parbuck.grid.grid import Grid
 from parbuck.grid.petsc.profile import LoggedTimers
@@ -113,11 +113,10 @@ class Statics:
     def _solve(self, body: CellBody, tolerance: float, start: Displacements | None) -> State:
         """The cases that share their constraints are solved as one block."""
         model = self.model
-        supported = tuple(map(HeldBody, [body] * len(model.constraints), model.constraints, self._multigrids))
-
-        def loads(held: HeldBody, constant: bool) -> Block:
-            return model.loads.block(body, held.constraints, constant)
-
-        u, work, softest = solved(model.problem, supported, loads, tolerance, start)
+        supported = [
+            HeldBody(body, constraints, multigrid, model.point_masses)
+            for constraints, multigrid in zip(model.constraints, self._multigrids, strict=True)
+        ]
+        u, work, softest = solved(model.problem, supported, model.case_loads, tolerance, start)
         volume = float(model.grid.total(body.density.sum()) / model.setup.whole_cells)
         return State(model, body, supported, u, work * model.units.compliance, softest, volume)

@@ -1,7 +1,7 @@
 """The validated tables of a problem. No MPI and no PETSc."""
 
 from parbuck.problem.domain import Domain, Material, Padding
-from parbuck.problem.loads import Deflection, Load, Mass, Support
+from parbuck.problem.loads import Deflection, Load, Mass
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.plain import first_difference
 from parbuck.problem.problem import Problem
@@ -9,6 +9,7 @@ from parbuck.problem.reader import examples, load_problem, parse_problem
 from parbuck.problem.regions import Cylinder, Png, Region, Solid, Sphere, Stl, Void
 from parbuck.problem.schedule import Schedule
 from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
+from parbuck.problem.supports import Support
 
 __all__ = [
     "Buckling",

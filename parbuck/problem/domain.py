@@ -1,15 +1,16 @@
 """The [domain] and [material] tables."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from parbuck.problem.mesh import Mesh
-from parbuck.problem.regions import Body
+from parbuck.problem.regions import Body, Solid
 from parbuck.problem.values import (
     MAX_COUNT,
     Flag,
+    Number,
     Positive,
     Small,
     Table,
@@ -152,8 +153,25 @@ class Domain(Table):
         )
 
 
+class Substance(NamedTuple):
+    """The first two are over those of [material]."""
+
+    modulus: float
+    density: float
+    expansion: float
+
+
 class Material(Table):
     young: Positive
     poisson: Annotated[float, BeforeValidator(number(above=-1, below=0.5))]
     void_ratio: Small = 1e-6
     density: Positive | None = None
+    expansion: Number | None = None
+
+    def within(self, solid: Solid | None) -> Substance:
+        """What a [[solid]] is made of, or else the rest of the part."""
+        solid, density = solid or Solid(), self.density or 1.0
+        expansion = (self.expansion or 0.0) if solid.expansion is None else solid.expansion
+        return Substance(
+            (solid.young or self.young) / self.young, (solid.density or density) / density, expansion
+        )

@@ -1,21 +1,25 @@
-"""The tables that hold a part and that act on it."""
+"""The tables that act on a part, and that measure it."""
 
 import math
 import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from parbuck.problem.regions import Region
+from parbuck.arrays import Numbers
+from parbuck.problem.mesh import Mesh
+from parbuck.problem.regions import Attachment, Region, axis_of, require_round
 from parbuck.problem.values import (
     AXES,
     Flag,
-    Letters,
+    Number,
     Positive,
     TableError,
     Text,
     Vector,
+    direction,
     is_list,
     number,
     per_axis,
@@ -27,9 +31,7 @@ AXIAL_TRACE = 0.005  # of a bearing's force: what rounding may leave along a sla
 
 def _direction(value: Any) -> str | tuple[float, ...]:
     if is_list(value):
-        if not any(vector := per_axis(number())(value)):
-            raise ValueError("must not be zero")
-        return vector
+        return direction(value)
     if not isinstance(value, str) or not re.fullmatch(f"[+-]?[{AXES}]", value.strip().lower()):
         raise ValueError("must be an axis, such as 'y' or '-z', or a vector")
     return value.strip().lower()
@@ -39,103 +41,59 @@ def _moment(value: Any) -> float | tuple[float, ...]:
     return per_axis(number())(value) if is_list(value) else number()(value)
 
 
-def axis_of(region: Region) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """A point on the axis of a cylinder or of a disc, and the axis as a unit vector in space."""
-    if region.cylinder:
-        start, end = region.cylinder.start, region.cylinder.end
-        return start, tuple((b - a) / math.dist(start, end) for a, b in zip(start, end, strict=True))
-    assert region.sphere
-    return region.sphere.center, (0.0, 0.0, 1.0)
+def _inertia(value: Any) -> float | tuple[float, ...]:
+    return per_axis(number(least=0))(value) if is_list(value) else number(least=0)(value)
 
 
-def is_round(region: Region, dim: int) -> bool:
-    """Whether a region has an axis, as pins and bearings need."""
-    return not region.invert and bool(region.sphere if dim == 2 else region.cylinder)
-
-
-def require_round(region: Region, key: str, dim: int) -> None:
-    """Raises TableError unless it `is_round`."""
-    if not is_round(region, dim):
-        shape = "sphere = { center, radius }" if dim == 2 else "cylinder = { start, end, radius }"
-        raise TableError(f"{key} = true needs a round region in {dim}D; give {shape}, without invert")
-
-
-class Support(Region):
-    """Holds a region along the letters of `fix`, rigidly or by springs. A `pin` holds it radially."""
-
-    fix: Letters = ""
-    pin: Flag = False
-    stiffness: Positive | None = None
-
-    @model_validator(mode="after")
-    def _holds_something(self) -> Self:
-        if not self.fix and self.stiffness:
-            raise TableError("stiffness needs fix, which names the directions of the springs, such as 'y'")
-        if not (self.fix or self.pin):
-            fault = "empty" if "fix" in self.model_fields_set else "missing"
-            raise TableError(f"fix is {fault}; name the directions to hold, such as 'xy', or give pin = true")
-        return self
-
-    @property
-    def axis(self) -> tuple[float, ...]:
-        return axis_of(self)[1]
-
-    def directions(self, dim: int) -> list[tuple[float, ...]]:
-        """The unit vectors that `fix` stands for. On a pin, which must turn, that is at most its axis."""
-        axes = [AXES.index(letter) for letter in self.fix]
-        if self.pin:
-            return [self.axis] if any(self.axis[axis] for axis in axes) else []
-        return [tuple(float(axis == other) for other in range(dim)) for axis in axes]
-
-    @property
-    def fixed_axes(self) -> list[int]:
-        """The components that are zero at its nodes."""
-        along = [[axis for axis, part in enumerate(vector) if part] for vector in self.directions(3)]
-        return [] if self.stiffness else [axes[0] for axes in along if len(axes) == 1]
-
-    def require_fit(self, dim: int) -> None:
-        """Raises TableError for what cannot work in so many dimensions."""
-        if not self.pin:
-            return
-        require_round(self, "pin", dim)
-        if self.stiffness and not all(self.axis[AXES.index(letter)] for letter in self.fix):
-            raise TableError(
-                "a pin is rigid across its axis, so stiffness can act only along that; leave out pin or "
-                "stiffness, or give the springs a [[support]] of their own"
-            )
-
-
-class Load(Region):
-    """A total `force` and `moment` on a region, a `pressure` on its surfaces, or weight by `gravity`."""
+class Load(Attachment):
+    """A total `force` and `moment` on a region, a `pressure` on its surfaces, or a load on the whole body."""
 
     force: Vector | None = None
     moment: Annotated[float | tuple[float, ...], BeforeValidator(_moment)] | None = None
-    pressure: Annotated[float, BeforeValidator(number())] | None = None
+    pressure: Number | None = None
     gravity: Vector | None = None
+    temperature: Number | None = None
+    inertia_relief: Flag = False
     bearing: Flag = False
+    follows: Flag | None = None
     constant: Flag = False
     case: Text = "default"
     reversible: Flag = False
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        keys = ("force", "moment", "pressure", "gravity")
+        keys = ("force", "moment", "pressure", "gravity", "temperature")
         given = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        given |= {"inertia_relief": True} if self.inertia_relief else {}
         if len(given) != 1 and set(given) != {"force", "moment"}:
             raise TableError(
-                "give either force or gravity or pressure or moment, each in a table of its own; only force "
-                "and moment go together"
+                "give either force or gravity or pressure or moment or temperature or inertia_relief, each "
+                "in a table of its own; only force and moment go together"
             )
         zero = [key for key, value in given.items() if not any(value if is_list(value) else [value])]
         if len(zero) == len(given):
             raise TableError(f"{zero[0]} = {show(given[zero[0]])} is a zero load")
         if self.bearing and not any(self.force or ()):
             raise TableError("bearing = true needs a force")
-        if self.gravity and (self.shape or self.invert or any(span is not None for span in self.spans)):
-            raise TableError("gravity acts on the whole body, so it takes no region")
+        if not self.has_region and (self.is_given or self.at or self.rigid):
+            raise TableError(f"{next(iter(given))} acts on the whole body, so it takes no region")
+        if self.at and self.pressure:
+            raise TableError("at needs a force or a moment; a pressure acts on the surface itself")
+        if self.at and self.bearing:
+            raise TableError("a bearing presses on the wall of its hole, so it takes no at; leave out one")
+        if self.follows is not None and not self.pressure:
+            raise TableError("follows needs a pressure; all other loads keep their direction")
         if not self.case.strip():
             raise TableError("case is empty; give it a name or leave it out")
         return self
+
+    def wrench(self, dim: int, length: float = 1.0) -> Numbers:
+        """The force, and then the moment over a length."""
+        return np.r_[self.force or [0.0] * dim, (np.zeros(2 * dim - 3) + (self.moment or 0.0)) / length]
+
+    @property
+    def has_region(self) -> bool:
+        return not (self.gravity or self.temperature or self.inertia_relief)
 
     def vectors(self) -> Iterator[tuple[str, tuple[float, ...]]]:
         yield from super().vectors()
@@ -144,8 +102,9 @@ class Load(Region):
         if self.gravity:
             yield "gravity", self.gravity
 
-    def require_fit(self, dim: int) -> None:
-        """Raises TableError for what cannot work in so many dimensions."""
+    def require_fit(self, mesh: Mesh) -> None:
+        """Raises TableError for what cannot work on this domain."""
+        dim = mesh.dim
         if (
             self.moment is not None
             and (len(self.moment) if isinstance(self.moment, tuple) else 1) != 2 * dim - 3
@@ -164,10 +123,22 @@ class Load(Region):
                 )
 
 
-class Mass(Region):
-    """A total `mass` that the part carries, spread over a region. It adds no stiffness."""
+class Mass(Attachment):
+    """A total `mass` that the part carries: spread over a region, or as one body with its centre `at`."""
 
     mass: Positive
+    inertia: Annotated[float | tuple[float, ...], BeforeValidator(_inertia)] | None = None
+
+    @property
+    def is_remote(self) -> bool:
+        return self.at is not None or self.inertia is not None
+
+    def require_fit(self, mesh: Mesh) -> None:
+        """Raises TableError for what cannot work on this domain."""
+        moments = self.inertia if isinstance(self.inertia, tuple) else (self.inertia or 0.0,)
+        if self.inertia is not None and len(moments) != 2 * mesh.dim - 3:
+            wanted = "one number in 2D" if mesh.dim == 2 else "a list of 3 numbers in 3D, about x, y and z"
+            raise TableError(f"inertia = {show(self.inertia)} must be {wanted}")
 
 
 class Deflection(Region):
@@ -176,6 +147,7 @@ class Deflection(Region):
     direction: Annotated[str | tuple[float, ...], BeforeValidator(_direction)]
     max: Positive
     case: Text | None = None
+    relative_to: Region | None = None
 
     def unit(self, dim: int) -> tuple[float, ...]:
         """`direction` as a vector of length 1."""

@@ -17,6 +17,8 @@ class Mesh:
     spacing: tuple[float, ...]
     origin: tuple[float, ...]
     thickness: float = 1.0
+    symmetries: tuple[tuple[int, int], ...] = ()
+    """The faces of the domain that are planes of symmetry: each one's axis, and its side as 0 or 1."""
 
     @property
     def dim(self) -> int:

@@ -1,24 +1,29 @@
 """A whole problem: its tables, and the rules that tie them together."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import tomli_w
 from pydantic import BeforeValidator, ValidationError, model_validator
 
+from parbuck.arrays import Numbers
 from parbuck.errors import InputError
+from parbuck.problem.agreement import require_agreement
 from parbuck.problem.domain import Domain, Material
 from parbuck.problem.goals import require_goal, require_means
-from parbuck.problem.loads import Deflection, Load, Mass, Support
+from parbuck.problem.images import images_of, middles_of
+from parbuck.problem.loads import Deflection, Load, Mass
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.messages import REGION_TABLES, describe, table_name
 from parbuck.problem.overrides import apply_overrides
 from parbuck.problem.plain import plain
 from parbuck.problem.regions import Region, Solid, Void
 from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
-from parbuck.problem.values import Table, TableError, Text, is_list, show, suggest
+from parbuck.problem.supports import Holding, Support
+from parbuck.problem.values import Table, Text, is_list, show
 
 # What only the manual strategy obeys. Giving one of the first three makes it the default.
 MANUAL_KEYS = (
@@ -70,7 +75,7 @@ class Problem(Table):
     title: Text | None = None
     domain: Domain
     material: Material
-    support: Annotated[tuple[Support, ...], BeforeValidator(_tables)]
+    support: Annotated[tuple[Support, ...], BeforeValidator(_tables)] = ()
     load: Annotated[tuple[Load, ...], BeforeValidator(_tables)] = ()
     mass: Annotated[tuple[Mass, ...], BeforeValidator(_tables)] = ()
     deflection: Annotated[tuple[Deflection, ...], BeforeValidator(_tables)] = ()
@@ -137,12 +142,17 @@ class Problem(Table):
 
     @property
     def mesh(self) -> Mesh:
-        return self.domain.mesh
+        mesh, planes = self.domain.mesh, [own for own in self.support if own.symmetry]
+        if not planes:
+            return mesh
+        return replace(mesh, symmetries=tuple(sorted((own.across, own.side(mesh)) for own in planes)))
 
     @property
     def cases(self) -> tuple[str, ...]:
-        """The names of the load cases, in order of first appearance."""
-        return tuple(dict.fromkeys(load.case for load in self.load))
+        """The names of the load cases, in order of first appearance. An imposed displacement is a load."""
+        moved = [own.case for own in self.support if own.moves]
+        names = [load.case for load in self.load] + [name for own in moved for name in own or ()]
+        return tuple(dict.fromkeys(names or ["default"] * bool(moved)))
 
     @property
     def stated(self) -> Optimize:
@@ -196,18 +206,69 @@ class Problem(Table):
         """A case's loads: all of them, or only those that are constant, or only those that are not."""
         return [load for load in self.load if load.case == case and constant in (None, load.constant)]
 
+    def has_loads(self, case: str, constant: bool) -> bool:
+        """Whether a case has loads or imposed displacements that are constant; or any that are not."""
+        tables = [own for own in self.loads_of(case) if not own.inertia_relief]
+        moved = [own for index in self.supports_of(case) if (own := self.support[index]).moves]
+        return constant in [own.constant for own in tables] + [own.constant for own in moved]
+
+    def is_strained(self, case: str) -> bool:
+        """Whether heat or an imposed displacement strains the part in a case."""
+        moved = (self.support[index].moves for index in self.supports_of(case))
+        return any(moved) or any(own.temperature for own in self.loads_of(case))
+
+    def is_relieved(self, case: str) -> bool:
+        return any(own.inertia_relief for own in self.loads_of(case))
+
+    def follows(self, load: Load) -> bool:
+        """Whether a load is a pressure that turns with the surface."""
+        return bool(load.pressure) and (self.strategy != "manual" if load.follows is None else load.follows)
+
     def supports_of(self, case: str | None) -> tuple[int, ...]:
         """The indices of the supports that act in a case; for None, in free vibration."""
-        return tuple(range(len(self.support)))
+        return tuple(k for k, own in enumerate(self.support) if own.acts_in(case))
 
     @property
     def support_sets(self) -> list[tuple[int, ...]]:
-        """Each distinct `supports_of`, that of free vibration first."""
-        return list(dict.fromkeys(map(self.supports_of, (None, *self.cases))))
+        """Each distinct `supports_of` a case; without any case, those of free vibration."""
+        return list(dict.fromkeys(map(self.supports_of, self.cases or [None])))
+
+    @property
+    def holdings(self) -> list[Holding]:
+        """Those sets and that of free vibration, for every class of modes."""
+        sets = dict.fromkeys([*self.support_sets, self.supports_of(None)])
+        return [Holding(tables, odd) for odd in self.parities for tables in sets]
+
+    def held_by(self, holding: Holding) -> list[int]:
+        """The indices of the cases that are in equilibrium on it."""
+        return [k for k, case in enumerate(self.cases) if Holding(self.supports_of(case)) == holding]
+
+    def may_move(self, tables: tuple[int, ...]) -> bool:
+        """Whether some supports may leave a rigid motion free: in a free body, or under inertia relief."""
+        cases = [case for case in self.cases if self.supports_of(case) == tables]
+        if self.cases:
+            return all(map(self.is_relieved, cases))
+        return all(self.support[index].symmetry for index in tables)
+
+    @property
+    def middles(self) -> list[int]:
+        """The axes across the design's mirrors in the middle of the domain."""
+        return middles_of(self.design.mirror, self.mesh)
+
+    @property
+    def images(self) -> list[Numbers]:
+        """Its other symmetries, as `images_of` gives them."""
+        return images_of(self.design.mirror, self.design.cyclic, self.mesh)
+
+    @property
+    def parities(self) -> list[tuple[int, ...]]:
+        """For each class of modes, its `Holding.odd`. The symmetric one comes first."""
+        axes = sorted(own.across for own in self.support if own.symmetry)
+        return [odd for count in range(len(axes) + 1) for odd in combinations(axes, count)]
 
     def reversible(self, case: str) -> bool:
         """Whether the loads of a case that are not constant may act in either direction."""
-        return any(load.reversible for load in self.loads_of(case, constant=False))
+        return any(own.reversible for own in self.loads_of(case, constant=False))
 
     def regions(self, *kinds: str) -> Iterator[tuple[str, Any]]:
         """The tables of some kinds ("load", ...), or of all, each with its name for messages."""
@@ -222,56 +283,15 @@ class Problem(Table):
         """
         stated = require_goal(self.optimize, own_limits or bool(self.deflection))
         require_means(stated, self.material, self.cases)
+        if stated.minimize == "compliance" and (case := next(filter(self.is_strained, self.cases), None)):
+            raise InputError(
+                f"optimize.minimize = 'compliance' cannot serve the case {show(case)}: with a temperature or "
+                "an imposed displacement, compliance is no measure of stiffness. Give minimize = 'volume', "
+                "with limits such as a [[deflection]], max_stress or min_buckling"
+            )
         return stated
 
     @model_validator(mode="after")
-    def _regions_fit_the_dimension(self) -> Self:
-        dim = self.domain.dim
-        for name, region in self.regions():
-            if dim == 2 and region.z is not None:
-                raise TableError(f"{name}: z is given, but a 2D domain has no z axis")
-            if dim == 2 and region.stl:
-                raise TableError(f"{name}: stl needs a 3D domain; in 2D use png")
-            if dim == 3 and region.png:
-                raise TableError(f"{name}: png needs a 2D domain; in 3D use stl")
-            for key, vector in region.vectors():
-                if len(vector) != dim:
-                    raise TableError(f"{name}: {key} = {show(vector)} must have {dim} numbers in {dim}D")
-        for name, table in self.regions("support", "load"):
-            try:
-                table.require_fit(dim)
-            except TableError as error:
-                raise TableError(f"{name}: {error}") from None
-        directions = [(f"{name}: fix", support.fix) for name, support in self.regions("support")]
-        directions += [
-            (f"{name}: direction", table.direction)
-            for name, table in self.regions("deflection")
-            if isinstance(table.direction, str)
-        ]
-        for key in ("mirror", "overhang", "extrude", "draw"):
-            directions.append((f"design.{key}", getattr(self.design, key) or ""))
-        for key, axes in directions:
-            if dim == 2 and "z" in axes:
-                raise TableError(f"{key} = {axes!r} names z, but a 2D domain has no z axis")
-        return self
-
-    @model_validator(mode="after")
-    def _loads_are_consistent(self) -> Self:
-        if not self.support:
-            raise TableError("[[support]] is missing")
-        if self.deflection and not self.load:
-            raise TableError("[[deflection]] needs a [[load]] to deflect under")
-        reversible: dict[str, bool] = {}
-        for name, load in self.regions("load"):
-            if load.gravity and self.material.density is None:
-                raise TableError(f"{name}: gravity needs material.density")
-            if not load.constant and reversible.setdefault(load.case, load.reversible) != load.reversible:
-                raise TableError(f"{name}: reversible must be the same for all loads of {show(load.case)}")
-        limits = self.stated.min_buckling
-        named = [("optimize.min_buckling", case) for case in (limits if isinstance(limits, dict) else ())]
-        named += [(name, table.case) for name, table in self.regions("deflection") if table.case is not None]
-        for key, case in named:
-            if case not in self.cases:
-                remedy = suggest(case, self.cases) if self.cases else "add a [[load]]"
-                raise TableError(f"{key}: no load has the case {show(case)}; {remedy}")
+    def _tables_agree(self) -> Self:
+        require_agreement(self)
         return self

@@ -1,7 +1,8 @@
 """The tables that name a region of the domain, and the solids and voids that are made of them."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal, Self
+import math
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -10,6 +11,7 @@ from parbuck.problem.values import (
     File,
     Flag,
     NonNegative,
+    Number,
     Positive,
     Share,
     Table,
@@ -71,7 +73,30 @@ class Cylinder(_Round):
         return self
 
 
-class Stl(Table):
+class Flip(NamedTuple):
+    """A reflection in the plane across an axis."""
+
+    axis: int
+    place: float
+
+
+class FileShape(Table):
+    """In the whole of a symmetric model, it stands for the union of some images, each after some flips."""
+
+    _images: tuple[tuple[Flip, ...], ...] = ((),)
+
+    @property
+    def images(self) -> tuple[tuple[Flip, ...], ...]:
+        return self._images
+
+    def flipped(self, flip: Flip, both: bool) -> Self:
+        """Its image; or with `both`, that and itself."""
+        copy = self.model_copy()
+        copy._images = self._images * both + tuple((*own, flip) for own in self._images)
+        return copy
+
+
+class Stl(FileShape):
     """A closed surface, whose point p lies at scale * p + offset in the domain."""
 
     file: File
@@ -80,7 +105,7 @@ class Stl(Table):
     overlap: Annotated[Literal["inside", "outside"], BeforeValidator(word("inside", "outside"))] = "inside"
 
 
-class Body(Table):
+class Body(FileShape):
     """The closed surface that a domain is fitted to. Its point p lies at scale * p.
 
     `bounds` are the lowest and highest corner in the file. They are measured whenever the file can be read,
@@ -109,7 +134,7 @@ class Body(Table):
         return self
 
 
-class Png(Table):
+class Png(FileShape):
     """A picture stretched over a 2D domain. Pixels darker than `threshold` are inside."""
 
     file: File
@@ -127,6 +152,7 @@ class Region(Table):
     stl: Stl | None = None
     png: Png | None = None
     invert: Flag = False
+    _more: tuple["Region", ...] = ()
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -143,6 +169,22 @@ class Region(Table):
     def spans(self) -> tuple[float | tuple[float, float] | None, ...]:
         return self.x, self.y, self.z
 
+    @property
+    def parts(self) -> tuple["Region", ...]:
+        """Itself; and in the whole of a symmetric model, any others with which it is one."""
+        return self, *self._more
+
+    def united(self, others: Sequence["Region"]) -> Self:
+        """With these as its further `parts`."""
+        copy = self.model_copy()
+        copy._more = tuple(others)
+        return copy
+
+    @property
+    def is_given(self) -> bool:
+        """Whether any key narrows it down from the whole domain."""
+        return bool(self.shape or self.invert or any(span is not None for span in self.spans))
+
     def vectors(self) -> Iterator[tuple[str, tuple[float, ...]]]:
         """The keys that need one entry for each axis of the domain, with their values."""
         if self.sphere:
@@ -154,8 +196,48 @@ class Region(Table):
             yield "stl.offset", self.stl.offset
 
 
+def axis_of(region: Region) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """A point on the axis of a cylinder or of a disc, and the axis as a unit vector in space."""
+    if region.cylinder:
+        start, end = region.cylinder.start, region.cylinder.end
+        return start, tuple((b - a) / math.dist(start, end) for a, b in zip(start, end, strict=True))
+    assert region.sphere
+    return region.sphere.center, (0.0, 0.0, 1.0)
+
+
+def is_round(region: Region, dim: int) -> bool:
+    """Whether a region has an axis, as pins and bearings need."""
+    return not region.invert and bool(region.sphere if dim == 2 else region.cylinder)
+
+
+def require_round(region: Region, key: str, dim: int) -> None:
+    """Raises TableError unless it `is_round`."""
+    if not is_round(region, dim):
+        shape = "sphere = { center, radius }" if dim == 2 else "cylinder = { start, end, radius }"
+        raise TableError(f"{key} = true needs a round region in {dim}D; give {shape}, without invert")
+
+
+class Attachment(Region):
+    """A region on which something acts: evenly, or from the point `at`. A `rigid` one keeps its shape."""
+
+    at: Vector | None = None
+    rigid: Flag = False
+
+    def vectors(self) -> Iterator[tuple[str, tuple[float, ...]]]:
+        yield from super().vectors()
+        if self.at:
+            yield "at", self.at
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether it acts on the region's mean motion alone."""
+        return self.at is not None
+
+
 class Solid(Region):
     young: Positive | None = None
+    density: Positive | None = None
+    expansion: Number | None = None
 
 
 class Void(Region):

@@ -6,18 +6,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ValidationInfo, model_validator
 
+from parbuck.problem.images import Cyclic, Planes
 from parbuck.problem.rules import RULES, AnyAxis, Axis, SignedAxis
 from parbuck.problem.schedule import Schedule, scheduled
 from parbuck.problem.values import (
     Count,
     CountOrZero,
     Flag,
-    Letters,
     Positive,
     Share,
     Small,
     Table,
     TableError,
+    Text,
     count,
     file_path,
     number,
@@ -53,7 +54,8 @@ class Design(Table):
     penalty: Annotated[float | Schedule, BeforeValidator(scheduled(number(least=1)))] = 3.0
     beta: Annotated[float | Schedule | None, BeforeValidator(scheduled(number(above=0)))] = None
     eta: Annotated[float, BeforeValidator(number(least=0, most=1))] = 0.5
-    mirror: Letters = ""
+    mirror: Planes = ""
+    cyclic: Cyclic | None = None
     min_member_size: Positive | None = None
     overhang: SignedAxis | None = None
     extrude: Axis | None = None
@@ -128,6 +130,7 @@ class Optimize(Table):
     max_stress: Annotated[float | dict[str, float], BeforeValidator(_limit_or_limits)] | None = None
     stress_in_solids: Flag = False
     min_frequency: Positive | None = None
+    preload: Text | None = None
     min_collapse: Positive | None = None
     max_mass: Positive | None = None
     strategy: (

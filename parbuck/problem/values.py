@@ -164,6 +164,25 @@ def letters(value: Any) -> str:
     return "".join(axis for axis in AXES if axis in value.lower())
 
 
+def direction(value: Any) -> tuple[float, ...]:
+    if not any(vector := per_axis(number())(value)):
+        raise ValueError("must not be zero")
+    return vector
+
+
+def directions(value: Any) -> str | tuple[tuple[float, ...], ...]:
+    """`letters`, a list of vectors, or a single vector."""
+    if not is_list(value) or all(isinstance(entry, str) for entry in value):
+        try:
+            return letters(value)
+        except ValueError as error:
+            raise ValueError(f"{error}, or be a list of vectors") from None
+    try:
+        return tuple(map(direction, value if all(map(is_list, value)) else [value]))
+    except ValueError as error:
+        raise ValueError(f"each vector {error}") from None
+
+
 def file_path(value: Any, info: ValidationInfo) -> Path:
     """An absolute path; a relative one starts from the `base_dir` of the validation's context."""
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
@@ -178,6 +197,7 @@ def absolute(path: str | Path, base_dir: str | Path = ".") -> Path:
     return Path(os.path.realpath(Path(base_dir, os.path.expanduser(path))))  # noqa: PTH111
 
 
+Number = Annotated[float, BeforeValidator(number())]
 Positive = Annotated[float, BeforeValidator(number(above=0))]
 NonNegative = Annotated[float, BeforeValidator(number(least=0))]
 Share = Annotated[float, BeforeValidator(number(above=0, most=1))]
@@ -187,5 +207,5 @@ CountOrZero = Annotated[int, BeforeValidator(count(0))]
 Vector = Annotated[tuple[float, ...], BeforeValidator(per_axis(number()))]
 Flag = Annotated[bool, BeforeValidator(flag)]
 Text = Annotated[str, BeforeValidator(text)]
-Letters = Annotated[str, BeforeValidator(letters)]
+Directions = Annotated[str | tuple[tuple[float, ...], ...], BeforeValidator(directions)]
 File = Annotated[Path, BeforeValidator(file_path)]

@@ -16,6 +16,7 @@ import numpy as np
 from parbuck.errors import InputError
 from parbuck.geometry.surfaces.surface import Surface, simplified, visible_level
 from parbuck.problem import Problem, load_problem
+from parbuck.problem.whole import whole_cells
 from parbuck.report.charts import history_svgs
 from parbuck.report.drawing.render import AZIMUTH, ELEVATION, LIGHT, STEEL, png_bytes, render
 from parbuck.report.pictures.cavities import cavities_of
@@ -30,6 +31,7 @@ from parbuck.report.pictures.design import (
 )
 from parbuck.report.pictures.modes import DECADES, energy_colours, mode_pngs
 from parbuck.report.pictures.results import case_pictures, out_of_plane_png
+from parbuck.report.pictures.whole import whole_design
 from parbuck.report.setup.picture import setup_png
 from parbuck.storage import checkpoint
 from parbuck.storage.design_file import DesignFile
@@ -171,14 +173,16 @@ def _path_chart(summary: dict[str, Any]) -> bytes | None:
     return path_svg(summary["nonlinear"], next(limits, None)) if "nonlinear" in summary else None
 
 
-def _from_design(design: DesignFile, modes: int) -> dict[str, Any]:
+def _from_design(stored: DesignFile, modes: int) -> dict[str, Any]:
+    """A collapse and a mode out of the plane need not be symmetric, so a half model shows their half."""
+    design = whole_design(stored)
     box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[len(design.shape)])
-    plate = out_of_plane_png(design) if "out_of_plane_mode" in design.names else None
+    plate = out_of_plane_png(stored) if "out_of_plane_mode" in design.names else None
     density = design.read(box)
     return _views(density, spacing, smooth_surface(design)) | {
         "cavities": cavities_of(density, spacing, design.origin),
         "plate": plate,
-        "collapse": collapse_pngs(design),
+        "collapse": collapse_pngs(stored),
         "results": list(case_pictures(design)),
         "modes": list(mode_pngs(design, range(1, modes + 1))),
     }
@@ -198,7 +202,10 @@ def _from_checkpoint(path: Path, problem: Problem | None) -> dict[str, Any]:
         slice(part.start + by, part.stop + by, part.step) for part, by in zip(box, offset, strict=False)
     )
     density = checkpoint.read_field(path, "density", box)
-    return _views(density.reshape(density.shape[-len(shape) :]), spacing) | {"from_checkpoint": True}
+    density = density.reshape(density.shape[-len(shape) :])
+    return _views(whole_cells(problem.mesh, density) if problem else density, spacing) | {
+        "from_checkpoint": True
+    }
 
 
 def _views(density: np.ndarray, spacing: tuple[float, ...], shape: Surface | None = None) -> dict[str, Any]:

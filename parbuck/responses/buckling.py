@@ -11,7 +11,7 @@ from parbuck.eigen.lift import Correction
 from parbuck.eigen.pencil import Eigenpairs
 from parbuck.grid.blocks import padded, width
 from parbuck.physics.buckling import ModeFinder, Modes
-from parbuck.physics.loads import Loading, loadings
+from parbuck.physics.loads import Loading, constant_cases, mode_loadings
 from parbuck.physics.state import State
 from parbuck.problem import Buckling, Problem
 from parbuck.responses.aggregates import AGGREGATES
@@ -67,7 +67,9 @@ class LoadFactors:
         self._adjoints.clear()
 
     def evaluate(self, state: State) -> FactorValues:
-        found = tuple(self._modes(state, loading) for loading in loadings(state.model.problem, self.case))
+        found = tuple(
+            self._modes(state, loading) for loading in mode_loadings(state.model.problem, self.case)
+        )
         rows = self._count if self._settings.aggregate == "bound" else 1
 
         def gradients() -> Field:
@@ -125,42 +127,35 @@ class LoadFactors:
         Returns:
             (count, *cells) or (1, *cells), in the user's units.
         """
-        state, held, moduli, unit = (
-            modes.state,
-            modes.held,
-            modes.state.body.moduli,
-            modes.state.model.units.strain,
-        )
-        constant = Loading(modes.loading.case, 0.0)
-        prestressed = not modes.overloaded and constant.case in state.model.loads.constant_cases
+        state, held, unit, loading = modes.state, modes.held, modes.state.units.strain, modes.loading
+        prestressed = not modes.overloaded and loading.case in constant_cases(state.problem)
         if prestressed and weights is not None:  # each mode weighs the constant loads by its own mu
             return np.tensordot(weights, self.mu_gradients(modes, count), 1)[None]
         with state.timers("adjoint"):
             mu, block, _ = modes.pairs.first(count, held.space)
             z = self._solve_adjoints(modes, block, count, weights)
-        gradients = held.strain_energy(block, count)
-        geometric = held.geometric_energy(modes.displacement(), block, count)
+        gradients = held.stiffness_gradients(block, count)
+        geometric = held.geometric_energy(state.loaded(modes.cause), block, count)
         for gradient, value, form in zip(gradients, mu, geometric, strict=True):
-            gradient *= value * moduli.stiffness_slope
-            gradient += moduli.stress_slope * form
+            gradient *= value
+            gradient += state.body.moduli.stress_slope * form
         del geometric, form
         if weights is not None:
             gradients = np.tensordot(weights, gradients, 1)[None]
-        if modes.overloaded:
-            gradients += state.adjoint_gradients(constant, z, len(gradients))
-        else:
-            gradients += state.adjoint_gradients(modes.loading, z, len(gradients), multiplied=True)
+        gradients += state.adjoint_gradients(modes.cause, z, len(gradients))
         if prestressed:
-            more = moduli.stress_slope * held.geometric_energy(state.displacement(constant), block, count)
-            more += state.adjoint_gradients(constant, z, count)
+            more = state.geometric_gradients(loading.constant, block, z, count)
             gradients += more * np.expand_dims(mu * unit, tuple(range(1, more.ndim)))
         gradients *= -unit
         return gradients
 
     def _solve_adjoints(self, modes: Modes, block: Block, count: int, weights: Numbers | None) -> Block:
         """Equation (6): K z = d(phi'G phi)/du for the first columns of `block`, from the last step's z."""
-        held, system = modes.held, modes.held.system
-        loads = held.adjoint_loads(block, padded(np.ones(count), width(count)))
+        held = modes.state.held(modes.loading.case)
+        system, loads = (
+            held.system,
+            modes.held.adjoint_loads(block, padded(np.ones(count), width(count)), held),
+        )
         if weights is not None:
             column = held.space.empty(1)
             column[..., 0] = loads @ padded(weights, width(count)).astype(loads.dtype)
@@ -174,4 +169,4 @@ class LoadFactors:
         outcome = system.solve(loads, z, system.settings.adjoint_tolerance, level)
         self._adjoints[modes.loading], system.timers.counts["adjoint_cycles"] = z, outcome.iterations
         del loads
-        return held.space.prolonged(z, level)
+        return modes.state.swayed(modes.loading, block, held.space.prolonged(z, level), weights)

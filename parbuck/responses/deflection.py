@@ -24,10 +24,10 @@ class Deflection:
 
         def gradients() -> Field:
             """One adjoint, K z = g, serves all loadings that have the same supports."""
-            load = state.held().space.zeros(1)
+            load = state.supported[0].space.zeros(1)
             load[grid.owned][..., 0] = gauge
             adjoint = cache(lambda held: held.adjoint(load))
-            slopes = (state.adjoint_gradients(own, adjoint(state.held(own.case)), 1)[0] for own in loadings)
+            slopes = (state.gauge_gradient(own, adjoint(state.held(own.case))) for own in loadings)
             return np.array([np.sign(mean) * slope for mean, slope in zip(means, slopes, strict=True)])
 
         return Values(np.abs(means), gradients)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, Numbers
+from parbuck.grid.blocks import padded
 from parbuck.physics.bodies.interpolation import cell_masses
 from parbuck.physics.state import State
-from parbuck.physics.vibration import VibrationFinder, VibrationPencil, frequencies
+from parbuck.physics.vibration import VibrationFinder, Vibrations, lowest_of, preload_of
 from parbuck.responses.aggregates import pnorm
-from parbuck.responses.response import Sense, Values
+from parbuck.responses.response import Values
 
 MODES = 6
 SHARPNESS = 60.0  # a mode that is 5 % higher than the first weighs a twentieth as much
@@ -23,26 +24,45 @@ class Frequency:
         self._finder = finder
 
     def evaluate(self, state: State) -> Values:
-        held, (mu, block, _) = (
-            state.held(),
-            self._finder.estimate(VibrationPencil.of(state), MODES, state.finest),
-        )
-        periods = 1 / frequencies(state.model.units, mu)
+        found = self._finder.find(state, MODES, preload_of(state.problem))
+        periods = np.concatenate([own.periods(state.units) for own in found])
         norm, shares = pnorm(periods, SHARPNESS)
 
         def gradients() -> Field:
-            """d(mu)/d(density) = phi'M'phi - mu phi'K'phi, and a period goes as sqrt(mu)."""
-            slopes = shares * periods / (2 * mu)
-            mass = np.tensordot(slopes, state.body.kinetic_energy(block, len(mu)), 1)
-            stiffness = np.tensordot(slopes * mu, held.strain_energy(block, len(mu)), 1)
-            return (mass * cell_masses(state.density)[1] - stiffness * state.body.moduli.stiffness_slope)[
-                None
-            ]
+            """A period goes as sqrt(mu)."""
+            each = np.split(shares * periods / 2, np.cumsum([len(own.pairs.mu) for own in found]))
+            return np.sum([_gradient(state, *own) for own in zip(found, each, strict=False)], axis=0)[None]
 
-        return Values(np.array([norm]), gradients, reciprocal=True, peaks=periods[:1], stiffness_power=0.5)
+        return Values(
+            np.array([norm]),
+            gradients,
+            reciprocal=True,
+            peaks=periods.max(keepdims=True),
+            stiffness_power=0.5,
+        )
 
     def judged(self, state: State) -> float:
         """The fine grid's own, unless `optimize.verify` is false."""
-        if not state.model.problem.stated.verify:
-            return self.evaluate(state).worst(Sense.MIN)
-        return float(frequencies(state.model.units, self._finder.exact(VibrationPencil.of(state), 1).mu)[0])
+        exact = state.problem.stated.verify
+        return lowest_of(
+            state.units, self._finder.find(state, 1 if exact else MODES, preload_of(state.problem), exact), 1
+        )[0]
+
+
+def _gradient(state: State, modes: Vibrations, weights: Numbers) -> Field:
+    """Of the weighted sum of log(mu), where d(mu)/d(density) = phi'M'phi - mu phi'(K + G0)'phi."""
+    held, (mu, block, _), count = state.held(*modes.place), modes.pairs, len(weights)
+    gradient = (
+        np.tensordot(weights / mu, state.body.kinetic_energy(block, count), 1) * cell_masses(state.density)[1]
+    )
+    gradient -= np.tensordot(weights, held.stiffness_gradients(block, count), 1)
+    if preload := modes.preload:
+        static, weights = state.held(preload.case), state.units.strain * weights
+        loads = held.adjoint_loads(block, padded(weights, block.shape[-1]), static)
+        z = state.swayed(
+            preload, block, static.adjoint(loads.sum(axis=-1, keepdims=True, dtype=np.float64)), weights
+        )
+        forms = held.geometric_energy(state.loaded(preload), block, count)
+        gradient -= np.tensordot(weights, forms, 1) * state.body.moduli.stress_slope
+        gradient -= state.adjoint_gradients(preload, z, 1)[0]
+    return gradient

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Block, Field
+from parbuck.arrays import Field
 from parbuck.physics.bodies.cells import CellBody
 from parbuck.physics.bodies.interpolation import RELAXATION
 from parbuck.physics.loads import Loading, distinct_loadings
 from parbuck.physics.state import State
+from parbuck.physics.supports.fittings import Loaded
 from parbuck.responses.response import Values
 
 # The norm's exponent, while the peak is within so many times the limit. A large one follows the peak, but
@@ -19,14 +20,14 @@ NOMINAL, NOTCHES = 6.0, 1.1  # the exponent for a nominal stress; and what is ad
 
 def centre_stresses(state: State, loading: Loading) -> Field:
     """The relaxed von Mises stress at each cell's centre, in the user's units. Collective."""
-    body = state.body
-    return body.von_mises(state.displacement(loading)) * body.stress_weights * state.model.units.stress
+    body, (u, _, heat) = state.body, state.loaded(loading)
+    return body.von_mises(u, heat) * body.stress_weights * state.model.units.stress
 
 
-def von_mises_slopes(body: CellBody, u: Block, shares: Field) -> Field:
+def von_mises_slopes(body: CellBody, loaded: Loaded, shares: Field) -> Field:
     """d/ds of the sum of shares_e sqrt(s_e'V s_e), at the stresses s of a single column: (stress, *cells)."""
-    plain = body.von_mises(u)
-    slopes = np.tensordot(body.element.von_mises, body.stresses(u), 1)
+    plain = body.von_mises(loaded.u, loaded.heat)
+    slopes = np.tensordot(body.element.von_mises, body.stresses(loaded.u, loaded.heat), 1)
     slopes *= np.divide(shares, plain, out=np.zeros(plain.shape), where=plain > 0)
     return slopes
 
@@ -81,7 +82,5 @@ def _gradient(state: State, loading: Loading, measure: _Measure) -> Field:
     own = np.divide(measure.stresses, state.density, out=np.zeros_like(shares), where=state.density > 0)
     body, held = state.body, state.held(loading.case)
     weights = shares * body.stress_weights * state.model.units.stress
-    z = held.adjoint(
-        body.stress_load(held.space, von_mises_slopes(body, state.displacement(loading), weights))
-    )
+    z = held.adjoint(body.stress_load(held.space, von_mises_slopes(body, state.loaded(loading), weights)))
     return RELAXATION * shares * own + state.adjoint_gradients(loading, z, 1)[0]

@@ -18,11 +18,23 @@ class Volume:
     def of_whole(self, model: Model) -> float:
         return self.of_room(model.problem, model.setup.whole_cells)
 
+    def beside(self, problem: Problem, surplus: float) -> float:
+        """What it gains where the solids weigh as much as so many cells more than the material would."""
+        return 0.0
+
+    def offset(self, model: Model) -> float:
+        densities = model.setup.densities
+        return self.beside(
+            model.problem,
+            float(model.grid.total((densities - 1).sum())) if isinstance(densities, np.ndarray) else 0.0,
+        )
+
     def evaluate(self, state: State) -> Values:
         whole = self.of_whole(state.model)
         share = whole / state.model.setup.whole_cells
         return Values(
-            np.array([whole * state.volume_fraction]), lambda: np.full((1, *state.density.shape), share)
+            np.array([whole * state.volume_fraction + self.offset(state.model)]),
+            lambda: np.full((1, *state.density.shape), share),
         )
 
 
@@ -32,9 +44,12 @@ class Mass(Volume):
     def of_room(self, problem: Problem, cells: float) -> float:
         return (problem.material.density or 0.0) * problem.mesh.cell_volume * cells
 
+    def beside(self, problem: Problem, surplus: float) -> float:
+        return self.of_room(problem, surplus)
+
 
 def most_volume(model: Model) -> float | None:
-    """The largest volume fraction that `max_volume` and `max_mass` allow, if either is given."""
+    """The largest volume fraction that `max_volume` and `max_mass` allow, if either is given. Collective."""
     stated = model.problem.stated
-    by_mass = stated.max_mass and stated.max_mass / Mass().of_whole(model)
+    by_mass = stated.max_mass and max(stated.max_mass - Mass().offset(model), 1e-300) / Mass().of_whole(model)
     return min(filter(None, (stated.max_volume, by_mass)), default=None)

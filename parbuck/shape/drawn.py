@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 
 import numpy as np
 from manifold3d import CrossSection, Manifold
@@ -29,6 +31,10 @@ FINE_PIXEL = 0.5  # In cells. Smaller pixels sample a smooth outline; larger one
 
 def drawn(region: Region, mesh: Mesh) -> Closed:
     """The region, within the domain. Its round walls become polygons that lie just outside it."""
+    return reduce(add, (_part(own, mesh) for own in region.parts))
+
+
+def _part(region: Region, mesh: Mesh) -> Closed:
     extent = booleans.box(Extent.from_spans(mesh, region.spans).intervals)
     if region.shape is None:
         return booleans.box(Extent.whole(mesh).intervals) - extent if region.invert else extent

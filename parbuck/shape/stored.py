@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 from parbuck.arrays import Field
@@ -32,5 +33,8 @@ class Stored(NamedTuple):
             return smooth_shape(self.density, self.is_part, problem)
         cells = self.density.shape
         aspect = problem.mesh.aspect if problem else (1.0,) * len(cells)
-        level = Level.whole(self.level, cells, aspect, 0.6 if self.version == 6 else None, self.version == 5)
+        symmetries = problem.mesh.symmetries if problem else ()
+        if self.version == 5:
+            symmetries = tuple(product(range(len(cells)), (0, 1)))
+        level = Level.whole(self.level, cells, aspect, 0.6 if self.version == 6 else None, symmetries)
         return level_shape(level, Room.of(problem) if problem else Room(cells))

@@ -1,4 +1,4 @@
-"""Better triangles for the same closed surface, by flipping and splitting edges.
+"""Better triangles for the same closed surface, by flipping, splitting and contracting edges.
 
 Side 3 f + k of a surface runs from corner k of face f to the next. Each round changes many edges at once,
 but no two of one face.
@@ -22,6 +22,27 @@ SLIVER = np.radians(179)  # A triangle with a wider angle has no normal to speak
 def without_slivers(surface: Surface, tolerance: float) -> Surface:
     """Removes triangles whose corners are in line. The surface moves by no more than ``tolerance``."""
     return _flipped(surface, tolerance, SLIVER)
+
+
+def without_ledges(surface: Surface, shortest: float) -> Surface:
+    """Contracts shorter edges. A grazing cut leaves such ledges, whose triangles may cross each other."""
+    points, faces = surface.vertices, surface.faces.copy()
+    _, (a, b, _, _) = _edges(surface)
+    (short,), goes_to = (
+        np.nonzero((lengths := norms(points[a] - points[b])) < shortest),
+        np.arange(len(points)),
+    )
+    near = np.flatnonzero(np.isin(faces, np.r_[a[short], b[short]]).any(axis=1))
+    own = faces[near]
+    for edge in short[np.argsort(lengths[short])]:
+        kept, gone = goes_to[a[edge]], goes_to[b[edge]]
+        rings = [np.unique(own[(own == end).any(axis=1)]) for end in (kept, gone)]
+        # With more common neighbours than the two tips, the surface would be pinched.
+        if kept != gone and len(np.intersect1d(*rings)) == 4 < len(np.union1d(*rings)):
+            own[own == gone], goes_to[goes_to == gone] = kept, kept
+            own = own[(own == kept).sum(axis=1) < 2]
+    used, faces = np.unique(np.vstack([np.delete(faces, near, axis=0), own]), return_inverse=True)
+    return Surface(points[used], faces.reshape(-1, 3))
 
 
 def refined(surface: Surface, longest: float, tolerance: float, only_long: bool = False) -> Surface:

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from parbuck.errors import SolverError
 from parbuck.physics.bodies.interpolation import LIGHT
 from parbuck.physics.loads import constant_cases
 from parbuck.physics.plan import Plan
 from parbuck.physics.state import State
-from parbuck.physics.vibration import VibrationFinder, VibrationPencil, frequencies
+from parbuck.physics.vibration import VibrationFinder, lowest_of, preload_of
 from parbuck.problem import Problem
 from parbuck.verify.modes.findings import Findings
 
@@ -23,7 +22,7 @@ class Frequencies(NamedTuple):
 def lowest_frequencies(
     state: State, plan: Plan, count: int, exact: bool, buckling: Findings | None
 ) -> Frequencies:
-    """Those of the unloaded design. A gray design's haze is given no mass, so that no mode of it counts.
+    """A gray design's haze is given no mass, so that no mode of it counts.
 
     Args:
         exact: the fine grid's own, and not those from the plan's level.
@@ -32,12 +31,10 @@ def lowest_frequencies(
     model = state.model
     haze, finder = min(LIGHT, model.grid.largest(state.density) / 2), VibrationFinder(model.problem, plan)
 
-    def solve(count: int, preload: int | None = None) -> list[float]:
-        pencil = VibrationPencil.of(state, haze, preload)
-        pairs = finder.exact(pencil, count) if exact else finder.estimate(pencil, count)
-        return frequencies(model.units, pairs.mu).tolist()
+    def solve(count: int, preload: int | None) -> list[float]:
+        return lowest_of(model.units, finder.find(state, count, preload, exact, haze), count)
 
-    values = solve(count)
+    values = solve(count, preload_of(model.problem))
     return Frequencies(values, about_frequencies(model.problem, values, count, solve, buckling))
 
 
@@ -50,6 +47,8 @@ def about_frequencies(
 ) -> list[str]:
     """Warnings on the `values` that were found of `count`. `solve` finds so many under a case's preload."""
     warnings = []
+    if (preload := problem.stated.preload) is not None and values[:1] == [0.0]:
+        return [f"The constant loads of {preload!r} buckle the part, so its lowest frequency is 0."]
     if len(values) < count:
         warnings.append(
             f"Only {len(values)} of the {count} frequencies exist: no more unknowns have any mass."
@@ -57,11 +56,10 @@ def about_frequencies(
     overloaded = {
         mode.modes.loading.case for mode in (buckling.modes if buckling else ()) if mode.modes.overloaded
     }
-    for case in constant_cases(problem) if values else ():
-        try:
-            loaded = 0.0 if case in overloaded else solve(1, case)[0]
-        except SolverError:  # K + G0 is not definite, or nearly so
-            loaded = 0.0
+    for case in constant_cases(problem) if values and preload is None else ():
+        if problem.supports_of(problem.cases[case]) != problem.supports_of(None):
+            continue
+        loaded = 0.0 if case in overloaded else solve(1, case)[0]
         if abs(loaded / values[0] - 1) >= PRELOAD_SHIFT:
             effect = (
                 f"its lowest is {loaded:.5g}"
@@ -70,6 +68,6 @@ def about_frequencies(
             )
             warnings.append(
                 f"The frequencies are those of the unloaded part, whose lowest is {values[0]:.5g}. Under the "
-                f"constant loads of {problem.cases[case]!r}, {effect}."
+                f"constant loads of {problem.cases[case]!r}, {effect}. optimize.preload would count them."
             )
     return warnings

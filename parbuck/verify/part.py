@@ -6,7 +6,7 @@ import numpy as np
 
 from parbuck.arrays import Field, Mask
 from parbuck.design.bounds import Bounds
-from parbuck.design.mirror import mirrors
+from parbuck.design.mirror import Completion
 from parbuck.design.rules.rule import DETOUR
 from parbuck.grid.cell_sets import (
     body_of,
@@ -34,8 +34,8 @@ class PartMaker:
     def __init__(self, model: Model):
         self.shop, self._has_rules = Shop(model), bool(model.problem.design.rules)
         self._grid, self._bounds = model.grid, Bounds(model.bounds.solid, self.shop.room)
-        self._restraints = model.setup.supports.restraints(model.problem.mesh.spacing)
-        self._mirrors = mirrors(model.grid, model.problem.mesh, model.problem.design.mirror)
+        self._demands = model.setup.demands(model.problem)
+        self._mirrored = Completion(model.grid, model.problem, self._bounds.room)
         self._loaded = model.setup.attached
         self.under_loads = self._carriers(self._loaded & ~self._grid.nodes_of(self._bounds.solid))
         self.bounds = self.shop.bounds(self._bounds.solid | self.under_loads)
@@ -105,7 +105,7 @@ class PartMaker:
         while True:
             cells = self._without_hinges(cells, field)
             body = body_of(grid, cells, seed)
-            supports = missing_supports(grid, body, self._restraints)
+            supports = missing_supports(grid, body, self._demands)
             targets = anchors if supports is None else anchors | room & (corner_counts(grid, supports) > 0)
             if not grid.total((targets & ~body).sum()):
                 return body, supports is None
@@ -115,9 +115,6 @@ class PartMaker:
             if (path := cheapest_path(grid, body, targets & ~body, costs)) is None:
                 return body, supports is None
             cells = cells | self._mirrored(path)
-
-    def _mirrored(self, cells: Mask) -> Mask:
-        return (self._mirrors.forward(1.0 * cells)[0] > 0) & self._bounds.room
 
     def _without_hinges(self, cells: Mask, field: Field) -> Mask:
         """Fills the empty cell of highest value wherever two cells, or two gaps, meet without a face."""

@@ -1,15 +1,19 @@
 """What an engineer reads off a design, whatever its limits. The fields are keys of summary.json."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from parbuck.arrays import Mask
+from parbuck.arrays import Mask, Numbers
+from parbuck.conditions.frame import generators
+from parbuck.geometry.window import Total
 from parbuck.grid.cell_sets import cavities, labelled
 from parbuck.physics.loads import Loading, distinct_loadings
 from parbuck.physics.state import State
 from parbuck.physics.supports.reactions import NodalReactions, nodal_reactions
+from parbuck.problem import Problem
 from parbuck.responses.deflection import Deflection
 from parbuck.responses.response import Sense
 from parbuck.responses.volume import Mass
@@ -29,6 +33,7 @@ class Results:
     deflections: list[float]
     frequencies: list[float] | None
     reactions: dict[str, list[list[float]]]
+    reaction_moments: dict[str, list[Any]]
     bodies: int
     cavities: int
     uncertainty: dict[str, float] | None = None
@@ -42,24 +47,45 @@ def material_cells(state: State) -> Mask:
 
 def support_forces(state: State, loading: Loading) -> NodalReactions:
     """Collective."""
-    loads = state.model.loads.nodal(state.body, loading)
-    return nodal_reactions(state.held(loading.case), state.displacement(loading), loads)
+    return nodal_reactions(state.held(loading.case), state.loaded(loading), state.nodal_loads(loading))
 
 
-def reactions(state: State) -> dict[str, list[list[float]]]:
-    """By case, the force of each [[support]] on the part, under the loads as given. Collective.
+def resultants(
+    problem: Problem,
+    total: Total,
+    centres: Numbers,
+    rows: Callable[[Loading], tuple[np.ndarray, Numbers, Numbers]],
+) -> tuple[dict[str, list[list[float]]], dict[str, list[Any]]]:
+    """By case, the force and the moment of each [[support]] on the part under the loads as given. Collective.
 
-    They are in the user's units, and balance the loads.
+    Args:
+        centres: (supports, dim), about which the moments are. In 2D each is one number.
+        rows: gives this rank's forces (n, dim), after their supports' indices and their places.
     """
-    model, found = state.model, {}
-    for index, case in enumerate(model.problem.cases):
-        rows, forces = (
-            support_forces(state, Loading(index)),
-            np.zeros((len(model.problem.support), model.grid.dim)),
+    dim, forces, moments = problem.mesh.dim, {}, {}
+    for index, case in enumerate(problem.cases):
+        (supports, places, own), sums = rows(Loading(index)), np.zeros((len(centres), 3 * dim - 3))
+        turning = np.einsum("na,kab,nb->nk", own, generators(dim), places - centres[supports])
+        np.add.at(sums, supports, np.c_[own, turning])
+        sums = total(sums)
+        forces[case], moments[case] = (
+            sums[:, :dim].tolist(),
+            (sums[:, 2] if dim == 2 else sums[:, 3:]).tolist(),
         )
-        np.add.at(forces, rows.support, rows.forces)
-        found[case] = (model.grid.total(forces) * model.units.force).tolist()
-    return found
+    return forces, moments
+
+
+def reactions(state: State) -> tuple[dict[str, list[list[float]]], dict[str, list[Any]]]:
+    """The `resultants`, in the user's units. They balance the loads. Collective."""
+    model, mesh = state.model, state.problem.mesh
+    first = np.array([own.start for own in model.grid.box]) - mesh.offset
+
+    def rows(loading: Loading) -> tuple[np.ndarray, Numbers, Numbers]:
+        supports, nodes, forces = support_forces(state, loading)
+        return supports, mesh.origin + (nodes + first) * mesh.spacing, forces * model.units.force
+
+    centres = np.reshape([own.centre for own in model.setup.supports.seats.values()], (-1, mesh.dim))
+    return resultants(state.problem, model.grid.total, centres, rows)
 
 
 def results_of(state: State, found: list[float] | None) -> Results:
@@ -92,7 +118,7 @@ def results_of(state: State, found: list[float] | None) -> Results:
         largest(motions, grid.nodes_of(cells)),
         [Deflection(table).evaluate(state).worst(Sense.MAX) for table in range(len(problem.deflection))],
         found,
-        reactions(state),
+        *reactions(state),
         labelled(grid, cells)[1],
         cavities(grid, cells),
     )

@@ -68,17 +68,18 @@ def load_paths(state: State) -> list[Check]:
 
 
 def stray_tables(model: Model, cells: Mask) -> list[str]:
-    """The gauges and point masses that lie, in part, off the held bodies of some cells. Collective."""
+    """The gauges, masses and joints that lie, in part, off the held bodies of some cells. Collective."""
     problem, setup, grid = model.problem, model.setup, model.grid
     tables = {
         name: own.any(axis=0)
         for (name, _), own in zip(problem.regions("deflection"), setup.gauges, strict=True)
     }
     tables |= {"a [[mass]]": setup.masses > 0} if problem.mass else {}
+    for nodes, grip in setup.grips.values():
+        tables.setdefault(grip.name, np.zeros(grid.shape, bool))[*nodes.T] = True
     if not tables:
         return []
-    restraints = setup.supports.restraints(problem.mesh.spacing)
-    loose = loose_nodes(grid, cells, np.any(list(tables.values()), axis=0), restraints)
+    loose = loose_nodes(grid, cells, np.any(list(tables.values()), axis=0), setup.demands(problem))
     return [name for name, nodes in tables.items() if grid.total((nodes & loose).sum())]
 
 

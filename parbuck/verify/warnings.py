@@ -40,9 +40,10 @@ def about_yielding(findings: Findings) -> list[str]:
         return []
     state = findings.state
     loading = mode.modes.loading
-    u = state.displacement(loading._replace(sign=loading.sign * mode.factor))
+    u, _, heat = state.loaded(loading._replace(sign=loading.sign * mode.factor))
     strain = (
-        state.model.grid.largest(state.body.von_mises(u)[state.density >= 0.5]) * state.model.units.strain
+        state.model.grid.largest(state.body.von_mises(u, heat)[state.density >= 0.5])
+        * state.model.units.strain
     )
     return yielding(mode.factor, strain)
 

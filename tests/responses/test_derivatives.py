@@ -6,6 +6,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from joint_samples import fitted_frame
 from numerics_samples import RANKS, bracket, field_of, finder_of, gray
 from team import on_team
 
@@ -15,7 +16,7 @@ from parbuck.design.bounds import Bounds
 from parbuck.design.chain import Chain, DesignMap
 from parbuck.design.fade import Fade
 from parbuck.design.filter import DensityFilter
-from parbuck.design.mirror import FreeMirror, Mirror
+from parbuck.design.mirror import FreeMirror, ImageMean, Mirror
 from parbuck.design.projection import Projection
 from parbuck.design.rules.draw import Shadow
 from parbuck.design.rules.extrusion import LineMean
@@ -29,7 +30,7 @@ from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.compliance import Compliance
 from parbuck.responses.deflection import Deflection
 from parbuck.responses.frequency import Frequency
-from parbuck.responses.goal import Goal
+from parbuck.responses.goal import Goal, goal_of
 from parbuck.responses.own import OwnResponse
 from parbuck.responses.response import Response
 from parbuck.responses.stress import Stress
@@ -52,6 +53,11 @@ def shadow(s):
     return Shadow(halves, s.model.bounds.free, s.model.bounds.solid)
 
 
+def images(problem):
+    axis = "center=[0.8, 0.4]" if problem.mesh.dim == 2 else "start=[0.8, 0.4, 0], end=[0.8, 0.4, 1]"
+    return problem.updated([f"design.cyclic={{count=5, {axis}}}", "design.mirror={y=0.4}"]).images
+
+
 # Each class, and how to make one for a problem that is laid out as `s`.
 LISTED = {
     Bounds: lambda s: s.model.bounds,
@@ -60,6 +66,9 @@ LISTED = {
     Fade: lambda s: Fade(0.5),
     Mirror: lambda s: Mirror(s.model.grid, s.model.problem.mesh, 0),
     FreeMirror: lambda s: FreeMirror(s.model.grid, s.model.problem.mesh, 0, s.model.bounds.free),
+    ImageMean: lambda s: ImageMean(
+        s.model.grid, s.model.problem.mesh, images(s.model.problem), s.model.bounds.room
+    ),
     LineMean: lambda s: LineMean(Lines(s.model.grid, 0), s.model.bounds.free),
     Opening: lambda s: Opening(Balls(s.model.grid, [4, 2, 3][: s.model.grid.dim]), s.model.bounds),
     Printer: printer,
@@ -123,6 +132,33 @@ def test_gradients_match_differences(kind, dim):
         slopes, differences = on_team(ranks, _slopes, kind, dim)
         assert np.abs(differences).min() > 0
         np.testing.assert_allclose(slopes, differences, rtol=1e-5)
+
+
+def _fitted_slopes(comm, kind, dim):
+    """The same for every response of a problem with joints, arms, heat and a pressure."""
+    tight = {"tolerance": 1e-10, "adjoint_tolerance": 1e-10, "eigen_tolerance": 1e-12}
+    buckling = {"level": 1, "modes": 3, "constrained": 2}
+    with Statics(fitted_frame(dim, kind, (22, 10, 3), solver=tight, buckling=buckling), comm) as statics:
+        model = statics.model
+        subjects = [*goal_of(statics, finder_of(statics), {}).responses, Stress("a", 1e3), Stress("b", 1e3)]
+        x, direction = (field_of(model, gray(model.problem.domain.cells, seed)) for seed in range(2))
+        x, direction = model.bounds.impose(x), (direction - 0.6) * model.bounds.free
+        states = [statics.solve(x + h * direction, 3.0) for h in (STEP, -STEP, 0)]
+        found = {}
+        for number, subject in enumerate(subjects):
+            above, below, here = (subject.evaluate(state) for state in states)
+            slopes = model.grid.total(np.tensordot(here.gradients(), direction, dim))
+            found[number, type(subject).__name__] = slopes, (above.values - below.values) / (2 * STEP)
+        return found
+
+
+@pytest.mark.parametrize("kind", ["held", "free", "half"])
+@pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (2, 3), (3, 2)])
+def test_so_they_do_with_every_kind_of_table(kind, dim, ranks):
+    found = on_team(ranks, _fitted_slopes, kind, dim)
+    assert len(found) == 10
+    for name, (slopes, differences) in found.items():
+        assert np.linalg.norm(slopes - differences) < 1e-4 * np.linalg.norm(differences), name
 
 
 def test_every_map_and_response_is_listed():

@@ -4,6 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from joint_samples import fitted_frame
 from level_samples import capsule, joined, level_of, surfaces_of
 from load_samples import disc, gauge, problem_of, rod
 from team import on_team
@@ -126,6 +127,23 @@ def test_mass_compliance_deflections_frequencies_factors_and_a_callers_own(dim, 
     bars = [([3, 4.5, 2.5], [20, 10.5, 2.5], lower), ([1, 13, 2.5], [20, 10.5, 2.5], 1.1)]
     found = on_team(ranks, _slopes, frame(dim), bars, _all_but_stress, 1 / 3 if dim == 2 else 3 / 4)
     assert len(found) == 7
+    for slopes, differences in found:
+        error = np.linalg.norm(slopes - differences) / np.linalg.norm(differences)
+        assert error < (0.02 if dim == 2 else 0.15)
+
+
+def _stated(seen, goal):
+    return [seen.values(own) for own in goal.responses if not isinstance(own, OwnResponse)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "dim", "ranks"), [("held", 2, 3), ("free", 2, 1), ("half", 2, 2), ("free", 3, 2)]
+)
+def test_so_they_do_with_every_kind_of_table(kind, dim, ranks):
+    problem = fitted_frame(dim, kind, solver={"adjoint_tolerance": 1e-6, "eigen_tolerance": 1e-7})
+    bars = [([3, 4.5, 2.5], [20, 10.5, 2.5], 1.3), ([1, 13, 2.5], [20, 10.5, 2.5], 1.1)]
+    found = on_team(ranks, _slopes, problem, bars, _stated, 1 / 3 if dim == 2 else 3 / 4)
+    assert len(found) == 8
     for slopes, differences in found:
         error = np.linalg.norm(slopes - differences) / np.linalg.norm(differences)
         assert error < (0.02 if dim == 2 else 0.15)

@@ -46,7 +46,7 @@ def solved(comm, problem, buckling=False, part=False):
         return SimpleNamespace(
             gauges=grid.total([np.vdot(weights, u) for weights in model.setup.gauges]),
             compliances=state.compliances,
-            reactions={case: np.array(forces) for case, forces in reactions(state).items()},
+            reactions={case: np.array(forces) for case, forces in reactions(state)[0].items()},
             factors=[modes.factors[0] if len(modes) else np.inf for modes in found],
             cycles=statics.timers.counts["displacement_cycles"],
         )

@@ -9,7 +9,7 @@ import reference
 
 from parbuck.design.chain import Chain
 from parbuck.design.filter import DensityFilter
-from parbuck.design.mirror import mirrors
+from parbuck.design.mirror import symmetries
 from parbuck.design.projection import Projection
 from parbuck.physics.bodies.gray import GrayCells
 from parbuck.physics.buckling import ModeFinder
@@ -113,7 +113,7 @@ def whole_map(model):
     grid, mesh, design = model.grid, model.problem.mesh, model.problem.design
     smoothing = (
         DensityFilter(grid, mesh, design.filter_radius, model.setup),
-        mirrors(grid, mesh, design.mirror),
+        symmetries(grid, model.problem, model.bounds.room),
     )
     return Chain(*smoothing, Projection(design.final_beta, design.eta), model.bounds)
 

@@ -9,7 +9,7 @@ from parbuck.geometry.patch import Site
 class Force(LoadTerm):
     @property
     def stated(self) -> bool:
-        return any(self.table.force or ()) and not self.table.bearing
+        return any(self.table.force or ()) and not (self.table.bearing or self.table.is_remote)
 
     def point_forces(self, site: Site) -> PointForces:
         patch = site.material()

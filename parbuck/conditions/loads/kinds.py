@@ -10,11 +10,12 @@ from parbuck.conditions.loads.force import Force
 from parbuck.conditions.loads.gravity import Gravity
 from parbuck.conditions.loads.moment import Moment
 from parbuck.conditions.loads.pressure import Pressure
+from parbuck.conditions.loads.remote import Remote
 from parbuck.conditions.loads.term import LoadTerm, PointForces
 from parbuck.geometry.patch import Site
 from parbuck.problem import Load
 
-KINDS: list[type[LoadTerm]] = [Force, Bearing, Moment, Pressure, Gravity]
+KINDS: list[type[LoadTerm]] = [Force, Bearing, Moment, Remote, Pressure, Gravity]
 
 
 def terms_of(table: Load) -> list[LoadTerm]:

@@ -16,7 +16,7 @@ class Moment(LoadTerm):
 
     @property
     def stated(self) -> bool:
-        return bool(np.any(self.table.moment or 0))
+        return bool(np.any(self.table.moment or 0)) and not self.table.is_remote
 
     def point_forces(self, site: Site) -> PointForces:
         patch, moment = site.material(degree=1), self.table.moment

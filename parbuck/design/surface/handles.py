@@ -45,7 +45,7 @@ class Handles:
     def pulled(self, gradients: Numbers, demands: Demands | None = None) -> Field:
         """Gradients (count, n) by their moves, as those by a motion that is `Surfaces.shifted`."""
         shares = self._at(self._surfaces.mobile(self._values, demands)) / self._steepness
-        return self._surfaces.motions.pulled(gradients * shares, self.places, self._slopes)
+        return self._surfaces.pulled(gradients * shares, self.places, self._slopes)
 
     def radii(self) -> Field:
         """Under each spline of a motion, about how deep the members are. The thinnest count most."""

@@ -48,7 +48,11 @@ class LevelGrid:
         self._in_cells, self._box = overlap(grid.box, mesh.design_box)
         self.within = _scaled(self._in_cells, k)
         self.own = Lattice(
-            np.array(mesh.design_cells), np.array(mesh.aspect), sizes.fineness, _scaled(self._box, k)
+            np.array(mesh.design_cells),
+            np.array(mesh.aspect),
+            sizes.fineness,
+            _scaled(self._box, k),
+            mesh.symmetries,
         )
         self._wide = sizes.around(self.own)
         self._halo = Exchange(self.comm, self.own.box, self._wide.in_domain.box)

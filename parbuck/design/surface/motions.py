@@ -24,7 +24,7 @@ class Motions:
 
     A point with the normal n moves outwards by their mean, plus n_i (s+ - s-) / 2 for each axis i. So the
     splines can be far wider than a member is thick, and it can still shift sideways or swell, as a whole.
-    Motions keep to the problem's mirrors and its extrusion. All is collective.
+    Motions keep to the problem's `middles` and its extrusion. All is collective.
 
     Args:
         pitch: about the true distance between two coefficients.
@@ -53,7 +53,7 @@ class Motions:
             Exchange(grid.comm, tuple(own), self._near),
         )
         self._mirrors = []
-        for axis in map("xyz".index, design.mirror):
+        for axis in problem.middles:
             image = [
                 *own[:axis],
                 slice(counts[axis] - own[axis].stop, counts[axis] - own[axis].start),

@@ -28,8 +28,8 @@ class LevelRules:
         self._inside, self._room, self._solids = room > -FAR, room > 0, solids
         self._free = (room > 0) & (solids < 0)
         self._mirrors = []
-        for letter in problem.design.mirror:  # a solid that has no twin casts no image
-            mirror = Mirror(grid, levels.mesh, "xyz".index(letter))
+        for axis in problem.middles:  # a solid that has no twin casts no image
+            mirror = Mirror(grid, levels.mesh, axis)
             alike = np.abs(mirror.forward(solids)[0] - solids) < 0.05 * levels.own.spacing.min()
             self._mirrors.append((mirror, alike))
 
@@ -40,7 +40,7 @@ class LevelRules:
 
     def kept(self, values: Field) -> Field:
         design = self._design
-        if not (design.mirror or design.overhang or design.draw or design.extrude):
+        if not (self._mirrors or design.overhang or design.draw or design.extrude):
             return values
         field = self._placed(values, 0.0)
         if design.overhang:

@@ -10,11 +10,13 @@ from parbuck.arrays import Field, Mask, Numbers
 from parbuck.collective import together
 from parbuck.design.surface.level import LevelGrid
 from parbuck.design.surface.motions import Motions
+from parbuck.design.surface.repeats import Repeats
 from parbuck.design.surface.rules import LevelRules
 from parbuck.errors import InputError
 from parbuck.grid.grid import Grid
 from parbuck.problem import Problem
 from parbuck.shape.booleans import Closed
+from parbuck.shape.conditions.materials import surplus
 from parbuck.shape.conditions.zones import zones_of
 from parbuck.shape.level import solid
 from parbuck.shape.level.fairing import Demands, faired
@@ -40,10 +42,11 @@ class Surfaces:
         self.levels = LevelGrid(grid, problem.mesh, self.sizes)
         with together(grid.comm, InputError, OSError):
             self.room = Room.of(problem)
-            self.zones = zones_of(problem, self.room)
+            self.zones, self.surplus = zones_of(problem, self.room), surplus(problem, self.room)
             self.fences = Fences.of(problem, self.room, self.zones, self.levels.own, self.sizes)
         self._rules = LevelRules(self.levels, problem, self.fences)
         self.motions = Motions(grid, problem, self.sizes.smoothing)
+        self.repeats = Repeats(grid, self.levels, problem, self.fences) if problem.images else None
 
     def renewed(self, values: Field) -> Field:
         """The true depths within the surface of any values."""
@@ -68,6 +71,7 @@ class Surfaces:
 
     def kept(self, values: Field, demands: Demands | None = None) -> Field:
         """Brought back within the rules and the fences."""
+        values = self.repeats.mean(values) if self.repeats else values
         return self._fenced(values + self._loose(values, demands) * (self._rules.kept(values) - values))
 
     def _fenced(self, values: Field) -> Field:
@@ -100,7 +104,16 @@ class Surfaces:
     def shifted(self, values: Field, motion: Field, demands: Demands | None = None) -> Field:
         """With the surface moved by one of its `motions`."""
         change = self.motions.change(motion, self.levels.level(values), self.levels.own)
+        change = self.repeats.mean(change) if self.repeats else change
         return self._fenced(values + self.mobile(values, demands) * change)
+
+    def pulled(self, gradients: Numbers, points: Numbers, slopes: Numbers) -> Field:
+        """As `Motions.pulled`, for motions that are `shifted` so."""
+        if not self.repeats:
+            return self.motions.pulled(gradients, points, slopes)
+        return np.sum(
+            [self.motions.pulled(*own) for own in self.repeats.pulled(gradients, points, slopes)], axis=0
+        )
 
     def trimmed(self, values: Field, most: float, fills: bool = False) -> Field:
         """Thinned evenly to this volume fraction, as far as is safe. If it `fills`, it may swell too."""

@@ -10,7 +10,7 @@ from parbuck.eigen.direct.lanczos import refine_block
 from parbuck.eigen.pencil import Eigenpairs, Pencil
 from parbuck.errors import SolverError
 from parbuck.grid.blocks import width
-from parbuck.linalg.operators.operator import add_stencil
+from parbuck.linalg.direct.team import Collected
 
 NARROWEST = 1e-3  # of the largest |mu|: smaller ones are sought in double precision, and with a shift
 REFINED_UP_TO = 200_000  # unknowns; beyond, the blocks would take more memory than L
@@ -129,19 +129,18 @@ class CoarseEigensolver:
         return _complete(reduced, pairs, count, tolerance, trace * self.scale)
 
     def _shifted(
-        self, reduced: Reduced, a: np.ndarray, b: np.ndarray, count: int, tolerance: float, trace: float
+        self, reduced: Reduced, a: Collected, b: Collected, count: int, tolerance: float, trace: float
     ) -> RowPairs | None:
         """With B - s A in place of B, for an s just below 1 / mu_1, the eigenvalues are mu / (1 - s mu).
 
         That bounds the negative ones by 1 / s. And B - s A can be factorized exactly if s is below 1 / mu_1.
-        `a` and `b` are the collected stencils.
         """
         extreme, _ = reduced.largest(1, 1e-3, SHIFTED_RESTARTS, reduced.random(0), magnitude=True)
         self.scale = np.abs(extreme).max(initial=self.scale)
         floor = trace * self.scale
 
         def stable(shift: float) -> bool:
-            return reduced.teammate.factorize(_subtracted(b, shift * a))
+            return reduced.teammate.factorize(b.minus(a, shift))
 
         nothing: RowPairs = np.empty(0), np.empty((0, len(reduced.teammate.tree.pivot_rows)))
         if stable(1 / floor):
@@ -156,13 +155,6 @@ class CoarseEigensolver:
         positive = pairs[0] > 0
         growth = 1 + shift * pairs[0][positive]  # x'B x, where x'(B - s A) x = 1
         return pairs[0][positive] / growth, pairs[1][positive] / np.sqrt(growth)[:, None]
-
-
-def _subtracted(b: np.ndarray, a: np.ndarray) -> np.ndarray:
-    """The stencil b - a."""
-    difference = b.copy()
-    add_stencil(difference, -a)
-    return difference
 
 
 def _bisect(holds: Callable[[float], bool], low: float, high: float) -> float:

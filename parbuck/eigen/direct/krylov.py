@@ -15,7 +15,7 @@ from slepc4py import SLEPc
 
 from parbuck.grid.blocks import width
 from parbuck.grid.petsc import options
-from parbuck.linalg.direct.team import Teammate
+from parbuck.linalg.direct.team import Collected, Teammate
 
 DENSE_UP_TO = 200  # unknowns
 RowPairs = tuple[np.ndarray, np.ndarray]  # eigenvalues, descending, and this teammate's part of their vectors
@@ -24,16 +24,16 @@ RowPairs = tuple[np.ndarray, np.ndarray]  # eigenvalues, descending, and this te
 class Reduced:
     """C on one teammate's pivots. Vectors are rows of arrays. Every method is collective on the team."""
 
-    def __init__(self, teammate: Teammate, stencil: np.ndarray, dtype: DTypeLike, breadth: int = 1):
+    def __init__(self, teammate: Teammate, matrix: Collected, dtype: DTypeLike, breadth: int = 1):
         """
         Args:
-            stencil: A, as `Cholesky.collect` gives it.
+            matrix: A.
             dtype: the precision of the products.
             breadth: the Krylov space has so many times its usual size.
         """
         self._breadth = breadth
         self.teammate, self.dtype, self._rows = teammate, np.dtype(dtype), teammate.tree.pivot_rows
-        self._stencil = stencil.astype(dtype, copy=False)
+        self._matrix = matrix._replace(entries=matrix.entries.astype(dtype, copy=False))
         self._x, self._b = teammate.work(1, dtype), teammate.work(1, dtype)
         self.size = int(teammate.total(len(self._rows)))
         self.products = 0
@@ -53,7 +53,7 @@ class Reduced:
 
     def _reduced(self, fields: np.ndarray, count: int) -> np.ndarray:
         loads = self._b if fields.shape[1] == 1 else self.teammate.work(fields.shape[1], self.dtype)
-        self.teammate.product(self._stencil, fields, loads)
+        self.teammate.product(self._matrix, fields, loads)
         self.teammate.forward(loads)
         self.products += 1
         return loads.take(self._rows, axis=0)[:, :count].T

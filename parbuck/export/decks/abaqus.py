@@ -15,12 +15,12 @@ from parbuck.export.decks.steps import Factors, Steps, lanczos_sizes, loads, unl
 ADVICE = "Its steps are for Abaqus/Standard. Each buckling step seeks the lowest factors from 0 up."
 
 
-def decks(model: DeckModel, loadings: list[DeckLoading], factors: Factors) -> list[Steps]:
+def decks(model: DeckModel, loadings: list[DeckLoading], factors: Factors, vibrates: bool) -> list[Steps]:
     """One deck, whose loads are never scaled."""
-    return [Steps(_steps(model, loadings), ADVICE)]
+    return [Steps(_steps(model, loadings, vibrates), ADVICE)]
 
 
-def _steps(model: DeckModel, loadings: list[DeckLoading]) -> Iterator[str]:
+def _steps(model: DeckModel, loadings: list[DeckLoading], vibrates: bool) -> Iterator[str]:
     modes, preloaded = lanczos_sizes(model)[0], False
     output = ("*OUTPUT, FIELD", "*NODE OUTPUT, NSET=NALL")
     for loading in (own for own in loadings if own.buckles):
@@ -28,7 +28,7 @@ def _steps(model: DeckModel, loadings: list[DeckLoading]) -> Iterator[str]:
             yield from comment(f"{loading.title}: its constant loads, which the next step starts from")
             yield from ("*STEP", "*STATIC", *loads(model, loading.constant), "*END STEP")
         elif preloaded:
-            yield from unloaded()
+            yield from unloaded(model, loading.whole)
         preloaded = loading.constant is not None
         yield from comment(f"{loading.title}: buckling")
         yield from ("*STEP, PERTURBATION", "*BUCKLE, EIGENSOLVER=LANCZOS", f"{modes}, 0.")
@@ -44,6 +44,11 @@ def _steps(model: DeckModel, loadings: list[DeckLoading]) -> Iterator[str]:
         for name in model.gauges:
             yield from (f"*NODE PRINT, NSET={name}", "U")
         yield "*END STEP"
-    if model.problem.material.density:
-        yield from comment("The frequencies of the unloaded part: without NLGEOM, no earlier load counts")
+    if vibrates:
+        preload = next((own for own in loadings if own.case == model.problem.stated.preload), None)
+        if preload and preload.constant:
+            yield from comment(f"{preload.title}: its constant loads, and the frequencies under those")
+            yield from ("*STEP, NLGEOM=YES", "*STATIC", *loads(model, preload.constant), "*END STEP")
+        else:
+            yield from comment("The frequencies of the unloaded part: without NLGEOM, no earlier load counts")
         yield from ("*STEP", "*FREQUENCY", f"{modes}", *output, "U", "*NODE PRINT, FREQUENCY=0", "*END STEP")

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from parbuck.conditions.rigid import Restraints, free_motions
+from parbuck.conditions.rigid import Demand, Restraints, free_motions
 
 
 def cells_at_nodes(cells: np.ndarray) -> np.ndarray:
@@ -16,6 +17,17 @@ def cells_at_nodes(cells: np.ndarray) -> np.ndarray:
     for corner in itertools.product((slice(None, -1), slice(1, None)), repeat=cells.ndim):
         nodes[corner] += cells
     return nodes
+
+
+def demanded_cells(solid: np.ndarray, demands: Sequence[Demand]) -> np.ndarray:
+    """Those that every case's supports hold. A part that may move is its largest body, if that is held."""
+    if not any(own.free for own in demands):
+        return np.all([held_cells(solid, own.restraints) for own in demands], axis=0)
+    labels = ndimage.label(solid)[0]
+    largest = labels == np.bincount(labels[solid]).argmax()
+    return largest & all(
+        len(free_motions(own.on(cells_at_nodes(largest) > 0))) <= free for own, free in demands
+    )
 
 
 def held_cells(solid: np.ndarray, restraints: Restraints) -> np.ndarray:
@@ -31,15 +43,12 @@ def held_cells(solid: np.ndarray, restraints: Restraints) -> np.ndarray:
         for label in loose:
             box = boxes[label - 1]
             around = still[tuple(slice(part.start, part.stop + 1) for part in box)]
-            local = restraints.nodes - [part.start for part in box]
-            near = ((local >= 0) & (local < around.shape)).all(axis=1)
+            local = restraints.shifted([-part.start for part in box])
+            near = ((local.nodes >= 0) & (local.nodes < around.shape)).all(axis=1)
             if around.any() or near.any():
-                nodes, own = (
-                    cells_at_nodes(labels[box] == label) > 0,
-                    (local[near], restraints.directions[near]),
-                )
+                nodes = cells_at_nodes(labels[box] == label) > 0
                 shared = Restraints.of(np.array([around & nodes] * solid.ndim))
-                if not free_motions(Restraints(*map(np.vstack, zip(shared, own, strict=True))).on(nodes)):
+                if not free_motions(Restraints.joined([shared, local.where(near)]).on(nodes)):
                     is_held[label] = True
                     around |= nodes
         if not is_held[loose].any():

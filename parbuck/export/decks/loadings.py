@@ -5,39 +5,67 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 
+import numpy as np
+
 from parbuck.arrays import Numbers
+from parbuck.conditions.fittings.fitting import Factors
 from parbuck.export.decks.model import DeckModel
 
 
 @dataclass(frozen=True, eq=False)
+class StepLoads:
+    """The nodal forces (dim, n) of a `DeckModel`; and how many times each [[load]] and [[support]] acts."""
+
+    forces: Numbers
+    loads: Numbers
+    supports: Numbers
+
+    @classmethod
+    def of(cls, model: DeckModel, case: str, constant: bool) -> StepLoads:
+        factors, problem = Factors(case, 1.0 - constant, 1.0 * constant), model.problem
+        amounts = (
+            np.array([factors.of(own) for own in tables]) for tables in (problem.load, problem.support)
+        )
+        return cls(model.forces(case, constant), *amounts)
+
+    def __add__(self, other: StepLoads) -> StepLoads:
+        return StepLoads(self.forces + other.forces, self.loads + other.loads, self.supports + other.supports)
+
+    def __rmul__(self, times: float) -> StepLoads:
+        return StepLoads(times * self.forces, times * self.loads, times * self.supports)
+
+
+@dataclass(frozen=True, eq=False)
 class DeckLoading:
-    """A case in one direction. The forces are nodal arrays (dim, n) of a `DeckModel`."""
+    """A case in one direction. It `buckles` unless it has only constant loads, which have no factor."""
 
     case: str
     sign: int
-    multiplied: Numbers
-    constant: Numbers | None
+    multiplied: StepLoads
+    constant: StepLoads | None
+    buckles: bool
 
     @property
-    def buckles(self) -> bool:
-        """Whether it has a buckling step: constant loads alone have no factor."""
-        return self.constant is None or bool(self.multiplied.any())
-
-    @property
-    def whole(self) -> Numbers:
-        """All its forces, at their real size."""
-        return self.sign * self.multiplied + (0.0 if self.constant is None else self.constant)
+    def whole(self) -> StepLoads:
+        """All its loads, at their real size."""
+        own = self.sign * self.multiplied
+        return own if self.constant is None else own + self.constant
 
     @property
     def title(self) -> str:
-        return f"Case {json.dumps(self.case)}{', reversed' if self.sign < 0 else ''}"
+        return title_of(self.case, self.sign)
 
 
-def loadings_of(model: DeckModel) -> list[DeckLoading]:
-    """Each case in each of its directions."""
-    loadings = []
-    for case in model.problem.cases:
-        multiplied, constant = model.forces(case, constant=False), model.forces(case, constant=True)
-        for sign in (1, -1) if model.problem.reversible(case) else (1,):
-            loadings.append(DeckLoading(case, sign, multiplied, constant if constant.any() else None))
+def title_of(case: str, sign: float) -> str:
+    return f"Case {json.dumps(case)}{', reversed' if sign < 0 else ''}"
+
+
+def loadings_of(model: DeckModel, tables: tuple[int, ...]) -> list[DeckLoading]:
+    """Each case that has the supports with these indices, in each of its directions."""
+    problem, loadings = model.problem, []
+    for case in (own for own in problem.cases if problem.supports_of(own) == tables):
+        multiplied = StepLoads.of(model, case, False)
+        constant = StepLoads.of(model, case, True) if problem.has_loads(case, True) else None
+        for sign in (1, -1) if problem.reversible(case) else (1,):
+            loadings.append(DeckLoading(case, sign, multiplied, constant, problem.has_loads(case, False)))
     return loadings

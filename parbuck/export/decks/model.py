@@ -2,68 +2,95 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from parbuck.arrays import Mask, Numbers
+from parbuck.conditions.holds import Holds
 from parbuck.conditions.loads.kinds import acceleration
 from parbuck.export.decks.cards import BRICK, card, comment
-from parbuck.export.decks.links import SLACK, Links
+from parbuck.export.decks.links import SLACK, TETRAHEDRON, Links
 from parbuck.problem import Problem
 
 PIN_STIFFNESS = 100.0  # of each link, over that of the stiffest cell
 TALLY_STIFFNESS = 1e3  # over the material's modulus, so that a tally hardly moves
 
 
-def rigid_spring(problem: Problem, stiffness: Numbers) -> float:
-    """The constant of a link that stands for a pin. `stiffness` holds the elements' relative moduli."""
-    mesh = problem.mesh
-    return (
-        PIN_STIFFNESS * problem.material.young * stiffness.max() * mesh.cell_volume / min(mesh.spacing) ** 2
-    )
+class Faces(NamedTuple):
+    """Those on which a pressure acts: indices into the elements, the sides' numbers, and its size."""
+
+    elements: np.ndarray
+    sides: np.ndarray
+    pressures: Numbers
 
 
 @dataclass(frozen=True, eq=False)
 class DeckModel:
-    """A mesh of bricks or of tetrahedra on its supports. A 2D part is one layer, held out of its plane.
+    """A mesh of bricks or of tetrahedra on some supports. A 2D part is one layer, held out of its plane.
 
     Nodes are numbered from 1. A *nodal* array has a value for each of the n nodes in `front`.
 
     Attributes:
         points: (nodes, 3), in the user's coordinates.
-        kind, elements, stiffness: the elements' type, their nodes, and their moduli over the material's.
+        kind, elements, substances: the elements' type, their nodes, and for each a `Substance` as a row.
         front: (n,), the nodes that take supports and loads: in 2D, one side of the layer.
         ties: makes the equations by which other nodes follow those.
         fixed: (dim, n).
-        point_masses, own_masses: nodal. The second is the part's own mass.
-        applied: the forces (dim, n) of a case's constant loads, or of its others, but for the part's weight.
+        holds: each `Holds.nodes` is an index into `front`, as a single column.
+        point_masses, own_masses, all_masses: nodal. The second are those whose weight is not among the
+            `applied` forces, and the third those that inertia acts on. Without a density, it counts as 1.
+        applied: the forces (dim, n) of a case's constant loads, or of its others.
+        pressed: by the index of each pressure that follows its surface. Those are not `applied`.
         supports, gauges: the nodes whose results are printed, by the name of their set.
+        arms: stiff tetrahedra, each as its four nodes and its modulus.
+        drivers: by the index of each support that imposes a displacement, the node that it moves.
     """
 
     problem: Problem
     points: Numbers
     kind: str
     elements: np.ndarray
-    stiffness: Numbers
+    substances: Numbers
     front: np.ndarray
     ties: Callable[[], Iterable[str]]
     fixed: Mask
-    links: Links
+    holds: Holds
     point_masses: Numbers
     own_masses: Numbers
+    all_masses: Numbers
     applied: Callable[[str, bool], Numbers]
+    pressed: dict[int, Faces]
     supports: dict[str, np.ndarray]
     gauges: dict[str, np.ndarray]
+    arms: Sequence[tuple[np.ndarray, float]] = ()
+    drivers: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def dim(self) -> int:
         return len(self.fixed)
 
+    @property
+    def rigid(self) -> float:
+        """The constant of a link that stands for a pin."""
+        mesh, young = self.problem.mesh, self.problem.material.young * self.substances[:, 0].max()
+        return PIN_STIFFNESS * young * mesh.cell_volume / min(mesh.spacing) ** 2
+
+    @cached_property
+    def links(self) -> Links:
+        nodes = self.front[self.holds.nodes[:, 0]]
+        return Links.of(self.problem, self.holds, nodes, self.points[nodes - 1], self.rigid)
+
+    @property
+    def is_heated(self) -> bool:
+        return any(own.temperature for own in self.problem.load)
+
     def forces(self, case: str, constant: bool) -> Numbers:
-        """(dim, n): the `applied` forces, and those on the mesh's own mass.
+        """(dim, n): the `applied` forces, and those on the `own_masses`.
 
         Weight too is nodal, since CalculiX 2.20 can crash on *DLOAD in a series of buckling steps.
         """
@@ -86,27 +113,37 @@ class DeckModel:
 
     def tally_nodes(self, names: Iterable[str]) -> dict[str, int]:
         """For some supports, the first node of a brick of its own, whose other seven are fixed."""
-        first = len(self.points) + 8 * len(self.links.nodes) + 1
+        first = len(self.points) + 4 * len(self.links.nodes) + 1
         return {name: first + 8 * index for index, name in enumerate(names)}
 
     def cards(self, tallies: dict[str, int]) -> Iterator[str]:
         """`tallies` are the `tally_nodes` that join their supports' sets."""
-        numbers, ratios = count(1), np.unique(self.stiffness)
-        centres = np.vstack(
-            [self.links.points, *(self.points[self.supports[name][0] - 1] for name in tallies)]
+        numbers, (substances, parts) = (
+            count(len(self.elements) + 1),
+            np.unique(self.substances, axis=0, return_inverse=True),
         )
-        corners = (centres[:, None] + (BRICK - 0.5) * self.links.edge).reshape(-1, 3)
+        centres = np.reshape([self.points[self.supports[name][0] - 1] for name in tallies], (-1, 3))
+        corners = np.vstack(
+            [
+                (places[:, None] + shape * self.links.edge).reshape(-1, 3)
+                for places, shape in ((self.links.points, TETRAHEDRON), (centres, BRICK - 0.5))
+            ]
+        )
         yield "*NODE" if len(corners) else "*NODE, NSET=NALL"  # some readers take only one such block
         yield from (
             card(number, *point) for number, point in enumerate(np.vstack([self.points, corners]).tolist(), 1)
         )
         yield from ("*NSET, NSET=NALL, GENERATE", card(1, len(self.points), 1)) if len(corners) else ()
-        for part, ratio in enumerate(ratios, 1):
-            yield f"*ELEMENT, TYPE={self.kind}, ELSET=PART{part}"
+        for part in range(len(substances)):
+            yield f"*ELEMENT, TYPE={self.kind}, ELSET=PART{part + 1}"
             yield from (
-                card(next(numbers), *nodes) for nodes in self.elements[self.stiffness == ratio].tolist()
+                card(k + 1, *self.elements[k].tolist()) for k in np.flatnonzero(parts.ravel() == part)
             )
-        yield from self._sections(ratios)
+        yield from self._sections(substances)
+        yield from self._arms(numbers)
+        if self.is_heated:
+            yield from ("*NSET, NSET=HEATED, GENERATE", card(1, len(self.points) + len(corners), 1))
+            yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", "HEATED, 0.")
         yield from self._masses(numbers)
         yield from self.ties()
         boundary = ["NALL, 3, 3"] * (self.dim == 2) + [card(n, k, k) for n, k, _ in self.nodal(self.fixed)]
@@ -118,18 +155,33 @@ class DeckModel:
             yield f"*NSET, NSET={name}"
             yield from (card(*nodes[first : first + 10]) for first in range(0, len(nodes), 10))
 
-    def _sections(self, ratios: np.ndarray) -> Iterator[str]:
-        """The materials of the sets PART1, ..., whose moduli are those `ratios` of the problem's."""
+    def _sections(self, substances: Numbers) -> Iterator[str]:
+        """The materials of the sets PART1, ..."""
         material = self.problem.material
         if self.dim == 2:
             yield from ("*ORIENTATION, NAME=AXES", "1., 0., 0., 0., 1., 0.")
-        for part, ratio in enumerate(ratios, 1):
+        for part, (modulus, density, expansion) in enumerate(substances, 1):
             yield f"*MATERIAL, NAME=MATERIAL{part}"
-            yield from self._elastic(ratio * material.young)
+            yield from self._elastic(modulus * material.young)
             if material.density:
-                yield from ("*DENSITY", card(material.density))
+                yield from ("*DENSITY", card(density * material.density))
+            if self.is_heated:  # a sheet must not push against the hold out of its plane
+                across = expansion * (self.dim == 3 or self.problem.domain.plane == "strain")
+                yield from ("*EXPANSION, TYPE=ORTHO", card(expansion, expansion, across))
             orientation = ", ORIENTATION=AXES" if self.dim == 2 else ""
             yield f"*SOLID SECTION, ELSET=PART{part}, MATERIAL=MATERIAL{part}{orientation}"
+
+    def _arms(self, elements: Iterator[int]) -> Iterator[str]:
+        density = self.problem.material.density
+        if self.arms:
+            yield from comment(
+                "Each arm is a stiff element that turns with its region. Its stress means nothing."
+            )
+        for number, (nodes, young) in enumerate(self.arms, 1):
+            yield from (f"*ELEMENT, TYPE=C3D4, ELSET=ARM{number}", card(next(elements), *nodes))
+            yield from (f"*MATERIAL, NAME=ARM{number}", "*ELASTIC", card(young, 0))
+            yield from ("*DENSITY", card(SLACK * density)) if density else ()
+            yield f"*SOLID SECTION, ELSET=ARM{number}, MATERIAL=ARM{number}"
 
     def _elastic(self, young: float) -> Iterator[str]:
         mesh, poisson, plane = self.problem.mesh, self.problem.material.poisson, self.problem.domain.plane

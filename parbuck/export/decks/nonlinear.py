@@ -8,7 +8,7 @@ from typing import NamedTuple
 from parbuck.arrays import Field
 from parbuck.export.decks.calculix import loads_and_outputs, tallies_for
 from parbuck.export.decks.cards import card, comment
-from parbuck.export.decks.loadings import DeckLoading
+from parbuck.export.decks.loadings import DeckLoading, StepLoads
 from parbuck.export.decks.model import DeckModel
 from parbuck.export.decks.steps import Steps
 
@@ -28,14 +28,14 @@ class DeckPath(NamedTuple):
 def nonlinear_steps(model: DeckModel, loadings: list[DeckLoading], path: DeckPath) -> Steps:
     """The constant loads, and then the others, in a step whose time is their factor."""
     loading = next(own for own in loadings if (own.case, own.sign < 0) == (path.case, path.reversed))
-    constant = 0 * loading.multiplied if loading.constant is None else loading.constant
+    constant = 0.0 * loading.multiplied if loading.constant is None else loading.constant
     last = constant + loading.sign * path.up_to * loading.multiplied
     tallies = tallies_for(model, [constant, last])
 
-    def step(forces: Field, period: float) -> Iterator[str]:
+    def step(given: StepLoads, period: float) -> Iterator[str]:
         longest = period / INCREMENTS
         yield from ("*STEP, NLGEOM, INC=1000", "*STATIC", card(longest, period, SHORTEST * period, longest))
-        yield from (*loads_and_outputs(model, forces, tallies), "*END STEP")
+        yield from (*loads_and_outputs(model, given, tallies), "*END STEP")
 
     def cards() -> Iterator[str]:
         if loading.constant is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -12,7 +12,8 @@ from parbuck.export.decks.cards import comment
 from parbuck.export.decks.loadings import loadings_of
 from parbuck.export.decks.model import DeckModel
 from parbuck.export.decks.nonlinear import DeckPath, nonlinear_steps
-from parbuck.export.decks.steps import Factors
+from parbuck.export.decks.steps import Factors, Steps
+from parbuck.problem import Problem
 from parbuck.storage import atomic
 
 DIALECTS = {"calculix": calculix.decks, "abaqus": abaqus.decks}
@@ -20,7 +21,8 @@ DIALECTS = {"calculix": calculix.decks, "abaqus": abaqus.decks}
 
 def write_decks(
     path: Path,
-    model: DeckModel,
+    problem: Problem,
+    model_on: Callable[[tuple[int, ...]], DeckModel],
     about: str,
     warnings: list[str],
     factors: Factors | None = None,
@@ -30,31 +32,46 @@ def write_decks(
     """Writes `path` and any further decks beside it, as NAME-2.inp, …. Returns all their warnings.
 
     Args:
+        model_on: gives the model on the supports with some indices. Each set of them has decks of its own.
         about, warnings: what there is to say of the model.
         nonlinear: a path whose steps take the place of the linear ones.
     """
-    loadings = loadings_of(model)
-    main, *others = (
-        [nonlinear_steps(model, loadings, nonlinear)]
-        if nonlinear
-        else DIALECTS[dialect](model, loadings, factors or {})
-    )
-    told = [*main.warnings, *warnings]
-    further = [path.with_stem(f"{path.stem}-{number}") for number, _ in enumerate(others, 2)]
-    if further:
-        told.append(
-            "CalculiX 2.20 can take only one buckling step with constant loads in a deck. Run "
-            f"{' and '.join(json.dumps(own.name) for own in further)} too, for the others."
+    vibrating, decks = problem.supports_of(problem.stated.preload), list[tuple[DeckModel, Steps]]()
+    sets = list(dict.fromkeys(problem.support_sets + [vibrating] * problem.stated.about_frequencies))
+    for tables in [problem.supports_of(nonlinear.case)] if nonlinear else sets:
+        loadings, vibrates = loadings_of(model := model_on(tables), tables), tables == vibrating
+        own = (
+            [nonlinear_steps(model, loadings, nonlinear)]
+            if nonlinear
+            else DIALECTS[dialect](
+                model, loadings, factors or {}, vibrates and bool(problem.material.density)
+            )
         )
-    for own, steps, first_lines in [
-        (path, main, told),
-        *((own, steps, steps.warnings) for own, steps in zip(further, others, strict=True)),
-    ]:
-        heading = _heading(model, [*first_lines], f"{about} {steps.advice}")
-        with atomic.replacing(own) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
+        decks += [(model, steps) for steps in own]
+    paths, told = (
+        [path.with_stem(f"{path.stem}-{k}") for k in range(2, len(decks) + 1)],
+        [*decks[0][1].warnings, *warnings],
+    )
+    if paths:
+        reasons = ["Each set of supports has a deck of its own."] * (len(sets) > 1)
+        if len(decks) > len(sets):
+            kinds = " or with a pressure that follows" * bool(decks[0][0].pressed)
+            reasons.append(
+                f"CalculiX 2.20 can take only one buckling step with constant loads{kinds} in a deck."
+            )
+        names = " and ".join(json.dumps(own.name) for own in paths)
+        told.append(f"{' '.join(reasons)} Run {names} too, for the others.")
+    for own_path, (model, steps) in zip([path, *paths], decks, strict=True):
+        heading = _heading(model, told if own_path is path else [*steps.warnings], f"{about} {steps.advice}")
+        with (
+            atomic.replacing(own_path) as temporary,
+            temporary.open("w", encoding="ascii", newline="\n") as file,
+        ):
             file.writelines(line + "\n" for line in chain(heading, model.cards(steps.tallies), steps.cards))
     return told + [
-        f"{own.name}: {text}" for own, steps in zip(further, others, strict=True) for text in steps.warnings
+        f"{own.name}: {text}"
+        for own, (_, steps) in zip(paths, decks[1:], strict=True)
+        for text in steps.warnings
     ]
 
 

@@ -17,7 +17,7 @@ from parbuck.export.tets.simplices import Simplices, volumes
 from parbuck.geometry.surfaces.facets import Indices
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
-from parbuck.shape.triangles import refined
+from parbuck.shape.triangles import refined, without_ledges
 
 SIZE = {2: 1.0, 3: 1.75}  # The longest edge. A quadratic element of that size bends as well as the cells do.
 # How far the boundary may move, to shed small triangles. That can make it cut itself where it is thin, so
@@ -66,7 +66,7 @@ def _outlines(body: Closed) -> tuple[Field, Indices, Indices]:
 
 
 def _shells(body: Closed, size: float, tolerance: float) -> tuple[Field, Indices, Indices]:
-    surface = refined(booleans.boundary(body), size, max(tolerance, 1e-6))
+    surface = refined(without_ledges(booleans.boundary(body), tolerance / 10), size, max(tolerance, 1e-6))
     points, faces = surface.vertices, surface.faces
     sides = (faces.ravel(), np.roll(faces, 1, axis=1).ravel())
     count, shell = sparse.csgraph.connected_components(sparse.coo_matrix((np.ones(faces.size), sides)))

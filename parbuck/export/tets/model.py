@@ -5,7 +5,7 @@ Every table acts on the true surface, through the patches that the analysis of t
 - Forces are shared out by the elements' shape functions. A point mass goes to the nearest nodes.
 - A rigid support holds the nodes on its faces or in its volume.
 - Any other support acts through links, on *twins*: further nodes that follow the material around them.
-- A gauge is one twin, which has its region's mean displacement.
+- A gauge is one twin, which has its region's mean displacement, less that of any reference.
 """
 
 from __future__ import annotations
@@ -17,22 +17,27 @@ import numpy as np
 from scipy import sparse
 
 from parbuck.arrays import Field, Numbers
+from parbuck.conditions.frame import Grip
 from parbuck.conditions.holds import Holds
 from parbuck.conditions.loads.kinds import acceleration
 from parbuck.conditions.rigid import Restraints, free_motions
 from parbuck.export.decks.cards import comment, equation, followers
-from parbuck.export.decks.links import Links
-from parbuck.export.decks.model import DeckModel, rigid_spring
+from parbuck.export.decks.joints import DeckGrip, with_joints
+from parbuck.export.decks.model import DeckModel
 from parbuck.export.frame import Frame
 from parbuck.export.tets.basis import Basis
+from parbuck.export.tets.faces import pressed_faces
 from parbuck.export.tets.mesher import TOLERANCES
 from parbuck.export.tets.simplices import Simplices
+from parbuck.geometry.patch import Patch
 from parbuck.geometry.placed import around_axis, from_axis
 from parbuck.geometry.probes import Probes
 from parbuck.geometry.surfaces.surface import distinct_rows, unit
+from parbuck.problem.supports import Holding
 from parbuck.shape import booleans
 from parbuck.shape.conditions.attachments import attachments
 from parbuck.shape.conditions.mounted import Mounted, seat_of
+from parbuck.shape.conditions.sites import Footprint
 from parbuck.shape.conditions.zones import Kind
 
 POINTS = 2.0  # squares of points to a cell, along each axis. Each square of a support has one link.
@@ -45,22 +50,28 @@ class _Linked(NamedTuple):
     holds: Holds
 
 
-def tet_model(mounted: Mounted, mesh: Simplices) -> DeckModel:
+def tet_model(mounted: Mounted, mesh: Simplices, tables: tuple[int, ...]) -> DeckModel:
     """Its nodal arrays have a value for each node of `mesh`, and then one for each twin.
 
-    A 2D mesh is extruded. Its own nodes are the front, which the others follow, as in the deck of bricks.
+    `tables` are the indices of the supports that act. A 2D mesh is extruded. Its own nodes are the front,
+    which the others follow, as in the deck of bricks.
     """
     problem, dim, count, basis = mounted.problem, mesh.dim, len(mesh.points), Basis(mesh)
     grid, solid = problem.mesh, mesh.extruded() if dim == 2 else mesh
-    stiffness = mounted.materials.moduli[mounted.materials.at(mesh.centroids())]
-    rigid, attached = rigid_spring(problem, stiffness), attachments(mounted, np.full(dim, POINTS))
-    fixed, clamped, links = _supports(mounted, mesh, rigid)
+    materials, attached = mounted.materials, attachments(mounted, np.full(dim, POINTS))
+    substances = np.c_[materials.moduli, materials.densities, materials.expansions][
+        materials.at(mesh.centroids())
+    ]
+    fixed, clamped, links = _supports(mounted, mesh, tables)
 
     def rows(probes: Probes) -> sparse.csr_matrix:
         return probes.weights @ basis.at(probes.points)
 
     gauges = [attached["deflection", k] for k in range(len(problem.deflection))]
-    means = [sparse.csr_matrix(np.linalg.norm(values, axis=1)) @ rows(probes) for probes, values in gauges]
+    means = [
+        sparse.csr_matrix(values @ table.unit(dim)) @ rows(probes)
+        for (probes, values, _), table in zip(gauges, problem.deflection, strict=True)
+    ]
     twins = sparse.vstack(
         [sparse.csr_matrix((0, count)), *(rows(own.probes) for own in links), *means], "csr"
     )
@@ -76,24 +87,37 @@ def tet_model(mounted: Mounted, mesh: Simplices) -> DeckModel:
         dim,
     )
     points = Frame.of_mesh(grid).placed(
-        np.vstack([solid.points, np.pad(twins @ mesh.points, [(0, 0), (0, 3 - dim)])])
+        np.vstack(
+            [
+                solid.points,
+                np.pad(
+                    twins.maximum(0) @ mesh.points / twins.maximum(0).sum(axis=1).A, [(0, 0), (0, 3 - dim)]
+                ),
+            ]
+        )
     )
 
     def nodal(values: np.ndarray) -> np.ndarray:
         return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, len(numbers))])
 
-    masses = [(rows(probes), values) for (kind, _), (probes, values) in attached.items() if kind == "mass"]
+    masses = [(rows(probes), values) for (kind, _), (probes, values, _) in attached.items() if kind == "mass"]
     lumped = sum(
         (np.bincount(np.ravel(own.argmax(axis=1)), values, count) for own, values in masses), np.zeros(count)
     )
 
+    pressed = {
+        index: pressed_faces(mounted, solid, index, count)
+        for index, own in enumerate(problem.load)
+        if problem.follows(own)
+    }
+
     def applied(case: str, constant: bool) -> Numbers:
-        tables, forces = problem.loads_of(case, constant), np.zeros((count, dim))
-        for (kind, index), (probes, values) in attached.items():
-            if kind == "load" and problem.load[index] in tables:
-                forces += rows(probes).T @ values
+        given, forces = problem.loads_of(case, constant), np.zeros((count, dim))
+        for (kind, index), (probes, values, _) in attached.items():
+            if kind == "load" and problem.load[index] in given and not problem.load[index].is_remote:
+                forces += rows(probes).T @ values - (pressed[index][1] if index in pressed else 0.0)
         for own, values in masses:
-            if (pull := acceleration(tables, list((own @ points[:count, :dim]).T))) is not None:
+            if (pull := acceleration(given, list((own @ points[:count, :dim]).T))) is not None:
                 forces += own.T @ (pull * values).T
         return nodal(forces.T)
 
@@ -102,50 +126,84 @@ def tet_model(mounted: Mounted, mesh: Simplices) -> DeckModel:
             yield from followers(1 + (behind := np.arange(count, len(solid.points))), 1 + behind % count)
         yield from _twin_ties(twins, numbers, dim)
 
-    linked, layers = numbers[holds.nodes[:, 0]], np.arange(0, len(solid.points), count)
-    return DeckModel(
+    def gripped(kind: str, index: int) -> DeckGrip:
+        probes, weights, (name, stiffness, _) = (
+            attached.get((f"remote {kind}", index)) or attached[f"rigid {kind}", index]
+        )
+        places, matrix = probes.weights @ probes.points, rows(probes)
+        grip = Grip(
+            name, Patch(grid, places, weights, np.ones(len(weights), bool), lambda sums: sums), stiffness, ()
+        )
+        own, nodes = matrix[:0], _nodes_of(mounted.footprints[kind, index], mesh)
+        if (f"rigid {kind}", index) in attached:
+            probes = attached[f"rigid {kind}", index].probes
+            squares = np.unique(np.floor(probes.weights @ probes.points * POINTS), axis=0, return_index=True)[
+                1
+            ]
+            own = rows(probes)[squares] if nodes is None else sparse.identity(count, format="csr")[nodes]
+        for each in (matrix, own):
+            each.resize(each.shape[0], count + len(numbers))
+        return DeckGrip(grip, matrix, own)
+
+    layers, volumes = (
+        np.arange(0, len(solid.points), count),
+        grid.cell_volume * mesh.consistent_volumes(substances[:, 1]),
+    )
+    model = DeckModel(
         problem,
         points,
         "C3D10",
         solid.elements + 1,
-        np.repeat(stiffness, len(solid.elements) // len(stiffness)),
+        np.repeat(substances, len(solid.elements) // len(substances), axis=0),
         np.r_[1 + np.arange(count), numbers],
         ties,
         nodal(fixed),
-        Links.of(problem, holds, linked, points[linked - 1], rigid),
+        holds._replace(nodes=count + holds.nodes[:, :1]),
         nodal(lumped),
-        nodal((problem.material.density or 0.0) * grid.cell_volume * mesh.consistent_volumes()),
+        nodal((problem.material.density or 0.0) * volumes),
+        nodal((problem.material.density or 1.0) * volumes + lumped),
         applied,
+        {index: faces for index, (faces, _) in pressed.items()},
         {f"SUPPORT{k + 1}": 1 + np.add.outer(layers, nodes).ravel() for k, nodes in clamped.items()},
         {f"GAUGE{k + 1}": numbers[firsts[-1] + k, None] for k in range(len(gauges))},
     )
+    keys = [(key.split()[1], index) for key, index in attached if " " in key]
+    grips = {key: gripped(*key) for key in keys if key[0] != "support" or key[1] in tables}
+    return with_joints(model, grips, mounted.free[Holding(tables)], lambda index: nodal(pressed[index][1].T))
+
+
+def _nodes_of(footprint: Footprint, mesh: Simplices) -> np.ndarray | None:
+    """Those on a region's faces or in its volume; None if they cannot stand for it."""
+    zone = footprint.zone
+    if zone.kind == Kind.SPOTS or footprint.is_sheet:
+        return None
+    near = booleans.contains(zone.grown(by=TOLERANCES[0]), mesh.points)
+    (nodes,) = np.nonzero(
+        near & (np.isin(np.arange(len(near)), mesh.boundary()) | (zone.kind == Kind.VOLUME))
+    )
+    held = Restraints.at(
+        np.repeat(mesh.points[nodes], mesh.dim, 0), np.tile(np.eye(mesh.dim), (len(nodes), 1))
+    )
+    return None if free_motions(held) else nodes
 
 
 def _supports(
-    mounted: Mounted, mesh: Simplices, rigid: float
+    mounted: Mounted, mesh: Simplices, tables: tuple[int, ...]
 ) -> tuple[np.ndarray, dict[int, np.ndarray], list[_Linked]]:
     """The mesh's fixed unknowns (dim, n); the nodes of each support that fixes some; and the others."""
     fixed, clamped, links = np.zeros((mesh.dim, len(mesh.points)), bool), {}, []
-    on_surface = np.isin(np.arange(len(mesh.points)), mesh.boundary())
-    for (kind, index), footprint in mounted.footprints.items():
-        if kind != "support":
+    for index in tables:
+        support, footprint = mounted.problem.support[index], mounted.footprints.get(("support", index))
+        if footprint is None or support.is_remote:
             continue
-        support, zone = mounted.problem.support[index], footprint.zone
-        if support.fixed_axes and not support.pin and zone.kind != Kind.SPOTS and not footprint.is_sheet:
-            near = booleans.contains(zone.grown(by=TOLERANCES[0]), mesh.points)
-            (nodes,) = np.nonzero(near & (on_surface | (zone.kind == Kind.VOLUME)))
-            if not free_motions(
-                Restraints(
-                    np.repeat(mesh.points[nodes], mesh.dim, 0), np.tile(np.eye(mesh.dim), (len(nodes), 1))
-                )
-            ):
-                fixed[np.array(support.fixed_axes)[:, None], nodes], clamped[index] = True, nodes
-                continue
-        links.append(_linked(mounted, index, rigid))
+        if support.fixed_axes and not support.pin and (nodes := _nodes_of(footprint, mesh)) is not None:
+            fixed[np.array(support.fixed_axes)[:, None], nodes], clamped[index] = True, nodes
+        else:
+            links.append(_linked(mounted, index))
     return fixed, clamped, links
 
 
-def _linked(mounted: Mounted, index: int, rigid: float) -> _Linked:
+def _linked(mounted: Mounted, index: int) -> _Linked:
     grid, support, scale = (
         mounted.problem.mesh,
         mounted.problem.support[index],
@@ -170,7 +228,7 @@ def _linked(mounted: Mounted, index: int, rigid: float) -> _Linked:
     for k, own in enumerate(along):
         elastic = support.stiffness and k >= len(along) - len(support.directions(grid.dim))
         springs = (
-            (support.stiffness or 0) * site.footprint.reached * weights / weights.sum() if elastic else rigid
+            (support.stiffness or 0) * site.footprint.reached * weights / weights.sum() if elastic else np.inf
         )
         parts.append(Holds.of(index, twins, own, springs))
     return _Linked(site.probes(points), Holds.joined(parts, grid.dim))

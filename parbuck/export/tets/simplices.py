@@ -48,21 +48,26 @@ class Simplices:
     def centroids(self) -> Field:
         return self.points[self.corners].mean(axis=1)
 
-    def consistent_volumes(self) -> Field:
-        """(n): the integral of each node's shape function."""
+    def consistent_volumes(self, weights: Field | float = 1.0) -> Field:
+        """(n): the integral of each node's shape function, times a weight for each element."""
         shares = np.repeat(INTEGRALS[self.dim], [self.dim + 1, len(EDGES[self.dim])])
         return 1.0 * np.bincount(
-            self.elements.ravel(), np.outer(volumes(self.points, self.corners), shares).ravel()
+            self.elements.ravel(), np.outer(weights * volumes(self.points, self.corners), shares).ravel()
         )
 
     def boundary(self) -> Indices:
         """The nodes (k, 3 or 6) of each face on the boundary: its corners, and then its middles."""
+        return self.outer_faces()[0]
+
+    def outer_faces(self) -> tuple[Indices, Indices, Indices]:
+        """Those, each one's element, and the corner of that which lies opposite."""
         dim, count = self.dim, len(self.elements)
         spans = [(corner,) for corner in range(dim + 1)] + EDGES[dim]
         opposite = [[node for node, span in enumerate(spans) if tip not in span] for tip in range(dim + 1)]
         faces = self.elements[:, opposite].reshape(count * (dim + 1), -1)
         _, index = distinct_rows(np.sort(faces[:, :dim]))
-        return faces[np.bincount(index)[index] == 1]
+        (outer,) = np.nonzero(np.bincount(index)[index] == 1)
+        return faces[outer], outer // (dim + 1), outer % (dim + 1)
 
     def extruded(self) -> Simplices:
         """Three tetrahedra on each triangle, from z = 0 to 1. Node i + k n lies k / 2 above node i."""

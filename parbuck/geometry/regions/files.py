@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -67,7 +68,19 @@ def is_oriented(shape: Stl | Body) -> bool:
 def triangles_of(shape: Stl | Body) -> np.ndarray:
     """(triangle, corner, axis). If the shape `is_oriented`, they point away from the material."""
     solid = solid_of(shape)
-    return placed(shape, solid.shells.vertices)[solid.faces if is_oriented(shape) else solid.all_faces]
+    faces = solid.faces if is_oriented(shape) else solid.all_faces
+    triangles = [points[own] for points, own in _images(shape, solid.shells.vertices, faces)]
+    return triangles[0] if len(triangles) == 1 else np.concatenate(triangles)
+
+
+def _images(
+    shape: Stl | Body, points: np.ndarray, faces: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for flips in shape.images:
+        own = placed(shape, points)
+        for axis, place in flips:
+            own[:, axis] = 2 * place - own[:, axis]
+        yield own, faces[:, ::-1] if len(flips) % 2 else faces
 
 
 def closed_shells(shape: Stl | Body) -> list[Shell]:
@@ -80,5 +93,6 @@ def closed_shells(shape: Stl | Body) -> list[Shell]:
     vertices, faces, starts = solid.shells[:3]
     for shell in solid.order:
         used, own = np.unique(faces[starts[shell] : starts[shell + 1]].ravel(), return_inverse=True)
-        result.append(Shell(placed(shape, vertices[used]), own.reshape(-1, 3), bool(solid.is_cavity[shell])))
+        images = _images(shape, vertices[used], own.reshape(-1, 3))
+        result += [Shell(*image, bool(solid.is_cavity[shell])) for image in images]
     return result

@@ -35,7 +35,10 @@ def read_picture(png: Png) -> np.ndarray:
     dark = brightness < png.threshold
     if not dark.any():
         raise InputError(f"{name} has no pixel darker than threshold = {png.threshold!r}")
-    return dark[::-1].T
+    dark = dark[::-1].T
+    for axis, side in png.images[-1]:  # its flips are at a side of the picture, 0 or 1
+        dark = np.concatenate([np.flip(dark, axis), dark][:: -1 if side else 1], axis)
+    return dark
 
 
 def _brightness(path: Path) -> np.ndarray:

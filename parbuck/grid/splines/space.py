@@ -105,6 +105,9 @@ class SplineSpace(Space):
         values = noise_at([np.arange(self.grid.dim), *self.functions.places.T[..., None]], seed)
         return self.store(values[..., None], self.zeros(1))[self.grid.owned][..., 0]
 
+    def places(self, nodes: np.ndarray) -> np.ndarray:
+        return self.functions.places[np.searchsorted(self.slots, nodes)]
+
     def restrict(self, fine: Block, coarse: Block) -> None:
         shares = np.empty((self.coarser.functions.size, len(fine), fine.shape[-1]), fine.dtype)
         plain_product(self._R[fine.dtype], self.own_values(fine), shares)

@@ -16,19 +16,17 @@ from parbuck.optimizer.strategy import Step
 from parbuck.physics.plan import plan
 from parbuck.problem import Problem
 
-START, STEP = (
-    4.0,
-    0.04,
-)  # seconds that no rank can take from another: start-up and the report; Python in a step
+# Seconds that no rank can take from another: start-up and the report; and Python in a step.
+START, STEP = 4.0, 0.04
 # Seconds for each unknown: a step without modes, a further solve, and a column of modes or adjoints.
 STATIC, SOLVE, COLUMN = 6e-7, 3e-7, 1e-7
 ENTRY = {2: 5e-8, 3: 1e-7}  # for each entry of a Cholesky factor: making it, and the modes of its level
 SEARCH = 8e-7  # for each unknown and column, in a search of the fine grid to the steps' tolerance
 COLD_STEPS = 1.5  # what the first step, which has no warm start, and the last look at the modes add
-SPLINE = {2: 1.2e-5, 3: 4e-5}  # for each unknown of a shape: its statics, or one set of modes or of stresses
+SPLINE = {2: 1.2e-5, 3: 3e-5}  # for each unknown of a shape: its statics, or one set of modes or of stresses
 SERIAL, USUAL_CHECKS = 0.3, 2  # the share of that which rank 0 does alone; and the checks of a run
 USUAL_LOOKS = 2  # at the stresses alone, for each check
-FACET, CHECK_STEPS = 1.6e-5, 3  # for each facet of a surface, in a step; and as how many steps a check counts
+FACET, CHECK_STEPS = 6e-6, 3  # for each facet of a surface, in a step; and as how many steps a check counts
 MOST_TEAM_GAIN = 4.0
 
 
@@ -43,6 +41,7 @@ def estimate(problem: Problem, ranks: int) -> float:
     modes, adjoints = width(buckling.modes), width(buckling.constrained_count) if stated else 0
     each = ENTRY[mesh.dim] * cholesky_entries(coarse) / team
     each += COLUMN * unknowns * ((adjoints if automatic else modes) + adjoints) * (chosen.level > 1)
+    each *= 2 ** len(mesh.symmetries)
     static = STEP + STATIC * unknowns * (1 if len(problem.cases) == 1 else 3)
     every = sum(1 + problem.reversible(case) for case in problem.cases)
     if not stated:
@@ -68,8 +67,9 @@ def shape_seconds(problem: Problem, ranks: int, steps: float, checks: float = US
         n for case, n in every.items() if stated.maximize == "buckling" or problem.buckling_limit(case)
     )
     stresses = sum(bool(stated.stress_limit(case)) for case in problem.cases)
-    work = steps * in_steps * (1 + limited + stresses + stated.about_frequencies)
-    solves = 2 + sum(every.values()) + stated.about_frequencies + USUAL_LOOKS * bool(stresses)
+    classes = 2 ** len(problem.mesh.symmetries)
+    work = steps * in_steps * (1 + stresses + classes * (limited + stated.about_frequencies))
+    solves = 2 + classes * (sum(every.values()) + stated.about_frequencies) + USUAL_LOOKS * bool(stresses)
     work = SPLINE[problem.mesh.dim] * (work + checks * stated.verify * in_checks * solves)
     work += FACET * facets * (steps + CHECK_STEPS * checks)
     return 2 * STEP * steps + work * (SERIAL + (1 - SERIAL) / ranks)

@@ -61,6 +61,7 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False, leas
     loadings = sum(1 + problem.reversible(case) for case in limited)
     if stated and stated.about_frequencies:
         loadings += 1
+    loadings *= 2 ** len(mesh.symmetries)
     verifying = job in (Job.PART, Job.REINFORCE) or bool(stated and (stated.verify or stated.reinforce))
 
     factored = {chosen.coarse} if loadings or verifying else set()

@@ -19,7 +19,6 @@ from parbuck.jobs.output.summary import AnalysisVerdict, Costs, RunVerdict, as_j
 from parbuck.physics.state import State
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.storage import atomic
-from parbuck.storage.design_file import DesignFile
 from parbuck.storage.fields import Piece
 from parbuck.storage.folder import write_json
 from parbuck.storage.relay import ranks_beside
@@ -134,9 +133,10 @@ def _draw(folder: Path, comm: MPI.Comm, has_modes: bool) -> None:
                 contents = page.finished_figures(folder)
         if comm.rank in painters:
             from parbuck.report.pictures.modes import mode_pngs
+            from parbuck.report.pictures.whole import whole_design
 
             numbers = np.array_split(np.arange(1, SAVED_MODES + 1), len(painters))[painters.index(comm.rank)]
-            pictures = list(mode_pngs(DesignFile(folder / "design.vtkhdf"), numbers))
+            pictures = list(mode_pngs(whole_design(folder / "design.vtkhdf"), numbers))
         if comm.rank == 0:
             contents = page.report_contents(folder, modes=0, figures=not charter)
             atomic.write_bytes(folder / "design.png", contents["picture"])

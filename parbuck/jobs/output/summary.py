@@ -24,7 +24,7 @@ from parbuck.verify.modes.figures import DesignFigures, ModeFigures
 from parbuck.verify.results import Results
 from parbuck.verify.verdict import Check
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 
 
 @dataclass(frozen=True)

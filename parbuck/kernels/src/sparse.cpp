@@ -113,9 +113,10 @@ EXPORT void sparse_galerkin(const Matrix* fine, const Rows* P, const Matrix* coa
   (fine->B == 1 ? galerkin<1> : fine->B == 2 ? galerkin<4> : galerkin<9>)(*fine, *P, *coarse, entries);
 }
 
-// For each row d of D, adds d d' times that row's block to the entries. Like the pattern's, its columns ascend.
+// For each row d of D, adds d e' times that row's block to the entries. Like the pattern's, its columns ascend.
+// e has the same columns, and the values `right`.
 // Rows that follow each other in `order` are summed first, for as long as they have the same columns.
-EXPORT void sparse_outer(const Matrix* m, const Rows* D, const Int* order, const double* blocks, double* entries) {
+EXPORT void sparse_outer(const Matrix* m, const Rows* D, const double* right, const Int* order, const double* blocks, double* entries) {
   const Int size = m->B * m->B;
   std::vector<double> sums;
   for (Int k = 0; k < D->count;) {
@@ -124,13 +125,13 @@ EXPORT void sparse_outer(const Matrix* m, const Rows* D, const Int* order, const
     const auto alike = [&](Int row) { return std::equal(columns, columns + n, D->columns + D->starts[row], D->columns + D->starts[row + 1]); };
     sums.assign(size * n * n, 0.0);
     for (; k < D->count && alike(order[k]); k++) {
-      const double* d = D->values + D->starts[order[k]];
+      const double *d = D->values + D->starts[order[k]], *e = right + D->starts[order[k]];
       for (Int s = 0; s < size; s++)
         if (const double block = blocks[order[k] * size + s]; block != 0)
           for (Int i = 0; i < n; i++) {
             double *own = sums.data() + (s * n + i) * n, weight = block * d[i];
 #pragma omp simd
-            for (Int j = 0; j < n; j++) own[j] += weight * d[j];
+            for (Int j = 0; j < n; j++) own[j] += weight * e[j];
           }
     }
     for (Int i = 0; i < n; i++)

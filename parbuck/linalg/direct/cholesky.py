@@ -48,7 +48,7 @@ class GridTeammate(Teammate):
         self.block(work, box)[..., 0] = noise(box, len(box), seed)
         self.block(work)[..., 0] *= self.mask.exact
 
-    def product(self, matrix: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    def _product(self, matrix: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
         out[self.mask.exact.size :] = 0
         stencil_product(matrix, self.block(x), self.block(out), Finish(self.mask[x.dtype]))
 
@@ -78,7 +78,7 @@ class GridCholesky(Cholesky):
         self.teammate = None if team == MPI.COMM_NULL else GridTeammate(team, free)
         self._to_closed, self._to_own = Exchange(comm, grid.box, closed), Exchange(comm, grid.box, self._own)
 
-    def collect(self, operator: Operator) -> np.ndarray:
+    def _entries(self, operator: Operator) -> np.ndarray:
         """The stencil on this rank's patch."""
         assert isinstance(operator, NodalOperator)
         grid, source = self.space.grid, operator.stencil()

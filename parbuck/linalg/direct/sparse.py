@@ -31,7 +31,7 @@ class SparseTeammate(Teammate):
             [np.arange(self._places.shape[1]), *self._places.T[..., None]], seed
         )
 
-    def product(self, matrix: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    def _product(self, matrix: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
         sparse.plain_product(sparse.Matrix(self._pattern, matrix[..., 0]), self.block(x), self.block(out))
 
     def _factorize(self, matrix: np.ndarray, span: range) -> bool:
@@ -72,7 +72,7 @@ class SparseCholesky(Cholesky):
             comm, functions.own, owners_of(functions.starts, numbers), numbers, lambda n: n - first
         )
 
-    def collect(self, operator: Operator) -> np.ndarray:
+    def _entries(self, operator: Operator) -> np.ndarray:
         """The entries, with a last axis of 1 as a stencil has."""
         assert isinstance(operator, SparseOperator)
         return sent(self.space.grid.comm, self._groups, operator.entries)[0][self._sorted, ..., None]

@@ -1,25 +1,41 @@
 """A parallel Cholesky factorization K = L L' of one level, on a subcommunicator sized to that level."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike, DTypeLike
 
-from parbuck.arrays import Block, Mask
-from parbuck.grid.blocks import Precisions, aligned
+from parbuck.arrays import Block, Mask, Numbers
+from parbuck.grid.blocks import Precisions, aligned, width
 from parbuck.grid.space import Space
 from parbuck.kernels.fronts import Fronts
-from parbuck.linalg.operators.operator import Operator
+from parbuck.linalg.operators.coupled import Coupled
+from parbuck.linalg.operators.operator import Operator, add_stencil
 
 ENTRIES_PER_RANK = 250_000  # with fewer, messages cost more than the work that they share
 MOST_RANKS = 32  # each shared front is done by one rank, which bounds the gain
+SINGULAR = 1e-13  # of the stiffness that the entries alone have: what a term leaves of it is then rounding
 
 
 def team_size(entries: float, most: int, ranks: int, wanted: int | None = None) -> int:
     """How many of the ranks make a factor of so many entries, whose level can be split into `most` parts."""
     return max(1, min(wanted or min(int(entries // ENTRIES_PER_RANK), MOST_RANKS), ranks, most))
+
+
+class Collected(NamedTuple):
+    """A teammate's share of a matrix: its `entries`, and V diag(weights) V' for right-hand sides V."""
+
+    entries: np.ndarray
+    vectors: Numbers
+    weights: Numbers
+
+    def minus(self, other: "Collected", times: float) -> "Collected":
+        add_stencil(entries := self.entries.copy(), -times * other.entries)
+        weights = np.r_[self.weights, -times * other.weights]
+        return Collected(entries, np.hstack([self.vectors, other.vectors]), weights)
 
 
 class Share(Protocol):
@@ -41,8 +57,10 @@ class Teammate(ABC):
     """One rank's share of L. Every method is collective on the team.
 
     A work array has a row for each unknown of the rank's fronts. As a right-hand side, the values that
-    teammates have for one unknown add up. As a solution, they are all the same. A `matrix` is as
-    `Cholesky.collect` gives it.
+    teammates have for one unknown add up. As a solution, they are all the same.
+
+    The fronts hold the factor of a matrix's entries alone. With W = inv(L) V, a term V V' or -V V' then makes
+    it L (I + W W')^(1/2) or L (I - W W')^(1/2), and that root differs from I only along W.
 
     Args:
         mask: 1 at the free unknowns of a column of `block`.
@@ -50,6 +68,7 @@ class Teammate(ABC):
 
     def __init__(self, team: MPI.Comm, tree: Share, mask: Precisions):
         self.team, self.tree, self.fronts, self.mask = team, tree, tree.fronts, mask
+        self._roots: list[tuple[Numbers, Numbers]] = []  # W and H, where I + W H W' is the inverse of a root
 
     @abstractmethod
     def block(self, work: np.ndarray) -> np.ndarray:
@@ -60,8 +79,7 @@ class Teammate(ABC):
         """Sets a single column to a solution that stands for the same field on any number of ranks."""
 
     @abstractmethod
-    def product(self, matrix: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-        """Sets the right-hand side `out` to A x for a solution x. This needs no message."""
+    def _product(self, matrix: np.ndarray, x: np.ndarray, out: np.ndarray) -> None: ...
 
     @abstractmethod
     def _factorize(self, matrix: np.ndarray, span: range) -> bool: ...
@@ -77,16 +95,44 @@ class Teammate(ABC):
         work.fill(0)
         return work
 
-    def factorize(self, matrix: np.ndarray) -> bool:
-        """Returns whether the matrix is positive definite."""
-        fronts, tree = self.fronts, self.tree
-        positive = self._factorize(matrix, tree.subtree)
+    def product(self, matrix: Collected, x: np.ndarray, out: np.ndarray) -> None:
+        """Sets the right-hand side `out` to A x for a solution x."""
+        self._product(matrix.entries, x, out)
+        if len(matrix.weights):
+            out += matrix.vectors @ (matrix.weights[:, None] * self.total(matrix.vectors.T @ x))
+
+    def factorize(self, matrix: Collected) -> bool:
+        """Returns whether the matrix is positive definite, and its entries alone are too."""
+        fronts, tree, self._roots = self.fronts, self.tree, []
+        positive = self._factorize(matrix.entries, tree.subtree)
         for front, rank in tree.merges:
             self.team.Recv(fronts.update(front - 1), rank)
-            positive = positive and self._factorize(matrix, range(front, front + 1))
+            positive = positive and self._factorize(matrix.entries, range(front, front + 1))
         if tree.parent is not None:
             self.team.Send(fronts.update(-1), tree.parent)
-        return not self.total(int(not positive))
+        return not self.total(int(not positive)) and all(self._update(matrix, sign) for sign in (1, -1))
+
+    def _update(self, matrix: Collected, sign: int) -> bool:
+        """Takes in the columns whose weights have this sign. Returns whether that leaves it definite."""
+        if not (count := np.count_nonzero(chosen := sign * matrix.weights > 0)):
+            return True
+        work = self.work(width(count), np.float64)
+        work[:, :count] = matrix.vectors[:, chosen] * np.abs(matrix.weights[chosen]) ** 0.5
+        self.forward(work)
+        vectors = work[self.tree.pivot_rows, :count]
+        squares, axes = self.team.bcast(np.linalg.eigh(self.total(vectors.T @ vectors)))
+        if (1 + sign * squares).min() <= SINGULAR:
+            return False
+        roots = np.sqrt(1 + sign * squares)
+        self._roots.append((vectors, axes * -sign / (roots * (1 + roots)) @ axes.T))
+        return True
+
+    def _divide(self, work: np.ndarray, roots: Sequence[tuple[Numbers, Numbers]]) -> None:
+        if roots:
+            y = work[self.tree.pivot_rows].astype(np.float64, copy=False)
+            for vectors, core in roots:
+                y += vectors @ (core @ self.total(vectors.T @ y))
+            work[self.tree.pivot_rows] = y
 
     def forward(self, work: np.ndarray) -> None:
         """Turns a right-hand side b into inv(L) b, which is left in the pivot rows."""
@@ -97,10 +143,12 @@ class Teammate(ABC):
             fronts.forward(work, range(front, front + 1))
         if tree.parent is not None:
             self.team.Send(work[fronts.border_rows(-1)], tree.parent)
+        self._divide(work, self._roots)
 
     def backward(self, work: np.ndarray) -> None:
         """Turns y in the pivot rows into the solution inv(L') y."""
         fronts, tree = self.fronts, self.tree
+        self._divide(work, self._roots[::-1])
         if tree.parent is not None:
             work[fronts.border_rows(-1)] = self._receive(-1, work, tree.parent)
         for front, rank in reversed(tree.merges):
@@ -133,9 +181,19 @@ class Cholesky(ABC):
         if self.teammate:
             self.team.Free()
 
-    @abstractmethod
-    def collect(self, operator: Operator) -> np.ndarray:
+    def collect(self, operator: Operator) -> Collected:
         """This rank's share of a matrix (empty outside the team), such that the shares add up."""
+        rows = self.teammate.fronts.work_rows if self.teammate else 0
+        if not isinstance(operator, Coupled):
+            return Collected(self._entries(operator), np.empty((rows, 0)), np.empty(0))
+        operator = operator.anchored()
+        block, weights = operator.term.block(self.space), operator.term.weights
+        self._load(block, work := self.teammate.work(block.shape[-1], np.float64) if self.teammate else None)
+        vectors = np.empty((0, len(weights))) if work is None else work[:, : len(weights)].copy()
+        return Collected(self._entries(operator.local), vectors, weights)
+
+    @abstractmethod
+    def _entries(self, operator: Operator) -> np.ndarray: ...
 
     @abstractmethod
     def _load(self, b: Block, work: np.ndarray | None) -> None:
@@ -145,7 +203,7 @@ class Cholesky(ABC):
     def distribute(self, work: np.ndarray | None, x: Block) -> None:
         """Copies the teammates' solution into a block of the level."""
 
-    def factorize(self, matrix: np.ndarray) -> bool:
+    def factorize(self, matrix: Collected) -> bool:
         """Factorizes a collected matrix. Returns whether it is positive definite."""
         return self.space.grid.comm.bcast(self.teammate.factorize(matrix) if self.teammate else None)
 

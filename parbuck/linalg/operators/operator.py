@@ -71,6 +71,13 @@ class Operator(ABC):
         """Has it smooth from now on in a way that cannot diverge. Returns whether that is a change."""
         return False
 
+    def release(self) -> None:  # noqa: B027
+        """Frees what only solves need, until the next."""
+
+    def plus_diagonal(self, values: np.ndarray) -> "Operator":
+        """Its sum with a diagonal matrix in the shape of one column, to be factorized."""
+        raise NotImplementedError
+
     def apply(self, x: Block, out: Block, scale: ArrayLike = 1.0, b: Block | None = None) -> Block:
         """Sets and returns out = b + scale A x.
 
@@ -123,6 +130,12 @@ class NodalOperator(Operator):
     def bound(self) -> np.ndarray:
         """For a definite A, a diagonal matrix D such that D - A is positive semidefinite."""
         return self.row_sums()
+
+    def plus_diagonal(self, values: np.ndarray) -> "StencilOperator":
+        stencil = self.stencil().copy()
+        centre = by_node(stencil)[3**self.space.grid.dim // 2]
+        np.einsum("...aa->...a", centre)[...] += np.moveaxis(values, 0, -1)
+        return StencilOperator(self.space, stencil)
 
     def relax(self, x: Block, b: Block, omega: float, work: Block) -> None:
         """One step of Jacobi's method: x += omega smoother (b - A x)."""

@@ -8,6 +8,7 @@ from parbuck.arrays import Block
 from parbuck.grid.packed import PackedSpace
 from parbuck.kernels import packed
 from parbuck.kernels.products import Finish
+from parbuck.linalg.operators.coupled import Coupled
 from parbuck.linalg.operators.operator import NodalOperator, Operator, StencilOperator
 
 
@@ -52,3 +53,13 @@ class PackedOperator(NodalOperator):
 
     def add_entries(self, space: PackedSpace, entries: np.ndarray) -> None:
         self._whole.add_entries(space, entries)
+
+
+def on_part(whole: Operator, space: PackedSpace) -> Operator:
+    """The same for an operator that may have a term of low rank."""
+    if not isinstance(whole, Coupled):
+        return PackedOperator(whole, space)
+    term = whole.term.like(space, space.pack(whole.term.block(whole.space)))
+    operator = Coupled(PackedOperator(whole.local, space), term)
+    operator.serial = whole.serial
+    return operator

@@ -48,6 +48,12 @@ class SparseOperator(Operator):
         entries += self.entries
         return SparseOperator(self.space, entries)
 
+    def plus_diagonal(self, values: np.ndarray) -> "SparseOperator":
+        pattern, entries = self._exact.pattern, self.entries.copy()
+        own = self.space.own_values(values[..., None])
+        entries[pattern.columns == pattern.rows()] += own * np.eye(len(values))
+        return SparseOperator(self.space, entries)
+
     @cached_property
     def _own_blocks(self) -> np.ndarray:
         pattern = self._exact.pattern
@@ -87,7 +93,6 @@ class SparseOperator(Operator):
         return Incomplete(self._exact, widened, self._made_up)
 
     def release(self) -> None:
-        """Frees all that only solves need, until the next."""
         for name in ("_single", "_incomplete", "coarser"):
             vars(self).pop(name, None)
 

@@ -1,6 +1,7 @@
 """Sums of operators, and operators that act on a few single nodes."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,85 +12,89 @@ from parbuck.grid.space import Space
 from parbuck.kernels import algebra
 from parbuck.kernels.products import Finish
 from parbuck.kernels.stencils import stencil_shape
-from parbuck.linalg.operators.operator import NodalOperator, Operator, add_stencil, by_node
+from parbuck.linalg.operators.coupled import coupled, parts_of
+from parbuck.linalg.operators.operator import NodalOperator, Operator, StencilOperator, add_stencil, by_node
 from parbuck.linalg.operators.sparse import SparseOperator
 
 
-class NodeRows:
-    """A sparse matrix D, each of whose rows takes one node's displacement along a vector. Not collective.
+class NodeOperator(NodalOperator):
+    """Blocks between a few owned nodes and their neighbours. It is only ever a later term of a `Sum`.
 
     Args:
-        nodes: (rows, dim), indices into a ghosted array.
-        vectors: (rows, dim). Their components at fixed unknowns are dropped.
+        nodes, others: (pairs, dim), indices into a ghosted array: each block's row and its column.
+        blocks: (pairs, dim, dim). Their entries at fixed unknowns are dropped.
     """
 
-    def __init__(self, space: Space, nodes: np.ndarray, vectors: Numbers):
-        self.space, self.nodes, self.vectors = space, nodes, vectors * space.free[:, *nodes.T].T
-        rows, axes = np.nonzero(self.vectors)
-        flat = np.ravel_multi_index((axes, *nodes[rows].T), space.free.shape)
-        unknowns, columns = np.unique(flat, return_inverse=True)
-        self.unknowns = np.unravel_index(unknowns, space.free.shape)  # those that D touches
-        self.matrix = sparse.csr_matrix(
-            (self.vectors[rows, axes], (rows, columns)), (len(nodes), len(unknowns))
+    def __init__(self, space: Space, nodes: np.ndarray, others: np.ndarray, blocks: Numbers):
+        super().__init__(space)
+        self._nodes, self._others, self._is_between = nodes, others, bool((nodes != others).any())
+        self._blocks = blocks * space.free[:, *nodes.T].T[:, :, None] * space.free[:, *others.T].T[:, None]
+
+    @cached_property
+    def _matrix(self) -> tuple[tuple[np.ndarray, ...], sparse.csr_matrix, tuple[np.ndarray, ...]]:
+        """The unknowns of its rows, itself, and those of its columns."""
+        pairs, *axes = where = np.nonzero(self._blocks)
+        shape = self.space.free.shape
+        (rows, i), (columns, j) = (
+            np.unique(np.ravel_multi_index((own, *nodes[pairs].T), shape), return_inverse=True)
+            for own, nodes in zip(axes, (self._nodes, self._others), strict=True)
         )
-        self._transposed = self.matrix.T.tocsr()
-
-    def of(self, x: Block) -> Numbers:
-        """D x, as (rows, columns)."""
-        return self.matrix @ x[self.unknowns]
-
-    def add_to(self, out: Block, values: Numbers) -> None:
-        """out += D' values."""
-        out[self.unknowns] += self._transposed @ values
-
-
-class NodeOperator(NodalOperator):
-    """D' diag(weights) D, for rows at owned nodes. It is a later term of a `Sum`, and is never used alone."""
-
-    def __init__(self, rows: NodeRows, weights: Numbers):
-        super().__init__(rows.space)
-        self._rows, self._weights = rows, weights
+        matrix = sparse.csr_matrix((self._blocks[where], (i, j)), (len(rows), len(columns)))
+        return np.unravel_index(rows, shape), matrix, np.unravel_index(columns, shape)
 
     def product(self, x: Block, out: Block, end: Finish) -> None:
         assert end.b is out
-        self._rows.add_to(out, self._weights[:, None] * self._rows.of(x) * end.scale)
+        rows, matrix, columns = self._matrix
+        out[rows] += matrix @ x[columns] * end.scale
 
-    def _blocks(self) -> Numbers:
-        return np.einsum("r,ra,rb->rab", self._weights, self._rows.vectors, self._rows.vectors)
-
-    def _column(self, values: Numbers) -> np.ndarray:
-        column = np.zeros(self.space.free.shape)
-        column[self._rows.unknowns] = values
-        return column
+    def add_to(self, stencil: np.ndarray) -> np.ndarray:
+        np.add.at(by_node(stencil), (_neighbour(self._others - self._nodes), *self._nodes.T), self._blocks)
+        return stencil
 
     def stencil(self) -> np.ndarray:
         grid = self.space.grid
-        stencil = np.zeros(stencil_shape(grid.ghosted, grid.dim, grid.dim))
-        np.add.at(by_node(stencil)[3**grid.dim // 2], tuple(self._rows.nodes.T), self._blocks())
-        return stencil
+        return self.add_to(np.zeros(stencil_shape(grid.ghosted, grid.dim, grid.dim)))
 
     def add_entries(self, space: PackedSpace, entries: np.ndarray) -> None:
-        kept = space.pattern.slots[*self._rows.nodes.T] >= 0
-        np.add.at(entries, space.pattern.own_pairs(self._rows.nodes[kept]), self._blocks()[kept])
+        if self._is_between:
+            return StencilOperator(self.space, self.stencil()).add_entries(space, entries)
+        kept = space.pattern.slots[*self._nodes.T] >= 0
+        return np.add.at(entries, space.pattern.own_pairs(self._nodes[kept]), self._blocks[kept])
+
+    def _column(self, values: Numbers) -> np.ndarray:
+        column = np.zeros(self.space.free.shape)
+        np.add.at(np.moveaxis(column, 0, -1), tuple(self._nodes.T), values)
+        return column
 
     def diagonal(self) -> np.ndarray:
-        return self._column(self._rows.matrix.power(2).T @ self._weights)
+        return self._column(
+            np.einsum("raa->ra", self._blocks) * (self._nodes == self._others).all(1)[:, None]
+        )
 
     def row_sums(self) -> np.ndarray:
-        sizes = abs(self._rows.matrix)
-        return self._column(sizes.T @ (np.abs(self._weights) * (sizes @ np.ones(sizes.shape[1]))))
+        return self._column(np.abs(self._blocks).sum(axis=2))
 
     def galerkin_share(self) -> np.ndarray:
         """Along each axis, a node has two parents that count half: the same, if it lies on a coarse node."""
-        grid, dim = self.space.grid, self.space.grid.dim
-        stencil = np.zeros(stencil_shape(self.space.coarser.grid.ghosted, dim, dim))
-        parents = [(self._rows.nodes + 1 - grid.parity + side) // 2 for side in np.ndindex((2,) * dim)]
-        blocks = self._blocks() / 4**dim
-        for mine in parents:
-            for other in parents:
-                neighbour = np.ravel_multi_index(tuple((other - mine + 1).T), (3,) * dim)
-                np.add.at(by_node(stencil), (neighbour, *mine.T), blocks)
+        (rows, matrix, columns), dim = self._matrix, self.space.grid.dim
+        shape, sides = self.space.coarser.free.shape, np.array(list(np.ndindex((2,) * dim)))
+
+        def interpolation(axes: np.ndarray, *nodes: np.ndarray) -> sparse.csr_matrix:
+            parents = (np.transpose(nodes)[:, None] + 1 - self.space.grid.parity + sides) // 2
+            flat = np.ravel_multi_index((axes[:, None], *np.moveaxis(parents, -1, 0)), shape).ravel()
+            entries = np.full(len(flat), 0.5**dim), (np.arange(len(flat)) // len(sides), flat)
+            return sparse.csr_matrix(entries, (len(axes), np.prod(shape)))
+
+        coarse = (interpolation(*rows).T @ (matrix @ interpolation(*columns))).tocoo()
+        (a, *mine), (b, *others) = (np.unravel_index(own, shape) for own in (coarse.row, coarse.col))
+        stencil = np.zeros(stencil_shape(shape[1:], dim, dim))
+        by_node(stencil)[_neighbour(np.subtract(others, mine).T), *mine, a, b] = coarse.data
         return stencil
+
+
+def _neighbour(steps: np.ndarray) -> np.ndarray:
+    """A stencil's number for each of some steps (n, dim)."""
+    return np.ravel_multi_index(tuple(steps.T + 1), (3,) * steps.shape[1])
 
 
 class Sum(NodalOperator):
@@ -142,7 +147,8 @@ class Sum(NodalOperator):
 
 def added(K: Operator, term: Operator) -> Operator:
     """The sum of two operators of one space, the first of which is definite."""
+    (K, own), (term, more) = parts_of(K), parts_of(term)
     if isinstance(K, SparseOperator) and isinstance(term, SparseOperator):
-        return K.plus(term)
+        return coupled(K.plus(term), own + more)
     assert isinstance(K, NodalOperator) and isinstance(term, NodalOperator)
-    return Sum(K, term)
+    return coupled(Sum(K, term), own + more)

@@ -15,6 +15,7 @@ from parbuck.physics.cut.body import CutBody, bricks_for
 from parbuck.physics.cut.carried import Carried
 from parbuck.physics.cut.moving import MovingShape
 from parbuck.physics.cut.state import ShapeState
+from parbuck.physics.vibration import preload_of
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.compliance import Compliance
 from parbuck.responses.deflection import Deflection
@@ -39,7 +40,7 @@ class Seen(NamedTuple):
         buckling: the structural modes of the loadings that were asked for.
         bodies: how many the shape has.
         crumbs: true points on the loose lumps that it leaves out.
-        whole: the room's volume, in cells.
+        whole, surplus: the room's volume, in cells; and as `Volume.beside` takes it.
         carried: the modes of the steps before.
     """
 
@@ -48,6 +49,7 @@ class Seen(NamedTuple):
     bodies: int
     crumbs: Numbers
     whole: float
+    surplus: float
     carried: Carried
 
     @classmethod
@@ -101,14 +103,27 @@ class Seen(NamedTuple):
             state.destroy()
             raise
         shape = replace(shape, load_factors=tuple(findings.factors()[: problem.buckling.modes]))
-        return cls(shape, findings.structural(count), len(smooth.lumps), loose, surfaces.room.volume, carried)
+        return cls(
+            shape,
+            findings.structural(count),
+            len(smooth.lumps),
+            loose,
+            surfaces.room.volume,
+            surfaces.surplus,
+            carried,
+        )
 
     def values(self, response: Response) -> Values:
         """Of any response but a stress."""
         shape, problem = self.shape, self.shape.problem
         match response:
             case Volume():
-                return statics.volume(shape, self.whole, response.of_room(problem, self.whole))
+                return statics.volume(
+                    shape,
+                    self.whole,
+                    response.of_room(problem, self.whole),
+                    response.beside(problem, self.surplus),
+                )
             case Compliance():
                 return statics.compliance(shape)
             case Deflection(table=table):
@@ -118,7 +133,9 @@ class Seen(NamedTuple):
                     shape, [own for own in self.buckling if problem.cases[own.loading.case] == case]
                 )
             case Frequency():
-                return modes.periods(shape, vibrations_of(shape.statics, self.carried, MODES))
+                return modes.periods(
+                    shape, vibrations_of(shape.statics, self.carried, MODES, preload_of(problem))
+                )
         assert isinstance(response, OwnResponse)
         own = response.evaluate(shape)
         return replace(own, gradients=lambda: shape.by_moves(own.gradients()))

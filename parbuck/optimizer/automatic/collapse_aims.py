@@ -10,7 +10,7 @@ from parbuck.verify.final.conclusion import Conclusion
 
 def first_aim(limit: Limit, problem: Problem) -> Limit:
     """The stress must not reach its limit before `min_collapse`. A goal's factors are such aims already."""
-    if isinstance(limit.response, Stress) and not problem.loads_of(limit.response.case, constant=True):
+    if isinstance(limit.response, Stress) and not problem.has_loads(limit.response.case, constant=True):
         return limit.looser(1 / max(1.0, problem.stated.min_collapse or 0.0))
     return limit
 

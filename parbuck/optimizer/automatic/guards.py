@@ -21,7 +21,7 @@ def eased(limits: Sequence[Limit], evaluation: Evaluation, hope: float) -> list[
     from 1 to 0, scales the most that is counted on: a design may not sharpen. Collective.
     """
     gray = evaluation.state
-    shares = gray.strain_energies(gray.u).sum(axis=0) * gray.body.moduli.stiffness
+    shares = gray.strain_energies().sum(axis=0) * gray.body.moduli.stiffness
     now, sharp = gray.model.grid.total([shares.sum(), np.vdot(shares, gray.density ** (gray.penalty - 1))])
     gain = min((now / sharp) ** OPTIMISM, REACH**hope) if sharp > 0 else 1.0
     return [
@@ -73,7 +73,9 @@ class LeverGuard:
         if gauges:
             solid = statics.solve_solid()
             sags = {gauge: gauge.evaluate(solid).worst(Sense.MAX) for gauge in gauges}
-            self._ratios = {gauge: solid.compliance / sag for gauge, sag in sags.items() if sag > 0}
+            self._ratios = {
+                gauge: solid.compliance / sag for gauge, sag in sags.items() if min(sag, solid.compliance) > 0
+            }
 
     def limits(self, aims: Sequence[Limit]) -> list[Limit]:
         """Its own for these aims, if it applies."""

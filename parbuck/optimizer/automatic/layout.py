@@ -10,7 +10,7 @@ from parbuck.design.bounds import Bounds
 from parbuck.design.chain import Chain, PullBack
 from parbuck.design.fade import Fade
 from parbuck.design.filter import DensityFilter
-from parbuck.design.mirror import mirrors
+from parbuck.design.mirror import symmetries
 from parbuck.design.projection import Projection
 from parbuck.optimizer.automatic import guards, tuning
 from parbuck.optimizer.automatic.collapse_aims import first_aim
@@ -67,7 +67,7 @@ class Layout:
         with self._statics.timers("setup"):
             self._smoothing = Chain(
                 DensityFilter(grid, mesh, design.filter_radius or 0.0, self._model.setup, walled),
-                mirrors(grid, mesh, design.mirror),
+                symmetries(grid, self._problem, self._model.bounds.room),
                 self._maker.shop.design_map(self._bounds),
             )
         self._walled = walled

@@ -38,7 +38,7 @@ def dormant(goal: Goal, problem: Problem, excesses: Mapping[str, float], number:
         for own in goal.limits
         if isinstance(own.response, LoadFactors)
         and own.response not in goal.objective.responses
-        and not problem.loads_of(own.response.case, constant=True)
+        and not problem.has_loads(own.response.case, constant=True)
         and number % ROUND
         and excesses.get(own.name, 0.0) < 1 - REACH
     ]

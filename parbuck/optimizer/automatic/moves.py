@@ -20,7 +20,7 @@ from parbuck.physics.cut.moving import MovingShape
 from parbuck.physics.model import Model
 from parbuck.responses.response import Limit, Objective, Response, Values
 from parbuck.responses.stress import Stress
-from parbuck.responses.surface.statics import compliance
+from parbuck.responses.surface import statics
 from parbuck.responses.surface.stress import MOST_BLOCKS, Blocks, heat, worth
 
 SPAN = 8 * MOVE  # to MMA's first asymptotes: a move is then whole where gain and cost differ by half
@@ -56,8 +56,7 @@ def _needs(shape: MovingShape, found: Functions, volumes: Mask) -> tuple[Numbers
 
     That is the largest of such ratios, up to 1, for that energy and for the functions that are near a limit.
     """
-    work = compliance(shape).gradients() if shape.problem.cases else 0 * shape.areas[None]
-    sizes, total = np.abs(np.vstack([work, found.gradients])), shape.model.grid.total
+    sizes, total = np.abs(np.vstack([statics.work(shape), found.gradients])), shape.model.grid.total
     sizes /= total(sizes.sum(axis=1, keepdims=True)).clip(1e-300)
     sizes *= total(shape.areas.sum()) / shape.areas
     nearness = (found.values + np.r_[0, 1 - found.bounded]).clip(0, 1) ** 4 * ~volumes

@@ -190,7 +190,10 @@ class Shaping:
             with shape.timers("fairing"):
                 if len(points := idlest(shape, move, self._surfaces.sizes.thickness, self._tried)):
                     self._fallback, course.pruned = self.level, True
-                    self.level = self._surfaces.without(self.level, points)
+                    repeats = self._surfaces.repeats
+                    self.level = self._surfaces.without(
+                        self.level, repeats.images(points) if repeats else points
+                    )
         return move.change
 
     def _score(self, values: Mapping[Response, Values]) -> Score:

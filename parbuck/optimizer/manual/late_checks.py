@@ -8,7 +8,7 @@ import numpy as np
 
 from parbuck.arrays import Field
 from parbuck.eigen.pencil import Eigenpairs, joined
-from parbuck.physics.loads import Loading, loadings
+from parbuck.physics.loads import Loading, mode_loadings
 from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
 from parbuck.verify.modes.findings import Findings, Mode, more_modes
@@ -124,10 +124,10 @@ class LateChecks:
     def _adopt(self, findings: Findings) -> None:
         """Earlier modes stay while there is room: the steps would thin a mended member again without them."""
         for response in self._responses:
-            for loading in loadings(self._problem, response.case):
+            for loading in mode_loadings(self._problem, response.case):
                 modes = [mode for mode in findings.modes if mode.modes.loading == loading]
                 if own := worth_holding(modes, self._count, self._limits[response.case]):
                     sets = [own[0].modes.pairs.columns([mode.column for mode in own])]
                     if earlier := self.known.get(loading):
                         sets.append(earlier._replace(mu=earlier.mu[: most_known(self._problem) - len(own)]))
-                    self.known[loading] = joined(findings.state.held(loading.case).space, *sets)
+                    self.known[loading] = joined(findings.state.held(*loading.place).space, *sets)

@@ -8,7 +8,7 @@ import numpy as np
 from parbuck.arrays import Field
 from parbuck.design.chain import Chain
 from parbuck.design.filter import DensityFilter
-from parbuck.design.mirror import mirrors
+from parbuck.design.mirror import symmetries
 from parbuck.design.projection import Projection
 from parbuck.errors import Interrupted
 from parbuck.optimizer.formulation import functions
@@ -50,7 +50,7 @@ class Manual:
             self._props = Props(maker.shop, self._bounds)
             self._smoothing = Chain(
                 DensityFilter(model.grid, problem.mesh, problem.design.filter_radius or 0.0, model.setup),
-                mirrors(model.grid, problem.mesh, problem.design.mirror),
+                symmetries(model.grid, problem, model.bounds.room),
                 maker.shop.design_map(self._bounds),
             )
             x = self._bounds.impose(self._projection(1).inverse(initial))

@@ -12,7 +12,8 @@ from parbuck.linalg.system import Route
 class Body(Protocol):
     """Material on a grid, with no supports and no loads, in the model's units. Every method is collective.
 
-    A `space` says which unknowns an operator is for. u is a single column of displacements.
+    A `space` says which unknowns an operator is for. u is a single column of displacements, under a rise
+    of temperature of `heat`.
     """
 
     @property
@@ -32,7 +33,7 @@ class Body(Protocol):
         """K."""
         ...
 
-    def geometric(self, space: Space, u: Block, scale: float) -> Operator:
+    def geometric(self, space: Space, u: Block, scale: float, heat: float = 0.0) -> Operator:
         """scale G, for the stresses of u."""
         ...
 
@@ -40,14 +41,14 @@ class Body(Protocol):
         """M, with masses at the owned nodes added. A full cell has a mass of 1."""
         ...
 
-    def internal_forces(self, u: Block) -> Field:
-        """K u as (dim, *nodes), at every unknown, fixed or not."""
+    def internal_forces(self, u: Block, heat: float = 0.0) -> Field:
+        """K u less the forces of the heat, as (dim, *nodes), at every unknown, fixed or not."""
         ...
 
     def weight(self, acceleration: Numbers) -> Field:
         """(dim, *nodes): the forces on its mass, for an acceleration that broadcasts to (dim, *ghosted)."""
         ...
 
-    def peak_stresses(self, u: Block) -> Field:
+    def peak_stresses(self, u: Block, heat: float = 0.0) -> Field:
         """Each cell's von Mises stress, where the body takes it to be largest."""
         ...

@@ -17,6 +17,7 @@ from parbuck.physics.bodies.cell_operator import CellOperator
 from parbuck.physics.bodies.element import Element
 from parbuck.physics.bodies.interpolation import RELAXATION, Moduli, cell_masses
 from parbuck.physics.bodies.surface import exposed_points
+from parbuck.problem import Mesh
 
 ROUNDING = 1e-9  # what a filter may leave of 0 or 1
 
@@ -30,6 +31,9 @@ class Stock:
         solid: the cells of [[solid]] regions, whose density cannot change.
         young: each cell's modulus when it is full, over the material's.
         void_ratio: the same when it is empty.
+        masses: its mass when it is full, over the material's.
+        swelling: its free strain along each axis of the grid, for each degree.
+        mesh: whose lowest corner `places` are from.
     """
 
     grid: Grid
@@ -38,6 +42,16 @@ class Stock:
     solid: Mask
     young: Field
     void_ratio: float
+    masses: Field | float
+    swelling: Field | float
+    mesh: Mesh
+
+    @cached_property
+    def places(self) -> Field:
+        """(dim, *ghosted): each node's, in the model's units."""
+        along = zip(self.grid.box, self.mesh.offset, self.mesh.aspect, strict=True)
+        lines = ((np.arange(own.start - 1, own.stop + 1) - below) * size for own, below, size in along)
+        return np.array(np.meshgrid(*lines, indexing="ij"))
 
 
 def at_corners(block: Block, cells: tuple[np.ndarray, ...]) -> Numbers:
@@ -53,7 +67,7 @@ class CellBody(ABC):
 
     K is the sum over the cells e of E_e K0, and G that of E_e G0(u), with the `moduli` E_e. The methods
     named `*_energy` give quadratic forms of K0, G0 and M0 by cell. Times the moduli they are the body's own,
-    and times the moduli's slopes, their derivatives by the density.
+    and times the moduli's slopes, their derivatives by the density. A `heat` is as `Loaded` has it.
 
     Attributes:
         density: 0 where no cell exists. Cell fields have the shape of the owned nodes.
@@ -78,33 +92,38 @@ class CellBody(ABC):
         return CellOperator(space, self.element, Kind.STIFFNESS, self.modulus, self.element.stiffness)
 
     @abstractmethod
-    def geometric(self, space: Space, u: Block, scale: float) -> NodalOperator:
+    def geometric(self, space: Space, u: Block, scale: float, heat: float = 0.0) -> NodalOperator:
         """scale G, for the stresses of a single column u."""
 
     @abstractmethod
-    def geometric_energy(self, u: Block, x: Block, count: int) -> Field:
+    def geometric_energy(self, u: Block, x: Block, count: int, heat: float = 0.0) -> Field:
         """x'G0(u) x in each cell, for the first columns of x: (count, *cells)."""
 
     def mass(self, space: Space, point_masses: Field, haze: float = 0.0) -> NodalOperator:
         """Consistent, and assembled. Cells that are fainter than `haze` have none."""
         grid, components = self.grid, space.scalar_copies
-        masses = cell_masses(np.where(self.density < haze, 0, self.density))[0]
+        masses = cell_masses(np.where(self.density < haze, 0, self.density))[0] * self.stock.masses
         matrices = np.repeat(self.element.mass[:, :, None, None, None], components, axis=2)
         stencil = stencils.assemble(grid.with_ghosts(masses[None]), matrices, space.free)
         centre = by_node(stencil)[3**grid.dim // 2][grid.owned[1:]]
         centre += np.moveaxis(point_masses * space.free[grid.owned][:components], 0, -1)[..., None]
         return StencilOperator(space, stencil)
 
-    def internal_forces(self, u: Block) -> Field:
-        owned, out = np.zeros(u.shape[:-1]), np.zeros_like(u)
+    def internal_forces(self, u: Block, heat: float = 0.0) -> Field:
+        owned, out, table = np.zeros(u.shape[:-1]), np.zeros_like(u), self.element.stiffness_table.exact
         owned[self.grid.owned] = 1
         self.grid.fill_ghosts(u)
-        cell_product(Kind.STIFFNESS, self.element.stiffness_table.exact, self.modulus, u, out, Finish(owned))
+        cell_product(Kind.STIFFNESS, table, self.modulus, u, out, Finish(owned))
+        if heat:
+            moduli = self.grid.with_ghosts((self.moduli.stiffness * self.stock.swelling)[None])
+            cell_product(
+                Kind.STIFFNESS, table, moduli, self.stock.places[..., None], out, Finish(owned, out, -heat)
+            )
         return out[self.grid.owned][..., 0]
 
     def weight(self, acceleration: Numbers) -> Field:
         """Each corner of a cell has an equal share of its mass, which is linear in the density."""
-        grid, around = self.grid, self.grid.with_ghosts(self.density[None])
+        grid, around = self.grid, self.grid.with_ghosts((self.density * self.stock.masses)[None])
         for axis in range(1, grid.dim + 1):
             around = (around + np.roll(around, 1, axis)) / 2
         return (acceleration * around)[grid.owned]
@@ -113,23 +132,39 @@ class CellBody(ABC):
         """x' d(weight)/d(density) for the first columns of x: (count, *cells)."""
         self.grid.fill_ghosts(x)
         work = np.einsum("c...,c...k->k...", np.broadcast_to(acceleration, x.shape[:-1]), x[..., :count])
+        return self._by_cell(work)
+
+    def inertia_gradients(self, fields: Numbers, x: Block) -> Field:
+        """The same for an affine acceleration (dim, 1 + dim, count) for each column; or on a single one."""
+        self.grid.fill_ghosts(x)
+        places = np.insert(self.stock.places, 0, 1, axis=0)
+        columns = np.broadcast_to(x[..., : fields.shape[-1]], (*x.shape[:-1], fields.shape[-1]))
+        return self._by_cell(np.einsum("ajk,j...,a...k->k...", fields, places, columns, optimize=True))
+
+    def _by_cell(self, work: Field) -> Field:
         for axis in range(1, self.grid.dim + 1):
             work = (work + np.roll(work, -1, axis)) / 2
-        return work[self.grid.owned]
+        return work[self.grid.owned] * self.stock.masses
 
-    def _scaled_stresses(self, u: Block) -> Field:
+    def _scaled_stresses(self, u: Block, heat: float = 0.0) -> Field:
         """(stress, *ghosted) at the centres, for a unit modulus and with the element's `stress_scales`."""
         self.grid.fill_ghosts(u)
-        return forms.cell_stress(self.element.stress_table.exact, u)
+        stresses, element = forms.cell_stress(self.element.stress_table.exact, u), self.element
+        if heat:
+            unit = element.law[:, : self.grid.dim].sum(axis=1) * element.stress_scales
+            stresses[self.grid.owned] -= np.multiply.outer(
+                unit, heat * self.stock.swelling * self.stock.exists
+            )
+        return stresses
 
-    def stresses(self, u: Block) -> Field:
-        """(stress, *cells) at the centres, for a unit modulus."""
+    def stresses(self, u: Block, heat: float = 0.0) -> Field:
+        """(stress, *cells) at the centres, for a unit modulus; up to a pressure, which von Mises ignores."""
         scales = np.expand_dims(self.element.stress_scales, tuple(range(1, self.grid.dim + 1)))
-        return self._scaled_stresses(u)[self.grid.owned] / scales
+        return self._scaled_stresses(u, heat * self.element.is_sheet)[self.grid.owned] / scales
 
-    def von_mises(self, u: Block) -> Field:
+    def von_mises(self, u: Block, heat: float = 0.0) -> Field:
         """sqrt(s'V s) for those stresses s: (*cells)."""
-        stresses = self.stresses(u)
+        stresses = self.stresses(u, heat)
         return np.sqrt(np.abs((stresses * np.tensordot(self.element.von_mises, stresses, 1)).sum(axis=0)))
 
     @property
@@ -148,16 +183,15 @@ class CellBody(ABC):
         load[..., 0] *= space.mask.exact
         return load
 
-    def peak_stresses(self, u: Block) -> Field:
+    def peak_stresses(self, u: Block, heat: float = 0.0) -> Field:
         """At the centres and, in a body that is black and white, on its exposed faces and edges too.
 
         The centre of a thin member is its neutral axis, so only the faces show its bending.
         """
-        peaks = self.von_mises(u)
+        peaks = self.von_mises(u, heat)
         if self.is_sharp:
             cells, exposed = self._surface
-            corners = at_corners(u, cells)[..., 0]
-            corners -= corners[:, :1].copy()  # which spares digits
+            corners = self.straining(u, cells, heat * self.element.is_sheet)
             for point, table in enumerate(self.element.point_stresses):
                 some = exposed[:, point]
                 where, stresses = (
@@ -168,6 +202,14 @@ class CellBody(ABC):
                 peaks[where] = np.maximum(peaks[where], np.sqrt(squares))
         return peaks * self.stress_weights
 
+    def straining(self, u: Block, cells: tuple[np.ndarray, ...], heat: float) -> Numbers:
+        """(cells, corner, dim): `at_corners`, less the first corner's and less the free expansion."""
+        corners = at_corners(u, cells)[..., 0]
+        if heat:
+            swelling = heat * np.broadcast_to(self.stock.swelling, self.grid.shape)[cells]
+            corners -= swelling[:, None, None] * at_corners(self.stock.places[..., None], cells)[..., 0]
+        return corners - corners[:, :1]
+
     @cached_property
     def _surface(self) -> tuple[tuple[np.ndarray, ...], Mask]:
         """The indices of the cells that have an exposed face, and their `exposed_points`."""
@@ -175,13 +217,17 @@ class CellBody(ABC):
         outer = exposed.sum(axis=1) > 1
         return tuple(own[outer] for own in np.nonzero(self.density > 0.5)), exposed[outer]
 
-    def strain_energy(self, x: Block, count: int, u: Block | None = None) -> Field:
-        """x'K0 x, or x'K0 u for a single column u, in each cell: (count, *cells)."""
+    def strain_energy(self, x: Block, count: int, u: Block | None = None, heat: float = 0.0) -> Field:
+        """x'K0 x, or x'K0 u for the strain of a single column u, in each cell: (count, *cells)."""
         self.grid.fill_ghosts(x)
         if u is not None:
             self.grid.fill_ghosts(u)
             u = u.astype(x.dtype, copy=False)
-        return forms.cell_energy(self.element.stiffness_table[x.dtype], x, count, u)
+        energy = forms.cell_energy(table := self.element.stiffness_table[x.dtype], x, count, u)
+        if heat:
+            places = self.stock.places[..., None].astype(x.dtype)
+            energy -= heat * self.stock.swelling * forms.cell_energy(table, x, count, places)
+        return energy
 
     def kinetic_energy(self, x: Block, count: int) -> Field:
         """x'M0 x in each cell: (count, *cells)."""
@@ -194,7 +240,7 @@ class CellBody(ABC):
         for column, out in enumerate(energies):
             corners = np.array([x[:, *own, column] for own in cells])
             out[...] = (corners * np.tensordot(self.element.mass, corners, 1)).sum(axis=(0, 1))
-        return energies
+        return energies * self.stock.masses
 
     def gradient_energy(self, x: Block, count: int) -> Field:
         """The integral of |grad x|^2 over each cell: (count, *cells)."""

@@ -55,6 +55,7 @@ class Element:
     stiffness_table, stress_table: K, and the map to the scaled stresses at the centre, in the kernels'
         Hadamard basis. The stress s_ab is scaled by 4 V / (4^dim h_a h_b), which spares them the cell's size.
     stress_scales, von_mises: those scales; and V, such that s'V s is the squared von Mises stress.
+    is_sheet: whether it is in plane stress. Otherwise an even expansion changes only its pressure.
     centre_stress: (stress, corner, dim), the stresses at the centre from the corners' displacements.
     unit_tension: the scaled stresses of a unit tension in every direction.
     compatible: the same without incompatible modes.
@@ -63,7 +64,7 @@ class Element:
 
     def __init__(self, spacing: np.ndarray, poisson: float, plane_stress: bool, incompatible: bool):
         dim, corners = len(spacing), 2 ** len(spacing)
-        self._spacing = spacing
+        self._spacing, self.is_sheet = spacing, dim == 2 and plane_stress
         self.compatible: Element = Element(spacing, poisson, plane_stress, False) if incompatible else self
         self._sides = 2 * (np.arange(corners)[:, None] >> np.arange(dim) & 1) - 1
         law, volume = elasticity(dim, poisson, plane_stress), spacing.prod()
@@ -164,3 +165,8 @@ def element_of(problem: Problem, incompatible: bool) -> Element:
     """Scaled so that its shortest edge is 1."""
     spacing = np.array(problem.mesh.spacing) / min(problem.mesh.spacing)
     return Element(spacing, problem.material.poisson, problem.domain.plane != "strain", incompatible)
+
+
+def swelling_of(problem: Problem) -> float:
+    """The free strain in the grid's own axes, over the expansion. Plane strain squeezes it out of z."""
+    return 1 + problem.material.poisson * (problem.domain.plane == "strain")

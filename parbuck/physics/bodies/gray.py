@@ -27,16 +27,16 @@ class GrayCells(CellBody):
         moduli = fading(interpolate(density, penalty, full, empty, stock.solid), density, faint)
         super().__init__(stock, density, penalty, moduli, Route())
 
-    def geometric(self, space: Space, u: Block, scale: float) -> NodalOperator:
+    def geometric(self, space: Space, u: Block, scale: float, heat: float = 0.0) -> NodalOperator:
         values = self.grid.with_ghosts(
-            self._scaled_stresses(u)[self.grid.owned] * (scale * self.moduli.stress)
+            self._scaled_stresses(u, heat)[self.grid.owned] * (scale * self.moduli.stress)
         )
         matrices = np.repeat(self.element.geometric, space.scalar_copies, axis=2)
         return CellOperator(space, self.element, Kind.GEOMETRIC, values, matrices)
 
-    def geometric_energy(self, u: Block, x: Block, count: int) -> Field:
+    def geometric_energy(self, u: Block, x: Block, count: int, heat: float = 0.0) -> Field:
         self.grid.fill_ghosts(x)
-        return forms.cell_geometric(self._scaled_stresses(u).astype(x.dtype, copy=False), x, count)
+        return forms.cell_geometric(self._scaled_stresses(u, heat).astype(x.dtype, copy=False), x, count)
 
     def adjoint_loads(self, space: Space, x: Block, scale: Numbers) -> Block:
         """scale d(x'G(u)x)/du for each column of x: the right-hand side of the paper's equation (6)."""

@@ -56,7 +56,7 @@ class SolidCells(CellBody):
         moduli = interpolate(density, 1.0, stock.young * stock.exists, void * stock.exists, stock.solid)
         super().__init__(stock, density, 1.0, moduli, route)
 
-    def geometric(self, space: Space, u: Block, scale: float) -> NodalOperator:
+    def geometric(self, space: Space, u: Block, scale: float, heat: float = 0.0) -> NodalOperator:
         grid = self.grid
         grid.fill_ghosts(u)
         corners = [
@@ -64,13 +64,15 @@ class SolidCells(CellBody):
             for corner in range(2**grid.dim)
         ]
         # A translation causes no stress, so the first corner's displacement is taken off the others'.
-        values = np.concatenate([corner - corners[0] for corner in corners[1:]]) * (
-            scale * self.moduli.stress
-        )
+        values = np.concatenate([corner - corners[0] for corner in corners[1:]])
+        if heat:
+            edges = (np.arange(1, 2**grid.dim)[:, None] >> np.arange(grid.dim) & 1) * self.stock.mesh.aspect
+            values -= np.multiply.outer(edges.ravel(), heat * self.stock.swelling * self.stock.exists)
+        values *= scale * self.moduli.stress
         matrices = self.element.whole_geometric
         return _WholeGeometric(space, self.element, Kind.GEOMETRIC, grid.with_ghosts(values), matrices)
 
-    def geometric_energy(self, u: Block, x: Block, count: int) -> Field:
+    def geometric_energy(self, u: Block, x: Block, count: int, heat: float = 0.0) -> Field:
         """It is 0 in the void."""
         self.grid.fill_ghosts(u)
         self.grid.fill_ghosts(x)
@@ -81,9 +83,8 @@ class SolidCells(CellBody):
         )
         for first in range(0, len(indices[0]), BATCH):
             cells = tuple(own[first : first + BATCH] for own in indices)
-            pushed, moved = (
-                own - own[:, :1] for own in (at_corners(u, cells), at_corners(x[..., :count], cells))
-            )
+            pushed, moved = self.straining(u, cells, heat), at_corners(x[..., :count], cells)
+            moved = moved - moved[:, :1]
             matrices = (pushed[:, 1:].reshape(len(pushed), -1) @ table).reshape(-1, size, size)
             moved = moved.reshape(len(moved), size, count).astype(np.float64)
             out[:, *cells] = np.einsum("eik,eik->ke", moved, matrices @ moved)

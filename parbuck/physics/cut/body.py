@@ -10,6 +10,7 @@ from scipy import sparse
 
 from parbuck.arrays import Block, Numbers
 from parbuck.collective import from_first, grouped, sent
+from parbuck.conditions.rigid import Motion
 from parbuck.geometry.probes import Probes
 from parbuck.geometry.surfaces.surface import dots
 from parbuck.grid.splines.bricks import Bricks
@@ -19,10 +20,13 @@ from parbuck.grid.splines.pieces import Numbering
 from parbuck.grid.splines.solid import CutSolid, Located, within
 from parbuck.grid.splines.space import with_levels
 from parbuck.kernels import cuts, splines
-from parbuck.kernels.sparse import distinct_patterns
+from parbuck.kernels.sparse import add_outer, distinct_patterns
 from parbuck.linalg.direct.budget import ENTRIES, Use, spline_entries
-from parbuck.physics.bodies.element import element_of, stress_axes
+from parbuck.linalg.operators.sparse import SparseOperator
+from parbuck.physics.bodies.element import element_of, stress_axes, swelling_of
+from parbuck.physics.cut.fitted import Rows
 from parbuck.problem import Problem
+from parbuck.problem.supports import Holding
 from parbuck.shape import booleans
 from parbuck.shape.conditions.attachments import Attached, attachments
 from parbuck.shape.conditions.mounted import Mounted
@@ -34,24 +38,12 @@ MOST_BRICKS = 100_000
 BATCH = 1 << 14  # points whose strains fit the cache
 
 
-class Rows(NamedTuple):
-    """This rank's share of an `Attached`.
-
-    Attributes:
-        matrix: (probes, indices), so that its product with some values is what the probes read.
-        places: (probes, dim), in the user's coordinates.
-    """
-
-    matrix: sparse.csr_matrix
-    values: Numbers
-    places: Numbers
-
-
 class _Drawn(NamedTuple):
     """What a rank has of a mounted shape."""
 
     surfaces: list[Numbers]
-    moduli: Numbers
+    substances: Numbers  # (3, materials)
+    free: dict[Holding, list[Motion]]
     attached: dict[tuple[str, int], Attached]
 
     @classmethod
@@ -59,13 +51,17 @@ class _Drawn(NamedTuple):
         bodies = mounted.materials.bodies
         facets = (mounted.facets if own is mounted.solid else booleans.facets(own) for own in bodies)
         surfaces = [cuts.off_the_planes(points * scale, faces) for points, faces in facets]
-        return cls(surfaces, mounted.materials.moduli, attachments(mounted, scale))
+        substances = np.array(
+            [mounted.materials.moduli, mounted.materials.densities, mounted.materials.expansions]
+        )
+        return cls(surfaces, substances, mounted.free, attachments(mounted, scale))
 
     def emptied(self, dim: int) -> "_Drawn":
         attached = {
-            key: Attached(Probes.joined([], dim), own.values[:0]) for key, own in self.attached.items()
+            key: Attached(Probes.joined([], dim), own.values[:0], own.grip)
+            for key, own in self.attached.items()
         }
-        return _Drawn([own[:0] for own in self.surfaces], self.moduli, attached)
+        return _Drawn([own[:0] for own in self.surfaces], self.substances, self.free, attached)
 
 
 def _levels(problem: Problem, cells: int, use: Use) -> int:
@@ -99,7 +95,8 @@ class CutBody:
 
     Attributes:
         space: its functions, with as many coarser levels as it takes to factorize the last.
-        rows: by the table's kind and index.
+        rows: as `attachments` names them.
+        free: as the mounted shape has them.
     """
 
     def __init__(
@@ -127,19 +124,25 @@ class CutBody:
         numbering = solid.pieces.numbered(bricks)
         indices = Indices(comm, numbering)
         of_pieces = indices.of(numbering.of_pieces)
-        self.rows = {key: self._routed(own, numbering, indices) for key, own in drawn.attached.items()}
-        coupling = [rows_of(of_pieces, np.ones(of_pieces.shape, bool), len(indices))]
+        fluids = {("load", index) for index, own in enumerate(problem.load) if problem.follows(own)}
+        self.rows = {
+            key: self._routed(own, numbering, indices, key in fluids) for key, own in drawn.attached.items()
+        }
+        coupling, self.free = [rows_of(of_pieces, np.ones(of_pieces.shape, bool), len(indices))], drawn.free
         for (kind, _), own in self.rows.items():
             own.matrix.resize(own.matrix.shape[0], len(indices))
-            coupling += [distinct_patterns(own.matrix)] if kind in ("support", "seam", "mass") else []
+            if kind.split()[0] in ("support", "seam", "mass", "rigid") or own.slopes:
+                coupling.append(distinct_patterns(own.matrix))
         together = sparse.vstack(coupling, format="csr")
         functions = Functions(comm, numbering, indices, together.T.tocsr() @ together)
         for own in self.rows.values():
-            own.matrix.resize(own.matrix.shape[0], functions.size)
+            for matrix in (own.matrix, *own.slopes):
+                matrix.resize(matrix.shape[0], functions.size)
         self.space = with_levels(bricks, solid.pieces, numbering, functions, levels)
-        self._element = element_of(problem, incompatible=False)
-        lame, shear = self._element.law[0, 1], self._element.law[-1, -1]
-        sizes, moduli = tuple(problem.mesh.aspect / scale), drawn.moduli[solid.materials]
+        self.element = element_of(problem, incompatible=False)
+        lame, shear = self.element.law[0, 1], self.element.law[-1, -1]
+        moduli, self._densities, self._expansions = drawn.substances[:, solid.materials]
+        sizes = tuple(problem.mesh.aspect / scale)
         self.elements = splines.Elements(
             solid.rows, solid.moments, of_pieces, moduli, sizes, lame, shear, TRACE
         )
@@ -147,7 +150,7 @@ class CutBody:
     def destroy(self) -> None:
         self._bricks.grid.destroy()
 
-    def _routed(self, attached: Attached, numbering: Numbering, indices: Indices) -> Rows:
+    def _routed(self, attached: Attached, numbering: Numbering, indices: Indices, sloped: bool) -> Rows:
         """A probe goes to the rank at its centre, with the splines of all its points."""
         comm, mesh, (points, materials, weights) = self.comm, self.problem.mesh, attached.probes
         centres = abs(weights) @ points / (abs(weights) @ np.ones((len(points), 1))).clip(1e-300)
@@ -163,10 +166,14 @@ class CutBody:
         arrays = rows, shares, numbering.of_pieces[found.pieces], found.offsets
         rows, shares, numbers, offsets = sent(comm, grouped(ranks, comm.size), *arrays)
         columns, rows = indices.of(numbers), np.repeat(np.searchsorted(own, rows), numbers.shape[1])
-        data = (shares[:, None] * splines.basis(offsets)).ravel()
-        return Rows(
-            sparse.csr_matrix((data, (rows, columns.ravel())), (len(own), len(indices))), values, places
-        )
+
+        def matrix(basis: Numbers) -> sparse.csr_matrix:
+            data = (shares[:, None] * basis).ravel()
+            return sparse.csr_matrix((data, (rows, columns.ravel())), (len(own), len(indices)))
+
+        steps = enumerate(self.scale / mesh.aspect) if sloped else ()
+        slopes = [matrix(times * splines.basis(offsets, axis)) for axis, times in steps]
+        return Rows(matrix(splines.basis(offsets)), values, places, attached.grip, slopes)
 
     def tables(self, kind: str) -> dict[int, Rows]:
         """By index. Not collective."""
@@ -176,9 +183,7 @@ class CutBody:
         """This rank's shares of K, of G for the values u, or of M where a whole problem's cell weighs 1."""
         elements = self.elements
         if form == splines.Form.MASS:
-            elements = elements._replace(
-                moduli=np.full(len(elements.rows), 1 / prod(self.problem.mesh.aspect))
-            )
+            elements = elements._replace(moduli=self._densities / prod(self.problem.mesh.aspect))
         return splines.assemble(elements, form, self.space.functions.shares, u)
 
     @cached_property
@@ -187,6 +192,33 @@ class CutBody:
         functions, mesh = self.space.functions, self.problem.mesh
         places = functions.halo.fill(np.pad(functions.places, [(0, functions.size - functions.own), (0, 0)]))
         return mesh.origin + (places - 0.5) / self.scale * mesh.spacing
+
+    @cached_property
+    def places(self) -> Numbers:
+        """The same in the model's units, in the shape of one column."""
+        mesh = self.problem.mesh
+        return self.space.store(
+            (self.centres - mesh.origin)[..., None] / min(mesh.spacing), self.space.zeros(1)
+        )[..., 0]
+
+    @cached_property
+    def swelling(self) -> Block:
+        """A single column: how each material would expand for a degree, were it alone."""
+        functions = self.space.functions
+        sums = np.zeros((functions.size, 2))
+        sums[self.elements.functions] = np.c_[self._expansions, np.ones(len(self._expansions))][:, None]
+        expansions, counts = functions.halo.add(sums)[: functions.own].T
+        values = self.space.own_values(self.places[..., None]) * (expansions / counts.clip(1))[:, None, None]
+        return self.space.store(swelling_of(self.problem) * values, self.space.zeros(1))
+
+    @cached_property
+    def mass(self) -> SparseOperator:
+        """M with the point masses that are not remote, where a whole cell of the problem weighs 1."""
+        functions, entries = self.space.functions, self.assembled(splines.Form.MASS)
+        unit = (self.problem.material.density or 1.0) * self.problem.mesh.cell_volume
+        for rows in self.tables("mass").values():
+            add_outer(functions.shares, rows.matrix, rows.values[:, None, None] / unit, entries)
+        return SparseOperator(self.space, functions.gathered(entries))
 
     def located(self, probes: Probes) -> Located:
         """The points of each rank's own."""
@@ -225,7 +257,7 @@ class CutBody:
     @cached_property
     def _squares(self) -> Numbers:
         """The form in the strains that is the square of von Mises, for a unit modulus."""
-        return self._element.law @ self._element.von_mises @ self._element.law
+        return self.element.law @ self.element.von_mises @ self.element.law
 
     def _strains(self, where: Located, values: Numbers) -> Numbers:
         found = splines.evaluate(self.elements.functions, *where[2:], values, True)

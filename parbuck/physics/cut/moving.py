@@ -23,6 +23,7 @@ from parbuck.physics.cut.body import CutBody
 from parbuck.physics.cut.state import HeldShape, ShapeState
 from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model
+from parbuck.physics.supports.relief import field_at
 from parbuck.problem import Problem
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.skin import Skin
@@ -122,7 +123,7 @@ class MovingShape:
             where._replace(offsets=starts), arms[..., None] * forces[:, None], 0 * where.pieces, 1
         )
         (gradient,) = self.gradients(
-            self.adjoint_densities(Loading(case), self.local(self.adjoints(held, shares)))
+            self.gauge_densities(Loading(case), self.adjoints(held, held.space.summed(shares)))
         )
         sums, areas, cells = (
             np.zeros(self.nodes.shape),
@@ -192,28 +193,62 @@ class MovingShape:
         """(count, designed points), from what a unit of new volume adds at the `moving` ones: (n, count)."""
         return self.statics.body.gathered(self.moving, densities).T * self.areas
 
-    def weight(self, loading: Loading, constant: bool = True) -> Numbers:
-        """(n, dim): the force on a unit of volume at the `moving` points. Not collective."""
-        problem, body, units = self.problem, self.statics.body, self.statics.units
-        cells = (body.solid.pieces.cells[self.moving.pieces] + self.moving.offsets) / body.scale
-        places, total = list((problem.mesh.origin + cells * problem.mesh.spacing).T), np.zeros(cells.shape)
-        for kind, factor in (False, loading.sign), (True, constant):
+    @cached_property
+    def _places(self) -> Numbers:
+        """(dim, n): those of the `moving` points, in the model's units."""
+        body = self.statics.body
+        return ((body.solid.pieces.cells[self.moving.pieces] + self.moving.offsets) * body.elements.sizes).T
+
+    def inertia(self, fields: Numbers) -> Numbers:
+        """(n, dim, ...): the force on a unit of volume at those, of fields on a unit mass. Not collective."""
+        return field_at(fields, self._places).swapaxes(0, 1) / np.prod(self.problem.mesh.aspect)
+
+    def weight(self, loading: Loading) -> Numbers:
+        """(n, dim): the same under a loading, with a free body's inertia. Not collective."""
+        problem, units, relief = self.problem, self.statics.units, self.statics.factors(loading).relief
+        places, total = (
+            list((problem.mesh.origin + self._places.T * units.length).T),
+            np.zeros(self._places.T.shape),
+        )
+        for kind, factor in (False, loading.sign), (True, loading.steady):
             if (
                 pull := acceleration(problem.loads_of(problem.cases[loading.case], kind), places)
             ) is not None:
                 total += factor * pull.T
-        return total * units.mass / (units.force * np.prod(problem.mesh.aspect))
+        total *= units.mass / (units.force * np.prod(problem.mesh.aspect))
+        return total if relief is None else total + self.inertia(relief)
 
-    def adjoint_densities(self, loading: Loading, z: Local, multiplied: bool = False) -> Numbers:
+    def adjoint_densities(self, loading: Loading, z: Local) -> Numbers:
         """z'(f' - K'u), as `State.adjoint_gradients` has it, for each column of z: (n, columns)."""
-        statics = self.statics
-        u = statics.multiplied_displacement(loading) if multiplied else statics.displacement(loading)
-        work = np.einsum("nab,nabk->nk", self.stresses(self.local(u))[..., 0], z.slopes)
-        return np.einsum("na,nak->nk", self.weight(loading, not multiplied), z.values) - work
+        work = np.einsum(
+            "nab,nabk->nk", self.stresses(self.local(self.statics.straining(loading)))[..., 0], z.slopes
+        )
+        return np.einsum("na,nak->nk", self.weight(loading), z.values) - work
 
-    def adjoints(self, held: HeldShape, shares: Numbers) -> Block:
-        """z = inv(K) times the loads to which each rank adds these values, whatever their size."""
-        loads, space = held.space.summed(shares), held.space
+    def gauge_densities(self, loading: Loading, z: Block) -> Numbers:
+        """The same as `State.gauge_gradient` has it, for a single column."""
+        densities = self.adjoint_densities(loading, self.local(z))
+        if relief := self.statics.held(loading.case).relief:
+            moved = self.local(self.statics.displacement(loading)).values
+            densities += (self.inertia(relief.inertia(z)) * moved).sum(axis=1)
+        return densities
+
+    def stiffness_densities(self, held: HeldShape, x: Block, local: Local) -> Numbers:
+        """x'K'x for each column of a block, which is also given at the points."""
+        densities = np.einsum("nabk,nabk->nk", self.stresses(local), local.slopes)
+        if held.relief:
+            densities -= 2 * (self.inertia(held.relief.inertia(x)) * local.values).sum(axis=1)
+        return densities
+
+    def geometric_densities(self, loading: Loading, x: Local, z: Local) -> Numbers:
+        """The same for x'G x, with the columns' adjoints z."""
+        stresses = self.stresses(self.local(self.statics.straining(loading)))[..., 0]
+        form = np.einsum("naik,nbik->nabk", x.slopes, x.slopes)
+        return np.einsum("nab,nabk->nk", stresses, form) + self.adjoint_densities(loading, z)
+
+    def adjoints(self, held: HeldShape, loads: Block) -> Block:
+        """z = inv(K) loads, whatever their size."""
+        space = held.space
         sizes, tolerance = np.sqrt(space.dots(loads, loads)), held.system.settings.adjoint_tolerance
         dtype = held.system.precision(tolerance) if held.system.bottom(1) > 1 else np.float64
         z = space.zeros(loads.shape[-1], dtype)

@@ -19,9 +19,9 @@ from parbuck.physics.bodies.element import Element, stress_axes
 class Linearized(NamedTuple):
     """Cells at one deformation, with their modes condensed out."""
 
-    forces: Numbers  # (cells, unknown)
+    forces: Numbers  # (cells, unknown, 2): they themselves, and their derivative by the heat
     tangent: Numbers  # (cells, unknown, unknown)
-    inner: Numbers  # (cells, dim^2, unknown + 1): the modes' amplitudes change by inner [du, 1]
+    inner: Numbers  # (cells, dim^2, unknown + 2): the modes' amplitudes change by inner [du, 1, d(heat)]
     geometric: Numbers  # (cells, corner, corner): the stresses' own share of the tangent, for each component
     energy: float
 
@@ -29,11 +29,14 @@ class Linearized(NamedTuple):
 class Bricks:
     """Cells whose stress-free shape is the grid's, moved by `offsets` (cells, corner, dim).
 
+    A `heat` times their `swelling` (cells,) is a strain along each axis that causes no stress.
+
     Attributes:
         sound: the offsets turn no cell inside out.
     """
 
-    def __init__(self, element: Element, moduli: Numbers, offsets: Numbers):
+    def __init__(self, element: Element, moduli: Numbers, swelling: Numbers, offsets: Numbers):
+        self._is_sheet = element.is_sheet
         self._moduli, self._von_mises, self._extrapolation = moduli, element.von_mises, element.extrapolation
         _, corners, dim = offsets.shape
         plain = element.gauss_gradients()
@@ -53,6 +56,7 @@ class Bricks:
         for k, (a, b) in enumerate(stress_axes(dim)):
             engineering[k, a, b] = engineering[k, b, a] = 1
         self._root = np.tensordot(self._lower.T, engineering, 1).reshape(len(engineering), -1)
+        self._swelling = swelling[:, None, None] * (self._root @ np.eye(dim).ravel())
 
     def _slopes(self, values: Numbers, some: slice) -> Numbers:
         """H' as (cells, point, axis, component)."""
@@ -65,17 +69,20 @@ class Bricks:
         flat = tensor.reshape(-1, self._root.shape[1]) @ self._root.T
         return flat.reshape(*tensor.shape[:2], len(self._root))
 
-    def von_mises(self, values: Numbers, exposed: Mask) -> Numbers:
+    def von_mises(self, values: Numbers, exposed: Mask, heat: float = 0.0) -> Numbers:
         """Each cell's largest, of the second Piola-Kirchhoff stress at its `exposed_points`."""
         slopes = self._slopes(values, slice(None))
-        at_gauss_points = self._strains(slopes + _squared(slopes) / 2) @ self._lower.T
+        strains = self._strains(slopes + _squared(slopes) / 2) - heat * self._is_sheet * self._swelling
+        at_gauss_points = strains @ self._lower.T
         squares = np.zeros(len(values))
         for some, shares in zip(exposed.T, self._extrapolation, strict=True):
             stresses = shares @ at_gauss_points[some]
             squares[some] = np.maximum(squares[some], (stresses @ self._von_mises * stresses).sum(axis=1))
         return self._moduli * np.sqrt(squares)
 
-    def linearized(self, values: Numbers, change: Numbers, some: slice, stressed: float = 1.0) -> Linearized:
+    def linearized(
+        self, values: Numbers, change: Numbers, some: slice, stressed: float = 1.0, heat: float = 0.0
+    ) -> Linearized:
         """The forces and the tangent of `some` cells, whose `values` have just had this `change`.
 
         The tangent takes the stresses that were predicted for the change, to first order. That is Newton's
@@ -90,7 +97,7 @@ class Bricks:
         gradients, roots, slopes = self._gradients[some], self._roots[some], self._slopes(values, some)
         cells, points, dim, functions = gradients.shape
         corners, count = functions - dim, len(self._root)
-        strains = self._strains(slopes + _squared(slopes) / 2)
+        strains = self._strains(slopes + _squared(slopes) / 2) - heat * self._swelling[some]
         predicted = strains - self._strains(_squared(self._slopes(change, some)) / 2)
 
         # rows = d(strains)/d(values), so weighted that the material's share of the tangent is rows' rows.
@@ -101,7 +108,12 @@ class Bricks:
         rows = turned.swapaxes(2, 3).reshape(cells, points, count * dim, dim) @ gradients
         rows = rows.reshape(cells, points * count, dim * functions)
         strains = (strains * roots[..., None]).reshape(cells, 1, -1)
-        forces = (strains @ rows).reshape(cells, dim, functions)
+        swelling = (self._swelling[some] * roots[..., None]).reshape(cells, 1, -1)
+        forces = (
+            (np.concatenate([strains, -swelling], axis=1) @ rows)
+            .swapaxes(1, 2)
+            .reshape(cells, dim, functions, 2)
+        )
         whole = (rows.swapaxes(1, 2) @ rows).reshape(cells, dim, functions, dim, functions)
 
         stresses = (stressed * predicted * roots[..., None] ** 2).reshape(-1, count) @ self._root
@@ -115,12 +127,12 @@ class Bricks:
             return block.reshape(cells, dim * block.shape[2], -1)
 
         outer, modes = slice(corners), slice(corners, None)
-        coupling = np.concatenate([part(modes, outer), forces[..., modes].reshape(cells, -1, 1)], axis=2)
+        coupling = np.concatenate([part(modes, outer), forces[:, :, modes].reshape(cells, -1, 2)], axis=2)
         inner = -np.linalg.inv(part(modes, modes)) @ coupling
-        relief = coupling[..., :-1].swapaxes(1, 2) @ inner
+        relief = coupling[..., :-2].swapaxes(1, 2) @ inner
         return Linearized(
-            forces[..., outer].reshape(cells, -1) + relief[..., -1],
-            part(outer, outer) + relief[..., :-1],
+            forces[:, :, outer].reshape(cells, -1, 2) + relief[..., -2:],
+            part(outer, outer) + relief[..., :-2],
             inner,
             geometric[:, outer, outer],
             float(np.vdot(strains, strains)) / 2,

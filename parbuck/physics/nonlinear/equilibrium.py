@@ -13,7 +13,7 @@ from parbuck.linalg.gram import dependence
 from parbuck.linalg.multigrid import Indefinite
 from parbuck.linalg.system import LinearSystem
 from parbuck.physics.nonlinear.solver import TangentSolver, Unconverged
-from parbuck.physics.nonlinear.structure import Motion, Structure, Tangent
+from parbuck.physics.nonlinear.structure import Level, Motion, Structure, Tangent
 
 MOST_ITERATIONS = 10
 # The last correction over the step, and the root of its energy over the structure's. It is still applied,
@@ -26,11 +26,14 @@ EASED = (0.8, 0.0)  # an indefinite tangent is preconditioned by the same with s
 INVERSE_ITERATIONS = 2  # at each equilibrium, from the vectors of the last
 
 
-class Loads(NamedTuple):
-    """Single columns. Both keep their direction."""
+class Stage(NamedTuple):
+    """The loads at a factor of 0, and how they rise with it."""
 
-    constant: Block
-    multiplied: Block
+    start: Level
+    rise: Level
+
+    def at(self, factor: float) -> Level:
+        return self.start.plus(self.rise, factor)
 
 
 class Equilibrium(NamedTuple):
@@ -54,32 +57,35 @@ class Plane(NamedTuple):
 class Newton:
     """Every method is collective, and raises `Unconverged` rather than give a doubtful result."""
 
-    def __init__(self, structure: Structure, solver: TangentSolver, loads: Loads):
-        self._structure, self._solver, self._loads, self._space = structure, solver, loads, solver.space
+    def __init__(self, structure: Structure, solver: TangentSolver, stage: Stage):
+        self._structure, self._solver, self.stage, self._space = structure, solver, stage, solver.space
+
+    def _tangent(self, motion: Motion, change: Motion, factor: float, stressed: float = 1.0) -> Tangent:
+        return self._structure.tangent(motion, change, self.stage.at(factor), self.stage.rise, stressed)
 
     def start(self, motion: Motion, vectors: Block) -> Equilibrium:
         """A stable equilibrium under the constant loads, as the one at a factor of 0."""
-        tangent = self._structure.tangent(motion, self._structure.rest())
+        tangent = self._tangent(motion, self._structure.rest(), 0.0)
         system = self._solver.system(tangent.operator)
         try:
-            rate = self._solver.solve(system, self._loads.multiplied, NEWTON_TOLERANCE)
+            rate = self._solver.solve(system, tangent.loads, NEWTON_TOLERANCE)
             lowest = self._lowest(tangent, system, vectors)
         except Indefinite:
             raise Unconverged("the first tangent is singular to working precision") from None
-        return Equilibrium(0.0, motion, self._structure.motion(tangent, rate, False), *lowest)
+        return Equilibrium(0.0, motion, self._structure.motion(tangent, rate, False, 1.0), *lowest)
 
     def corrected(self, last: Equilibrium, rise: float, plane: Plane) -> Equilibrium:
         """The equilibrium in the plane through the point that a stable one predicts for a higher factor."""
-        structure, space, (constant, multiplied) = self._structure, self._space, self._loads
+        structure, space = self._structure, self._space
         change, factor = last.rate.times(rise), last.factor + rise
         motion, step = last.motion.plus(change), structure.steepness(change.u)
         for _ in range(MOST_ITERATIONS):
-            tangent = structure.tangent(motion, change)
+            tangent = self._tangent(motion, change, factor)
             system = self._solver.system(tangent.operator)
-            residual = constant + factor * multiplied - tangent.forces
-            (rate, u), definite = self._solved(system, motion, change, [multiplied, residual])
+            residual, multiplied = tangent.residual, tangent.loads
+            (rate, u), definite = self._solved(system, motion, change, factor, [multiplied, residual])
             more = -space.dots(plane.gauge, u)[0] / (space.dots(plane.gauge, rate)[0] + plane.weight)
-            change = structure.motion(tangent, u + more * rate, True)
+            change = structure.motion(tangent, u + more * rate, True, more)
             motion, factor, size = motion.plus(change), factor + float(more), structure.steepness(change.u)
             work = abs(space.dots(change.u, residual + more * multiplied)[0])
             if not np.isfinite(work) or size > 1:
@@ -93,12 +99,12 @@ class Newton:
                     lowest = self._lowest(tangent, system, last.vectors) if definite else (None, last.vectors)
                 except Indefinite:
                     lowest = None, last.vectors
-                return Equilibrium(factor, motion, structure.motion(tangent, rate, False), *lowest)
+                return Equilibrium(factor, motion, structure.motion(tangent, rate, False, 1.0), *lowest)
             del tangent, system
         raise Unconverged("Newton's method did not converge")
 
     def _solved(
-        self, system: LinearSystem, motion: Motion, change: Motion, loads: list[Block]
+        self, system: LinearSystem, motion: Motion, change: Motion, factor: float, loads: list[Block]
     ) -> tuple[list[Block], bool]:
         """The solutions, and whether the tangent has passed for definite."""
         solver = self._solver
@@ -107,7 +113,7 @@ class Newton:
         except Indefinite:
             pass
         for stressed in EASED:
-            near = solver.system(self._structure.tangent(motion, change, stressed).operator)
+            near = solver.system(self._tangent(motion, change, factor, stressed).operator)
             with suppress(Indefinite):
                 return [
                     solver.solve_indefinite(system.operator, near, b, PROBING_TOLERANCE) for b in loads

@@ -9,10 +9,10 @@ import numpy as np
 
 from parbuck.arrays import Block, Mask
 from parbuck.physics.loads import Loading
-from parbuck.physics.nonlinear.equilibrium import Equilibrium, Loads, Newton
+from parbuck.physics.nonlinear.equilibrium import Equilibrium, Newton, Stage
 from parbuck.physics.nonlinear.path import Cause, Follower
 from parbuck.physics.nonlinear.solver import TangentSolver, Unconverged
-from parbuck.physics.nonlinear.structure import Structure
+from parbuck.physics.nonlinear.structure import Level, Structure
 from parbuck.physics.state import State
 
 
@@ -62,15 +62,9 @@ class LoadPaths(NamedTuple):
             linear, modes: the loading's lowest linear factor, which may be infinite, and its modes.
             watch: is told the factor after each step.
         """
-        model, space, problem = self.part.model, self.solver.space, self.part.model.problem
+        space, problem = self.solver.space, self.part.model.problem
         length, young = min(problem.mesh.spacing), problem.material.young
-        structure = Structure(self.solver.held, space, shape / length)
-        constant, multiplied = (
-            model.loads.block(self.part.body, self.solver.held.constraints, kind)[..., loading.case, None]
-            * space.mask.exact[..., None]
-            * model.units.strain
-            for kind in (True, False)
-        )
+        structure = Structure(self.part, loading.case, space, shape / length, self.solver.void)
         points = [Point(0.0, 0.0, 0.0)]
 
         def point(factor: float, state: Equilibrium, stress: float) -> Point:
@@ -85,18 +79,20 @@ class LoadPaths(NamedTuple):
             points.append(point(state.factor, state, stress))
             watch(state.factor)
 
-        stages = [(Loads(constant, loading.sign * multiplied), rising, up_to, min(up_to, linear or math.inf))]
-        if problem.loads_of(problem.cases[loading.case], constant=True):
-            stages.insert(0, (Loads(space.zeros(1), constant), preloading, 1.0, 1.0))
+        stages = [
+            (Stage(Level(0.0, 1.0), Level(loading.sign, 0.0)), rising, up_to, min(up_to, linear or math.inf))
+        ]
+        if problem.has_loads(problem.cases[loading.case], constant=True):
+            stages.insert(0, (Stage(Level(0.0, 0.0), Level(0.0, 1.0)), preloading, 1.0, 1.0))
         most_stress = problem.stated.stress_limit(problem.cases[loading.case]) / young or math.inf
-        motion, cause, failure = structure.rest(), None, None
-        for loads, visit, last_factor, expected in stages:
-            newton = Newton(structure, self.solver, loads)
+        motion, level, cause, failure = structure.rest(), Level(0.0, 0.0), None, None
+        for stage, visit, last_factor, expected in stages:
+            newton = Newton(structure, self.solver, stage)
             try:
                 last, cause, failure = Follower(structure, newton, most_stress, visit).follow(
                     newton.start(motion, modes), last_factor, expected
                 )
-                motion, modes = last.motion, last.vectors
+                motion, modes, level = last.motion, last.vectors, stage.at(last.factor)
                 del last
             except Unconverged as error:
                 failure = str(error)
@@ -104,4 +100,4 @@ class LoadPaths(NamedTuple):
                 break
         moved = space.zeros(1)
         moved[space.grid.owned] = motion.u[space.grid.owned] * self.nodes[..., None] * length
-        return Path(points, cause, failure, moved, structure.stresses(motion)[1])
+        return Path(points, cause, failure, moved, structure.stresses(motion, level)[1])

@@ -59,7 +59,7 @@ class Follower:
         def measure(rise: float, steepness: float) -> float:
             return math.hypot(rise / expected, steepness / unit)
 
-        length, halvings, stress = math.inf, 0, structure.stresses(last.motion)[0]
+        length, halvings, stress = math.inf, 0, structure.stresses(last.motion, self._newton.stage.start)[0]
         to_singular = to_unstable = to_stress = math.inf  # lengths, as far as they can be foreseen
         stretch = STRETCH  # none after a step that was refused, and any after one that passed `up_to`
         for _ in range(MOST_STEPS):
@@ -87,7 +87,7 @@ class Follower:
                     return End(last, failure=str(error))
                 continue
 
-            new_stress = structure.stresses(new.motion)[0]
+            new_stress = structure.stresses(new.motion, self._newton.stage.at(new.factor))[0]
             if new.eigenvalue is None:
                 if max(rise, gain) <= margin:
                     return End(last, "bifurcation" if rising else "limit point")

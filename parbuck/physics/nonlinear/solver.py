@@ -9,7 +9,7 @@ from parbuck.grid.space import Space
 from parbuck.linalg.cg import conjugate_gradients
 from parbuck.linalg.direct.budget import Use, affordable
 from parbuck.linalg.multigrid import Indefinite, Multigrid
-from parbuck.linalg.operators.operator import Operator, StencilOperator, add_stencil
+from parbuck.linalg.operators.operator import NodalOperator, Operator
 from parbuck.linalg.petsc.minres import minres
 from parbuck.linalg.system import LinearSystem
 from parbuck.physics.bodies.solid import SolidCells
@@ -45,17 +45,14 @@ class TangentSolver:
         self._multigrid = Multigrid(self.space, {bottom}, settings, Timers(), spacing)
         self._multigrid.forbid_single()  # its rounding stalls MINRES, and could pass for a negative curvature
         # The cycle needs a trace of stiffness in the void. The forces have none, so nothing leans on it.
-        self._void = None
+        self.void: NodalOperator | None = None
         if not self._direct:
-            self._void = SolidCells(stock, nodes & False, False, None).stiffness(self.space)
+            self.void = SolidCells(stock, nodes & False, False, None).stiffness(self.space)
 
     def destroy(self) -> None:
         self._multigrid.destroy()
 
-    def system(self, tangent: StencilOperator) -> LinearSystem:
-        """It takes the tangent over."""
-        if self._void:
-            add_stencil(tangent.stencil(), self._void.stencil())
+    def system(self, tangent: Operator) -> LinearSystem:
         return LinearSystem(tangent, self._multigrid)
 
     def solve(self, system: LinearSystem, b: Block, tolerance: float) -> Block:

@@ -5,16 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.arrays import Block, Numbers
-from parbuck.conditions.holds import Holds
+from parbuck.conditions.fittings.fitting import Deformation, Factors, Form
 from parbuck.errors import InputError
 from parbuck.grid.space import Space
 from parbuck.kernels.stencils import stencil_shape
-from parbuck.linalg.operators.operator import StencilOperator, by_node
+from parbuck.linalg.operators.coupled import coupled
+from parbuck.linalg.operators.operator import NodalOperator, Operator, StencilOperator, add_stencil, by_node
 from parbuck.physics.bodies.surface import exposed_points
+from parbuck.physics.loads import Loading
 from parbuck.physics.nonlinear.bricks import Bricks
 from parbuck.physics.nonlinear.cells import PartCells
-from parbuck.physics.supports.held import HeldBody
+from parbuck.physics.state import State
+from parbuck.physics.supports.fittings import low_rank
+from parbuck.physics.supports.nodes import Faces, Nodes
 
+RISE = 0.01  # of the loads, for the derivative of the fittings' forces, which are linear in them or nearly so
 BATCH = 2**17  # entries of cell matrices that are made at a time, so that they stay in the cache
 
 
@@ -31,11 +36,28 @@ class Motion(NamedTuple):
         return Motion(factor * self.u, factor * self.modes)
 
 
-class Tangent(NamedTuple):
-    """The structure, linearized at one deformation. `inner` and `geometric` are as in `Linearized`."""
+class Level(NamedTuple):
+    """How much of a case's loads acts, or how fast that rises."""
 
-    forces: Block
-    operator: StencilOperator
+    multiplied: float
+    constant: float
+
+    def plus(self, other: "Level", times: float) -> "Level":
+        return Level(self.multiplied + times * other.multiplied, self.constant + times * other.constant)
+
+
+class Tangent(NamedTuple):
+    """The structure, linearized at one deformation. `inner` and `geometric` are as in `Linearized`.
+
+    Attributes:
+        residual, loads: the forces that are out of balance; and their derivative as the loads rise.
+        heating: that of the heat.
+    """
+
+    residual: Block
+    loads: Block
+    heating: float
+    operator: Operator
     inner: Numbers
     geometric: Numbers
     energy: float
@@ -45,25 +67,32 @@ class Structure:
     """Creating it, and every method, is collective.
 
     Args:
-        held: the part on its supports.
+        case: the index of the one whose supports and loads act.
         space: the unknowns.
         shape: a single column that moves the grid's nodes to the imperfect shape.
+        void: a trace of stiffness that the tangents get.
     """
 
-    def __init__(self, held: HeldBody, space: Space, shape: Block):
-        body, mounts, grid, solid = held.body, held.constraints.mounts, space.grid, held.body.density > 0
-        self.space, self.cells = space, PartCells(space, solid)
+    def __init__(self, part: State, case: int, space: Space, shape: Block, void: NodalOperator | None = None):
+        body, grid, solid = part.body, space.grid, part.density > 0
+        self.space, self.cells, self._part, self._case = space, PartCells(space, solid), part, case
+        self._held, self._void = part.held(case), void
+        self._dead = [
+            part.model.case_loads(self._held, own).forces[..., case, None] * part.units.strain
+            for own in (False, True)
+        ]
         self._shape, self._outside_solids = shape, ~body.stock.solid[solid]
         self._exposed = exposed_points(grid, solid)
         self._centre = body.element.gauss_gradients().mean(axis=0)[:, : 2**grid.dim]
-        self._bricks = Bricks(body.element, body.moduli.stress[solid], self.cells.at_corners(shape)[..., 0])
+        swelling, offsets = (
+            np.broadcast_to(body.stock.swelling, solid.shape)[solid],
+            self.cells.at_corners(shape)[..., 0],
+        )
+        self._bricks = Bricks(body.element, body.moduli.stress[solid], swelling, offsets)
         if grid.total(not self._bricks.sound):
             raise InputError(
                 "the imperfection is so large that it turns cells inside out; give a smaller one"
             )
-        self._holds, self._constants = Holds.joined([], grid.dim), np.empty(0)
-        if mounts:
-            self._holds, self._constants = mounts.rows(grid.with_ghosts(body.moduli.stress[None])[0])
 
     def rest(self) -> Motion:
         dim = self.space.grid.dim
@@ -72,54 +101,79 @@ class Structure:
     def _values(self, motion: Motion) -> Numbers:
         return np.concatenate([self.cells.at_corners(motion.u)[..., 0], motion.modes], axis=1)
 
-    def tangent(self, motion: Motion, change: Motion, stressed: float = 1.0) -> Tangent:
+    def _factors(self, level: Level) -> Factors:
+        """Here the unit of displacement is that of length."""
+        return self._part.factors(Loading(self._case, *np.multiply(level, self._part.units.strain)))
+
+    def _heat(self, level: Level) -> float:
+        return self._factors(level).heat(self._part.problem)
+
+    def tangent(
+        self, motion: Motion, change: Motion, level: Level, rise: Level, stressed: float = 1.0
+    ) -> Tangent:
         """At a `motion` that has just had this `change`: see `Bricks.linearized`."""
-        grid, count = self.space.grid, len(self.cells)
-        dim, corners = grid.dim, 2**grid.dim
+        space, grid, count, heating = self.space, self.space.grid, len(self.cells), self._heat(rise)
+        dim, corners, heat = grid.dim, 2**grid.dim, self._heat(level)
         values, changes, energy = self._values(motion), self._values(change), 0.0
-        stencil, forces = np.zeros(stencil_shape(grid.ghosted, dim, dim)), np.empty((count, dim * corners))
-        inner, geometric = np.empty((count, dim**2, dim * corners + 1)), np.empty((count, corners, corners))
+        stencil, forces = np.zeros(stencil_shape(grid.ghosted, dim, dim)), np.empty((count, dim * corners, 2))
+        inner, geometric = np.empty((count, dim**2, dim * corners + 2)), np.empty((count, corners, corners))
         batch = BATCH // (dim * corners) ** 2
         for some in (slice(first, first + batch) for first in range(0, count, batch)):
-            own = self._bricks.linearized(values[some], changes[some], some, stressed)
+            own = self._bricks.linearized(values[some], changes[some], some, stressed, heat)
             forces[some], inner[some], geometric[some] = own.forces, own.inner, own.geometric
             self.cells.add_matrices(stencil, own.tangent, some)
             energy += own.energy
         grid.add_ghosts(by_node(stencil))
-        total = self.cells.summed(forces.reshape(count, dim, corners, 1).swapaxes(1, 2))
-        self._add_mounts(motion.u, change.u, stressed, total, stencil)
+        total = self.cells.summed(forces.reshape(count, dim, corners, 2).swapaxes(1, 2))
+        residual = level.multiplied * self._dead[0] + level.constant * self._dead[1] - total[..., :1]
+        loads = rise.multiplied * self._dead[0] + rise.constant * self._dead[1] - heating * total[..., 1:]
+        forms = self._add_fittings(motion.u, change.u, level, rise, stressed, residual, loads)
+        terms = low_rank(space, forms)
+        for term in filter(None, (points.operator(space, form, 1.0) for points, form in forms)):
+            term.add_to(stencil)
+        if self._void:
+            add_stencil(stencil, self._void.stencil())
+        if relief := self._held.relief:
+            terms.append(own_term := relief.term)
+            own_term.add_to(residual, -own_term.weights[:, None] * grid.total(own_term.shares(motion.u)))
+        operator, mask = coupled(StencilOperator(space, stencil), terms), space.mask.exact[..., None]
         return Tangent(
-            total, StencilOperator(self.space, stencil), inner, geometric, float(grid.total(energy))
+            residual * mask, loads * mask, heating, operator, inner, geometric, float(grid.total(energy))
         )
 
-    def _add_mounts(
-        self, u: Block, change: Block, stressed: float, forces: Block, stencil: np.ndarray
-    ) -> None:
-        """Each row has the energy k g^2 / 2. A spring's g is n.u, and a pin's (|x|^2 - |x0|^2) / 2r.
+    def _add_fittings(
+        self,
+        u: Block,
+        change: Block,
+        level: Level,
+        rise: Level,
+        stressed: float,
+        residual: Block,
+        loads: Block,
+    ) -> list[tuple[Nodes | Faces, Form]]:
+        """Adds their forces and the derivative of those, and gives their tangents."""
+        forms, now, step = [], self._factors(level), RISE * max(1.0, *map(abs, level))
+        for fitting, points, _ in self._held.fittings.parts:
+            start, moved, changed = (points.read(own)[..., 0] for own in (self._shape, u, change))
+            state = Deformation(start, moved, changed, points.slopes(self._shape + u), now, stressed)
+            forces, form = fitting.deformed(state)
+            later = fitting.deformed(state._replace(factors=self._factors(level.plus(rise, step))))[0]
+            points.add_to(residual, forces[..., None])
+            points.add_to(loads, (later - forces)[..., None] / step)
+            forms.append((points, form))
+        return forms
 
-        x is the node's place as seen from the axis, and x0 that in the imperfect shape. With Q the Hessian
-        of g and d the imperfection, g = (n + Q d).u + u'Q u / 2.
+    def motion(self, tangent: Tangent, u: Block, balancing: bool, rise: float) -> Motion:
+        """A solution of the tangent for a `rise` of the loads, with what its modes do.
+
+        If `balancing`, they cancel their forces too.
         """
-        holds, nodes = self._holds, tuple(self._holds.nodes.T + 1)
-        across = np.linalg.norm(holds.turns, axis=1, keepdims=True) * holds.directions
-        hessians = sum(vectors[:, :, None] * vectors[:, None] for vectors in (holds.turns, across))
-
-        def bent(block: Block) -> Numbers:
-            return np.einsum("rab,br->ra", hessians, block[:, *nodes, 0])
-
-        slopes = holds.directions + bent(self._shape) + bent(u)
-        gaps = ((slopes - bent(u) / 2) * u[:, *nodes, 0].T).sum(axis=1)
-        predicted = gaps - (bent(change) * change[:, *nodes, 0].T).sum(axis=1) / 2
-        pushes = (self._constants * gaps)[:, None] * slopes * self.space.mask.exact[:, *nodes].T
-        np.add.at(np.moveaxis(forces[..., 0], 0, -1), nodes, pushes)
-        blocks = slopes[:, :, None] * slopes[:, None] + stressed * predicted[:, None, None] * hessians
-        np.add.at(by_node(stencil)[3 ** len(nodes) // 2], nodes, self._constants[:, None, None] * blocks)
-
-    def motion(self, tangent: Tangent, u: Block, balancing: bool) -> Motion:
-        """A solution of the tangent, with what its modes do; if `balancing`, they cancel their forces too."""
         corners, dim = self.cells.at_corners(u)[..., 0].swapaxes(1, 2), len(u)
-        unknowns = np.empty((len(corners), dim * 2**dim + 1))
-        unknowns[:, :-1], unknowns[:, -1] = corners.reshape(-1, dim * 2**dim), balancing
+        unknowns = np.empty((len(corners), dim * 2**dim + 2))
+        unknowns[:, :-2], unknowns[:, -2:] = (
+            corners.reshape(-1, dim * 2**dim),
+            (balancing, rise * tangent.heating),
+        )
         return Motion(
             u, np.einsum("cmk,ck->cm", tangent.inner, unknowns).reshape(-1, dim, dim).swapaxes(1, 2)
         )
@@ -142,10 +196,10 @@ class Structure:
         gauge = self.cells.summed((self._centre.T @ weighted)[..., None])
         return gauge / (self.space.dots(gauge, u)[0] or 1.0)
 
-    def stresses(self, motion: Motion) -> tuple[float, float]:
+    def stresses(self, motion: Motion, level: Level) -> tuple[float, float]:
         """The largest von Mises stress outside the [[solid]] regions, and the largest of all."""
         stresses, largest = (
-            self._bricks.von_mises(self._values(motion), self._exposed),
+            self._bricks.von_mises(self._values(motion), self._exposed, self._heat(level)),
             self.space.grid.largest,
         )
         return max(0.0, largest(stresses[self._outside_solids])), largest(stresses)

@@ -73,7 +73,7 @@ class PlateModel:
 
         Args:
             displacement: (2, nx + 1, ny + 1) in the plane, as Wilson's Q6 gives it at the plate's thickness.
-                Its values off the part do not matter.
+                Its values off the part do not matter. A third field is the free strain of each node's cell.
             constant: the same under the constant loads, for G0. If those alone buckle the plate, lambda is 0.
         """
         if not (mesh := self._mesh).size:
@@ -87,9 +87,16 @@ class PlateModel:
         found = stiffness.buckle(mesh.geometric(displacement))
         return found and PlateMode(found.factor, mesh.deflection(found.vector))
 
-    def vibration(self, density: float, masses: Floats) -> PlateMode | None:
-        """The lowest omega / (2 pi) of (K - omega^2 M) phi = 0, with point `masses` (nx + 1, ny + 1)."""
-        found = self._unstressed.buckle(-self._mesh.mass(density, masses)) if self._mesh.size else None
+    def vibration(
+        self, density: Floats | float, masses: Floats, constant: Floats | None = None
+    ) -> PlateMode | None:
+        """The lowest omega / (2 pi) of (K + G0 - omega^2 M) phi = 0, with point `masses` (nx + 1, ny + 1)."""
+        stiffness = self._unstressed
+        if constant is not None:
+            if (mode := self.buckling(constant)) and mode.value <= 1 + TOLERANCE:
+                return PlateMode(0.0, mode.deflection)
+            stiffness = Stiffness(stiffness.matrix + self._mesh.geometric(constant))
+        found = stiffness.buckle(-self._mesh.mass(density, masses)) if self._mesh.size else None
         return found and PlateMode(
             math.sqrt(found.factor) / (2 * math.pi), self._mesh.deflection(found.vector)
         )
@@ -142,7 +149,7 @@ class _Mesh:
     def __init__(self, plate: Plate):
         self._element = PlateElement(plate.spacing, plate.thickness, plate.poisson)
         solid = plate.modulus > 0
-        self._modulus = plate.modulus[solid]
+        self._modulus, self._solid, self._spacing = plate.modulus[solid], np.nonzero(solid), plate.spacing
         self._x, self._y = (np.argwhere(solid)[:, None] + CORNERS).transpose(2, 0, 1)
 
         self._free = np.zeros((3, *plate.fixed.shape[1:]), dtype=bool)
@@ -160,15 +167,20 @@ class _Mesh:
 
     def geometric(self, displacement: Floats) -> sparse.csc_matrix:
         """G, over the free unknowns, for a displacement (2, nx + 1, ny + 1) in the plane."""
-        forces = np.tensordot(self._by_cell(displacement), self._element.membrane, axes=(1, 3))
+        moves = self._by_cell(displacement[:2])
+        for swelling in displacement[2:]:
+            moves -= np.outer(swelling[self._solid], (CORNERS * np.array(self._spacing)).T)
+        forces = np.tensordot(moves, self._element.membrane, axes=(1, 3))
         forces *= self._modulus[:, None, None, None]
         return self._assemble(np.tensordot(forces, self._element.geometric, axes=3))
 
-    def mass(self, density: float, masses: Floats) -> sparse.csc_matrix:
+    def mass(self, density: Floats | float, masses: Floats) -> sparse.csc_matrix:
         """M, over the free unknowns, with point `masses` (nx + 1, ny + 1) on w."""
         points = np.zeros(self._free.shape)
         points[2] = masses
-        cells = np.broadcast_to(density * self._element.mass, (len(self._modulus), 12, 12))
+        cells = np.multiply.outer(
+            np.broadcast_to(density, np.subtract(masses.shape, 1))[self._solid], self._element.mass
+        )
         return (self._assemble(cells) + sparse.diags(points[self._free])).tocsc()
 
     def deflection(self, vector: Floats) -> Floats:

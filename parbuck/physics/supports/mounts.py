@@ -1,25 +1,23 @@
-"""The stiffness of springs and pins, which is added to K, and what a pin's reaction adds to G.
+"""The springs of the supports on a grid of nodes, and what a body's cells have to do with them.
 
-A pin is a penalty on g = n.u + (t.u)^2 / 2r at each node of its wall: by how much the node has left its
-circle, of radius r, normal n and tangent t. The energy k g^2 / 2 gives k n n' in K, and k (n.u) t t' / r in
-G. That term turns the reaction along with the part. Without it, a wall that is pressed all round would
-resist turning, or give way to it.
-
-k is a multiple of the mean modulus around the node. So K and G stay linear in the cells' moduli, a pin holds
-the void no better than the void holds itself, and the multigrid meets the same contrast in every design.
+Where a pin or a slanted roller stays in place, its constant k is a multiple of the mean modulus around the
+node. So K and G stay linear in the cells' moduli, it holds the void no better than the void holds itself, and
+the multigrid meets the same contrast in every design. Such rows *follow* the body.
 """
 
 import numpy as np
 
 from parbuck.arrays import Block, Field, Numbers
-from parbuck.conditions.holds import Holds
+from parbuck.conditions.fittings.fitting import force_unit
+from parbuck.conditions.fittings.springs import Springs
+from parbuck.conditions.holds import PIN_PENALTY, Holds
+from parbuck.conditions.setup import node_penalty
+from parbuck.conditions.supports import Supports
 from parbuck.grid.grid import Grid
-from parbuck.grid.space import Space
-from parbuck.linalg.operators.sums import NodeOperator, NodeRows
+from parbuck.physics.supports.fittings import Fitted
+from parbuck.physics.supports.nodes import Nodes
+from parbuck.problem import Problem
 
-# The wall gives as much as a layer of material would that is 1 / PIN_PENALTY of a cell thick. The cycles that
-# a solve needs grow with its square root.
-PIN_PENALTY = 30.0
 STIFFEST_SPRING = 1e6  # of a cell's stiffness: as good as rigid, and more would only cost digits
 
 
@@ -34,67 +32,70 @@ def _with_neighbours(grid: Grid, holds: Holds) -> Holds:
 
 
 class Mounts:
-    """A model's springs and pins, in its units. Moduli are ghosted, and blocks must have current ghosts.
+    """In the model's units. Moduli are ghosted, and blocks must have current ghosts.
 
     Only creating it is collective.
 
-    Args:
-        spacing: the cells' sizes, in the user's units.
-        stiffness: the unit of a spring constant.
+    Attributes:
+        follows: whether any row does.
     """
 
-    def __init__(self, space: Space, holds: Holds, spacing: tuple[float, ...], stiffness: float):
-        grid, length = space.grid, min(spacing)
-        cell = float(np.prod(np.array(spacing) / length))
-        own, near, elastic = holds.pins, _with_neighbours(grid, holds.pins), holds.elastic
-        self._holds, self._grid, self._length = Holds.joined([own, elastic], grid.dim), grid, length
-        self._springs = np.minimum(elastic.springs / stiffness, STIFFEST_SPRING * cell)
-        self._penalty = PIN_PENALTY * cell / 2**grid.dim  # for each cell around a node
-        self._all = NodeRows(space, self._holds.nodes + 1, self._holds.directions)
-        self._normals, self._near_normals = (NodeRows(space, h.nodes + 1, h.directions) for h in (own, near))
-        self._turns, self._near_turns = (
-            NodeRows(space, h.nodes + 1, h.turns * length**0.5) for h in (own, near)
-        )
+    def __init__(self, problem: Problem, grid: Grid, supports: Supports, odd: tuple[int, ...]):
+        self._problem, self._grid, self._seats, self._odd = problem, grid, supports.seats, odd
+        length, self._cell = min(problem.mesh.spacing), float(np.prod(problem.mesh.aspect))
+        holds = supports.holds
+        springs = holds.springs * length / force_unit(problem)
+        springs = np.where(np.isinf(springs), np.inf, np.minimum(springs, STIFFEST_SPRING * self._cell))
+        moving = [index for index, own in enumerate(problem.support) if own.moves or own.slides]
+        springs[np.isinf(springs) & np.isin(holds.support, moving)] = node_penalty(problem)
+        self._holds = holds._replace(springs=springs, turns=holds.turns * length**0.5)
+        self._penalty = PIN_PENALTY * self._cell / 2**grid.dim  # for each cell around a node
+        counts = grid.total(np.bincount(holds.support, minlength=len(problem.support)))
+        self._tables = np.flatnonzero(counts).tolist()
+        self.follows = bool(self._tables and grid.total(len(self._holds.pins.nodes)))
+        self._near = _with_neighbours(grid, self._holds.pins) if self.follows else self._holds.pins
 
-    def _penalties(self, modulus: Field) -> Numbers:
-        """k for this rank's pins."""
-        around = [modulus[*(self._normals.nodes - corner).T] for corner in np.ndindex((2,) * modulus.ndim)]
-        return self._penalty * np.sum(around, axis=0)
+    def _constants(self, holds: Holds, modulus: Field) -> Numbers:
+        around = [modulus[*(holds.nodes + 1 - corner).T] for corner in np.ndindex((2,) * modulus.ndim)]
+        return np.where(np.isinf(holds.springs), self._penalty * np.sum(around, axis=0), holds.springs)
 
-    def _constants(self, modulus: Field) -> Numbers:
-        return np.concatenate([self._penalties(modulus), self._springs])
+    def fitted(self, stiffness: Field, stress: Field) -> list[Fitted]:
+        """For a body with these moduli in K and in G."""
+        parts = []
+        for index in self._tables:
+            own, touching = self._holds.where(self._holds.support == index), self._seats[index].touching
+            springs = Springs(
+                self._problem.support[index],
+                self._problem.mesh,
+                self._grid.total,
+                own.directions[:, None],
+                self._constants(own, stiffness)[:, None],
+                own.turns,
+                self._constants(own, stress),
+                touching,
+                self._odd,
+            )
+            parts.append(Fitted(springs, Nodes(own.nodes), index))
+        return parts
 
-    def rows(self, modulus: Field) -> tuple[Holds, Numbers]:
-        """This rank's rows, with their turns in the model's units, and the constant k of each."""
-        return self._holds._replace(turns=self._holds.turns * self._length**0.5), self._constants(modulus)
-
-    def stiffness(self, modulus: Field) -> NodeOperator:
-        return NodeOperator(self._all, self._constants(modulus))
-
-    def geometric(self, u: Block, modulus: Field) -> NodeOperator:
-        """For a single column u."""
-        return NodeOperator(self._turns, self._penalties(modulus) * self._normals.of(u)[:, 0])
-
-    def forces(self, u: Block, modulus: Field) -> tuple[Holds, Numbers]:
-        """This rank's rows, and the force (rows, dim) of each on its node, for a single column u."""
-        return self._holds, -self._constants(modulus)[:, None] * self._all.of(u) * self._holds.directions
+    def _along(self, vectors: Numbers, x: Block, count: int = 1) -> Numbers:
+        return np.einsum("na,ank->nk", vectors, x[:, *self._near.nodes.T + 1, :count])
 
     def add_energy(self, cells: Field, x: Block, u: Block | None) -> None:
-        """Adds the pins' share of x'K0 x, or of x'K0 u, to `cells`: (count, *cells)."""
-        gaps = self._near_normals.of(x)[:, : len(cells)]
-        self._spread(cells, gaps * (gaps if u is None else self._near_normals.of(u)))
+        """Adds the share in x'K0 x, or in x'K0 u, of the rows that follow to `cells`: (count, *cells)."""
+        if self.follows:
+            gaps = self._along(self._near.directions, x, len(cells))
+            self._spread(cells, gaps * (gaps if u is None else self._along(self._near.directions, u)))
 
     def add_geometric_energy(self, cells: Field, u: Block, x: Block) -> None:
         """The same for x'G0(u) x."""
-        self._spread(cells, self._near_normals.of(u) * self._near_turns.of(x)[:, : len(cells)] ** 2)
-
-    def add_adjoint_loads(self, out: Block, modulus: Field, x: Block, scale: Numbers) -> None:
-        """Adds the pins' share of scale d(x'G(u)x)/du for each column of x."""
-        self._normals.add_to(out, self._penalties(modulus)[:, None] * self._turns.of(x) ** 2 * scale)
+        if self.follows:
+            turns = self._along(self._near.turns, x, len(cells))
+            self._spread(cells, self._along(self._near.directions, u) * turns**2)
 
     def _spread(self, cells: Field, values: Numbers) -> None:
-        """Gives the values (rows, count) of the pins near this rank to its cells around their nodes."""
+        """Gives the values (rows, count) of the rows near this rank to its cells around their nodes."""
         for corner in np.ndindex((2,) * self._grid.dim):
-            index = self._near_normals.nodes - 1 - corner
+            index = self._near.nodes - corner
             mine = ((index >= 0) & (index < self._grid.shape)).all(axis=1)
             np.add.at(np.moveaxis(cells, 0, -1), tuple(index[mine].T), self._penalty * values[mine])

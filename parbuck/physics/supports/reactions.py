@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Block, Field, Numbers
+from parbuck.arrays import Field, Numbers
+from parbuck.physics.supports.fittings import Loaded
 from parbuck.physics.supports.held import HeldBody
+from parbuck.physics.supports.nodes import Nodes
 
 
 class NodalReactions(NamedTuple):
@@ -16,21 +18,21 @@ class NodalReactions(NamedTuple):
     forces: Numbers  # (rows, dim), in the model's units
 
 
-def nodal_reactions(held: HeldBody, u: Block, loads: Field) -> NodalReactions:
-    """-k u for springs and pins, and K u - f at fixed unknowns. Collective.
+def nodal_reactions(held: HeldBody, loaded: Loaded, loads: Field) -> NodalReactions:
+    """Those of the fittings, and K u - f at fixed unknowns. Collective.
 
     Supports that fix the same unknown share its force.
 
     Args:
-        u: a single column, in equilibrium with the `loads`.
-        loads: (dim, *nodes), on fixed nodes too.
+        loads: (dim, *nodes), those that it is `loaded` with, on fixed nodes too.
     """
-    supports, mounts, dim = held.constraints.supports, held.constraints.mounts, len(u)
-    unbalanced, rows = held.body.internal_forces(u) - loads, []
-    if mounts:
-        holds, pulls = mounts.forces(u, held.body.modulus[0])
-        rows.append(NodalReactions(holds.support, holds.nodes, pulls))
-        np.subtract.at(np.moveaxis(unbalanced, 0, -1), tuple(holds.nodes.T), pulls)
+    supports, dim = held.constraints.supports, len(loads)
+    unbalanced = held.body.internal_forces(loaded.u, loaded.heat) - loads
+    rows = [NodalReactions(np.empty(0, int), np.empty((0, dim), int), np.empty((0, dim)))]
+    for (_, points, support), pulls in held.fittings.forces(loaded):
+        assert isinstance(points, Nodes)
+        np.subtract.at(np.moveaxis(unbalanced, 0, -1), tuple(points.nodes.T), pulls)
+        rows += [] if support is None else [NodalReactions(np.full(len(pulls), support), points.nodes, pulls)]
     fixed = [(index, axis, seat.nodes) for index, seat in supports.seats.items() for axis in seat.fixed_axes]
     sharers = np.zeros(unbalanced.shape)
     for _, axis, nodes in fixed:

@@ -9,6 +9,7 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.problem import parse_problem
+from parbuck.report.pictures.whole import Doubled
 from parbuck.storage.design_file import DesignFile
 
 MOST_CELLS = 2_200_000  # of a part whose shape is made only for a picture
@@ -17,6 +18,8 @@ MOST_CELLS = 2_200_000  # of a part whose shape is made only for a picture
 @lru_cache(1)
 def mesh_of(design: DesignFile) -> dict[str, np.ndarray]:
     """As `DesignFile.mesh`. A part that has none stored gets that of its export, without stresses."""
+    if isinstance(design, Doubled):
+        return design.doubled(mesh_of(design.half))
     if (stored := design.mesh()) or not design.is_part or np.prod(design.shape) > MOST_CELLS:
         return stored
     from parbuck.shape.display import display_mesh

@@ -11,6 +11,7 @@ from parbuck.conditions.setup import nodal_forces
 from parbuck.errors import InputError
 from parbuck.geometry.placed import Placed
 from parbuck.problem import Load, Support
+from parbuck.problem.supports import named
 
 
 class Arrows(NamedTuple):
@@ -24,10 +25,20 @@ class Arrows(NamedTuple):
 
 def support_kind(support: Support) -> tuple[str, str]:
     """Its name in the legend, and its marker."""
-    letters = ", ".join(support.fix)
+    ways = ", ".join(support.fix) if isinstance(support.fix, str) else named(support.fix)
+    if support.symmetry:
+        return "plane of symmetry", "_"
+    if support.at:
+        turn = (
+            "turn" * support.fix_turn
+            if isinstance(support.fix_turn, bool)
+            else support.fix_turn and f"turn about {named(support.fix_turn)}"
+        )
+        return f"joint, held in {' and '.join(map(str, filter(None, [ways, turn])))}", "P"
     if support.pin:
-        return "pin, free to turn" + ", held along its axis" * bool(support.directions(3)), "o"
-    return (f"springs in {letters}", "s") if support.stiffness else (f"held in {letters}", "^")
+        slides = f", sliding along {named(support.slides)}" if support.slides else ""
+        return "pin, free to turn" + ", held along its axis" * bool(support.directions(3)) + slides, "o"
+    return (f"springs in {ways}", "s") if support.stiffness else (f"held in {ways}", "^")
 
 
 def load_kind(load: Load) -> str:
@@ -36,6 +47,8 @@ def load_kind(load: Load) -> str:
         "bearing load": load.bearing,
         "moment": load.moment,
         "load": load.force,
+        "temperature": load.temperature,
+        "inertia relief": load.inertia_relief,
     }
     return "constant " * load.constant + next((name for name, given in kinds.items() if given), "gravity")
 
@@ -77,6 +90,9 @@ def _thinned(placed: Placed, nodes: np.ndarray, marks: int, least: int = 0) -> t
 
 def arrows_of(load: Load, placed: Placed) -> Arrows:
     """An even force has equal arrows. Other loads show the mean of their nodal forces around each arrow."""
+    if load.at and load.force:
+        size = float(np.linalg.norm(load.force))
+        return Arrows(load, np.array([load.at]), np.array([load.force]) / (size or 1.0), size)
     if load.moment or load.bearing or not load.force:
         with suppress(InputError):  # the smaller mesh has lost the surface or the lever
             forces = np.moveaxis(nodal_forces(load, placed), 0, -1)

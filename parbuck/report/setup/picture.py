@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,8 @@ from parbuck.problem import Load, Problem
 from parbuck.report.drawing.figures import figure_bytes, label
 from parbuck.report.drawing.render import AZIMUTH, ELEVATION
 from parbuck.report.pictures.design import thinned
-from parbuck.report.setup.marks import arrows_of, load_kind, loaded_nodes, points_of, support_kind
+from parbuck.report.setup.marks import arrows_of, load_kind
+from parbuck.report.setup.signs import Signs
 from parbuck.storage import atomic
 
 MOST_CELLS = 300_000
@@ -40,9 +42,6 @@ LOADS = {
     "gravity": "black",
 }
 CONSTANT = "#6f7d1c"
-MASS = {"linestyle": "", "marker": "D", "markersize": 6, "color": "#f2c200", "mec": "black", "mew": 0.6}
-GAUGE = {"linestyle": "", "marker": "x", "markersize": 6, "color": "#1b9e3e", "mew": 1.4}
-SUPPORTS = ("#1565c0", "#00897b", "#7b1fa2", "#ef6c00", "#558b2f", "#5d4037", "#c2185b")
 
 
 def draw_setup(path: Path | str, problem: Problem) -> None:
@@ -53,7 +52,7 @@ def draw_setup(path: Path | str, problem: Problem) -> None:
 def setup_png(problem: Problem) -> bytes:
     """A panel for each load case. A large mesh is drawn on fewer cells."""
     sketch, cases = _Sketch(problem), problem.cases[:MOST_CASES] or ("",)
-    size = sketch.size
+    size = sketch.span
     height = 4.6 if sketch.dim == 3 else float(np.clip(5.5 * size[1] / size[0] + 1.2, 2.4, 6))
     columns = min(len(cases), 2)
     rows = math.ceil(len(cases) / columns)
@@ -64,7 +63,7 @@ def setup_png(problem: Problem) -> bytes:
             sketch.draw_body(axes)
         else:
             sketch.draw_plane(axes)
-        sketch.draw_marks(axes)
+        sketch.signs.draw(axes, case or None)
         sketch.draw_loads(axes, case)
         axes.set_title(_title(problem, case), fontsize=10)
     if len(cases) < len(problem.cases):
@@ -78,7 +77,8 @@ def _title(problem: Problem, case: str) -> str:
         return f"[{', '.join(f'{value:.4g}' for value in values)}]"
 
     parts = []
-    if not (loads := problem.loads_of(case)):
+    loads = problem.loads_of(case)
+    if not case:
         return "no load"
     if forces := [load.force for load in loads if load.force]:
         parts.append(f"total force {vector(np.sum(forces, axis=0))}")
@@ -88,6 +88,11 @@ def _title(problem: Problem, case: str) -> str:
         parts.append(f"pressure {' and '.join(pressures)}")
     if gravities := [load.gravity for load in loads if load.gravity]:
         parts.append(f"gravity {vector(np.sum(gravities, axis=0))}")
+    if heat := sum(load.temperature or 0.0 for load in loads):
+        parts.append(f"temperature {heat:+.4g}")
+    moved = (problem.support[index] for index in problem.supports_of(case))
+    parts += [f"displacement {vector(own.displacement)}" for own in moved if own.moves]
+    parts += ["inertia relief"] * problem.is_relieved(case)
     if problem.reversible(case):
         parts.append("either direction")
     text = ",\n".join(", ".join(parts[first : first + 3]) for first in range(0, len(parts), 3))
@@ -115,34 +120,13 @@ class _Sketch:
         self.solid, self.void = solid[inner], void[inner]
         material = Extent.whole(mesh).contains(window.centres) & ~void
 
-        def placed(kind: str) -> list[tuple[Any, Placed]]:
-            tables = problem.regions(kind)
-            return [
-                (table, Placed.of(name, table, window, material, lambda sums: sums)) for name, table in tables
-            ]
-
-        self.marks: dict[str, tuple[dict[str, Any], list[np.ndarray]]] = {}  # a style and places, by name
-        for support, place in placed("support"):
-            name, marker = support_kind(support)
-            colour = SUPPORTS[len(self.marks) % len(SUPPORTS)]
-            style = {
-                "linestyle": "",
-                "marker": marker,
-                "markersize": 8,
-                "color": colour,
-                "mec": "w",
-                "mew": 0.4,
-            }
-            nodes = loaded_nodes(place) if support.stiffness else place.selection.nodes(material)
-            self.marks.setdefault(name, (style, []))[1].append(points_of(place, nodes, 45))
-        for kind, name, style in (("mass", "point mass", MASS), ("deflection", "deflection limit", GAUGE)):
-            for _, place in placed(kind):
-                points = points_of(place, loaded_nodes(place), 25)
-                self.marks.setdefault(name, (dict(style), []))[1].append(points)
-        for options, places in self.marks.values():
-            if sum(map(len, places)) >= 100:
-                options["markersize"] = 4
-        self.loads = [arrows_of(load, place) for load, place in placed("load") if not load.gravity]
+        place = partial(Placed.of, window=window, room=material, total=lambda sums: sums)
+        self.signs = Signs(problem, place)
+        self.loads = [
+            arrows_of(own, place(name, own)) for name, own in problem.regions("load") if own.has_region
+        ]
+        corners = np.vstack([self.origin, self.origin + self.size, self.signs.reach])
+        self.low, self.span = corners.min(axis=0), np.ptp(corners, axis=0)
 
     def draw_plane(self, axes: Any) -> None:
         (left, bottom), (right, top) = self.origin, self.origin + self.size
@@ -153,7 +137,7 @@ class _Sketch:
         axes.plot(
             [left, right, right, left, left], [bottom, bottom, top, top, bottom], color="#777", linewidth=0.8
         )
-        margin = 0.16 * self.size.max()
+        margin, (left, bottom), (right, top) = 0.16 * self.span.max(), self.low, self.low + self.span
         axes.set(
             xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin), xlabel="x", ylabel="y"
         )
@@ -179,9 +163,9 @@ class _Sketch:
                 body = Poly3DCollection(triangles, facecolors=shades, linewidths=0)
                 body.set_in_layout(False)  # Measuring every face takes longer than drawing it.
                 axes.add_collection3d(body)
-        margin = 0.08 * self.size.max()
-        for name, start, length in zip("xyz", self.origin, self.size, strict=True):
-            ticks = MaxNLocator(max(1, round(5 * length / self.size.max())), steps=[1, 2, 5, 10]).tick_values(
+        margin = 0.08 * self.span.max()
+        for name, start, length in zip("xyz", self.low, self.span, strict=True):
+            ticks = MaxNLocator(max(1, round(5 * length / self.span.max())), steps=[1, 2, 5, 10]).tick_values(
                 start, start + length
             )
             ticks = (
@@ -189,7 +173,7 @@ class _Sketch:
             )
             axes.set(**{f"{name}ticks": ticks, f"{name}label": name})
             axes.set(**{f"{name}lim": (start - margin, start + length + margin)})
-        axes.set_box_aspect(self.size + 2 * margin, zoom=0.88)
+        axes.set_box_aspect(self.span + 2 * margin, zoom=0.88)
         axes.view_init(np.degrees(ELEVATION), np.degrees(AZIMUTH))
         axes.set_proj_type("ortho")
         axes.grid(False)
@@ -201,10 +185,6 @@ class _Sketch:
         sides = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
         corners = np.array(list(itertools.product((0, 1), repeat=3))) * self.size
         return Surface(corners, np.vstack([sides[:, :3], sides[:, [0, 2, 3]]]))
-
-    def draw_marks(self, axes: Any) -> None:
-        for style, places in self.marks.values():
-            axes.plot(*np.vstack(places).T, **style, zorder=5)
 
     def draw_loads(self, axes: Any, case: str) -> None:
         shown, longest = [own for own in self.loads if own.load.case == case], 0.14 * self.size.max()
@@ -239,6 +219,6 @@ class _Sketch:
         handles: list[Any] = [
             Patch(fc=colour, ec="#777", label=name) for name, colour, shown in areas if shown
         ]
-        handles += [Line2D([], [], label=name, **style) for name, (style, _) in self.marks.items()]
-        colours = {load_kind(load): _colour(load) for load in self.problem.load}
+        handles += self.signs.legend()
+        colours = {load_kind(own): _colour(own) for own in self.problem.load if own.has_region or own.gravity}
         return handles + [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]

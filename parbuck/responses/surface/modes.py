@@ -11,7 +11,7 @@ from parbuck.physics.buckling import Modes
 from parbuck.physics.cut.moving import MovingShape
 from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import Loading, constant_cases
-from parbuck.physics.vibration import frequencies
+from parbuck.physics.vibration import Vibrations
 from parbuck.responses.buckling import overload_scale
 from parbuck.responses.response import Values
 
@@ -40,43 +40,48 @@ def load_factors(shape: MovingShape, found: Sequence[Modes[ShapeState]]) -> Valu
     return Values(np.concatenate([*values, [0.0]]), gradients, reciprocal=True, gradual=True)
 
 
+def _adjoints(shape: MovingShape, loading: Loading, pairs: Eigenpairs) -> Eigenpairs:
+    """Those of x'G x for each mode x, in the place of its vector."""
+    statics, count = shape.statics, len(pairs.mu)
+    with shape.timers("adjoint"):
+        every = statics.body.space.resized(pairs.block[..., :count], width(count), np.float64)
+        z = shape.adjoints(statics.held(loading.case), statics.held(*loading.place).adjoint_loads(every))
+        return pairs._replace(block=statics.swayed(loading, every, z))
+
+
 def _mu_gradients(shape: MovingShape, modes: Modes[ShapeState]) -> Numbers:
     """As `LoadFactors.mu_gradients`, but in the model's units."""
-    statics, held = shape.statics, shape.statics.held(modes.loading.case)
-    constant, parts = Loading(modes.loading.case, 0.0), [np.empty((len(shape.moving.pieces), 0))]
-    prestressed = not modes.overloaded and constant.case in constant_cases(shape.problem)
-    stresses = shape.stresses(shape.local(modes.displacement()))[..., 0]
-    with shape.timers("adjoint"):
-        every = held.space.resized(modes.pairs.block[..., : len(modes)], width(len(modes)), np.float64)
-        adjoints = modes.pairs._replace(block=shape.adjoints(held, held.adjoint_loads(every)))
-    for (mu, block), (_, adjoint) in zip(
-        _vectors(shape, modes.pairs), _vectors(shape, adjoints), strict=True
-    ):
+    statics, loading, parts = shape.statics, modes.loading, [np.empty((len(shape.moving.pieces), 0))]
+    prestressed = not modes.overloaded and loading.case in constant_cases(shape.problem)
+    adjoints = _vectors(shape, _adjoints(shape, loading, modes.pairs))
+    for (mu, block), (_, adjoint) in zip(_vectors(shape, modes.pairs), adjoints, strict=True):
         phi, z = shape.local(block), shape.local(adjoint)
-        form = np.einsum("naik,nbik->nabk", phi.slopes, phi.slopes)
-        total = mu * np.einsum("nabk,nabk->nk", shape.stresses(phi), phi.slopes)
-        total += np.einsum("nab,nabk->nk", stresses, form)
-        total += shape.adjoint_densities(
-            constant if modes.overloaded else modes.loading, z, not modes.overloaded
-        )
+        total = mu * shape.stiffness_densities(statics.held(*loading.place), block, phi)
+        total += shape.geometric_densities(modes.cause, phi, z)
         if prestressed:
-            steady = shape.stresses(shape.local(statics.displacement(constant)))[..., 0]
-            more = np.einsum("nab,nabk->nk", steady, form) + shape.adjoint_densities(constant, z)
-            total += mu * statics.units.strain * more
+            total += mu * statics.units.strain * shape.geometric_densities(loading.constant, phi, z)
         parts.append(-total)
     return shape.gradients(np.hstack(parts)[:, : len(modes)])
 
 
-def periods(shape: MovingShape, pairs: Eigenpairs) -> Values:
+def periods(shape: MovingShape, found: Sequence[Vibrations]) -> Values:
     """1 / f of each mode."""
-    values = 1 / frequencies(shape.statics.units, pairs.mu)
+    values = np.concatenate([own.periods(shape.statics.units) for own in found])
 
     def gradients() -> Numbers:
-        parts = []
-        for mu, block in _vectors(shape, pairs):
-            phi = shape.local(block)
-            mass = (phi.values**2).sum(axis=1) / np.prod(shape.problem.mesh.aspect)
-            parts.append(mass - mu * np.einsum("nabk,nabk->nk", shape.stresses(phi), phi.slopes))
-        return shape.gradients(np.hstack(parts)[:, : len(values)] * values / (2 * pairs.mu))
+        return shape.gradients(np.hstack([_log_densities(shape, own) for own in found]) * values / 2)
 
     return Values(values, gradients, reciprocal=True, gradual=True)
+
+
+def _log_densities(shape: MovingShape, modes: Vibrations) -> Numbers:
+    """Of log(mu), where d(mu) = phi'M'phi - mu phi'(K + G0)'phi."""
+    statics, (pairs, _, preload), parts = shape.statics, modes, []
+    adjoints = _vectors(shape, _adjoints(shape, preload, pairs) if preload else pairs)
+    for (mu, block), (_, adjoint) in zip(_vectors(shape, pairs), adjoints, strict=True):
+        phi = shape.local(block)
+        stiffness = shape.stiffness_densities(statics.held(*modes.place), block, phi)
+        if preload:
+            stiffness += statics.units.strain * shape.geometric_densities(preload, phi, shape.local(adjoint))
+        parts.append((phi.values**2).sum(axis=1) / np.prod(shape.problem.mesh.aspect) - mu * stiffness)
+    return np.hstack(parts)[:, : len(pairs.mu)] / pairs.mu

@@ -43,7 +43,7 @@ class SurfaceStress:
     def __init__(self, shape: MovingShape, case: str, corrections: Field):
         self._shape, self._loadings, skin = shape, distinct_loadings(shape.problem, case), shape.skin
         statics, where = shape.statics, shape.where
-        self._plain = [statics.body.von_mises(where, statics.displacement(own)) for own in self._loadings]
+        self._plain = [statics.body.von_mises(where, statics.distorting(own)) for own in self._loadings]
         counted = ~skin.in_solids | shape.problem.stated.stress_in_solids
         rows = np.c_[counted * corrections[cells_at(shape.model, skin.points)], skin.areas, skin.points]
         rows, self._normals = np.hsplit(
@@ -84,7 +84,7 @@ class SurfaceStress:
         grid, mesh = self._shape.model.grid, self._shape.problem.mesh
         hot, side = stresses >= min(least, grid.largest(stresses)), 3.0
         places = self._places[hot] - np.multiply(mesh.design_cells, mesh.aspect) / 2
-        mirrored = ["xyz".index(own) for own in self._shape.problem.design.mirror]
+        mirrored = self._shape.problem.middles
         places[:, mirrored] = np.abs(places[:, mirrored])  # images move together, so they share a block
         while True:
             names = np.rint(places / side).astype(np.int64) @ 2 ** (20 * np.arange(grid.dim))
@@ -106,7 +106,7 @@ class SurfaceStress:
     ) -> Numbers:
         """The displacement changes; and each point moves with the surface, through the field of stress."""
         shape, statics, count = self._shape, self._shape.statics, len(peaks)
-        body, u = statics.body, statics.displacement(loading)
+        body, u = statics.body, statics.distorting(loading)
         where, plain = Located(*(own[hot] for own in shape.where)), plain[hot].clip(1e-300)
         shares = (
             self._areas[hot] * (self._factors[hot] * plain / peaks[blocks].clip(1e-300)) ** exponents[blocks]
@@ -116,7 +116,9 @@ class SurfaceStress:
         ] / plain
         weights = np.zeros((len(plain), 1 + len(u), len(u)))
         weights[:, 1:] = shares[:, None, None] * body.von_mises_slopes(where, u)
-        z = shape.adjoints(statics.held(loading.case), shape.spread(where, weights, blocks, count))
+        z = shape.adjoints(
+            statics.held(loading.case), body.space.summed(shape.spread(where, weights, blocks, count))
+        )
         step = width(1)
         densities = np.hstack(
             [

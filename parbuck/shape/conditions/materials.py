@@ -1,4 +1,4 @@
-"""Splits a solid wherever its strain must jump: around a [[solid]] of another modulus, or a held volume.
+"""Splits a solid wherever its strain must jump: around a [[solid]] of another substance, or a held volume.
 
 A spline's slope cannot jump. So each *material* gets splines of its own, and they are tied together.
 """
@@ -6,6 +6,7 @@ A spline's slope cannot jump. So each *material* gets splines of its own, and th
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from parbuck.arrays import Numbers
 from parbuck.geometry.probes import Probes
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.problem import Problem, Region
+from parbuck.problem.domain import Substance
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions import quadrature
 from parbuck.shape.conditions.zones import HAIR, Zone
 from parbuck.shape.portion import Portion
+from parbuck.shape.room import Room
 
 FILM = 0.01  # cells: a lump that is thinner is what a cut has left between two like faces
 
@@ -34,18 +37,22 @@ class Materials:
 
     Attributes:
         bodies: one for each material. Together they are the solid.
-        moduli: of each, over `material.young`.
+        moduli, densities, expansions: of each, as a `Substance` has them.
     """
 
     def __init__(self, solid: Closed, problem: Problem, held: Sequence[Closed], portion: Portion):
         self._portion = portion
-        young, parts = problem.material.young, {(1.0, False): solid}
-        for table in problem.solid if any(own.young for own in problem.solid) else ():
-            parts = _split(parts, hugging(table, problem), (table.young or young) / young)
+        plain, substances = problem.material.within(None), list(map(problem.material.within, problem.solid))
+        parts = {(plain, False): solid}
+        for table, substance in (
+            zip(problem.solid, substances, strict=True) if set(substances) - {plain} else ()
+        ):
+            parts = _split(parts, hugging(table, problem), substance)
         for region in held:
             parts = _split(parts, region, None)
         kept = {key: body for key, own in parts.items() if portion.has(body := _without_films(own))}
-        self.bodies, self.moduli = list(kept.values()), np.array([modulus for modulus, _ in kept])
+        self.bodies = list(kept.values())
+        self.moduli, self.densities, self.expansions = np.transpose([substance for substance, _ in kept])
 
     def at(self, points: Numbers) -> np.ndarray:
         """The index of the material at each point. One that lies in none is given the first."""
@@ -60,7 +67,7 @@ class Materials:
         for index, body in enumerate(self.bodies[1:], 1):
             points, areas, normals = quadrature.on_faces(booleans.facets(body), scale, aspect)
             assert normals is not None
-            beyond = points + quadrature.NUDGE * normals / aspect
+            beyond = points + FILM * normals / aspect  # across a film that has been left out
             for other, earlier in enumerate(self.bodies[:index]):
                 shared = booleans.contains(earlier, beyond) & self._portion.owns(points)
                 probes.append(Probes.jumps(points[shared], index, other))
@@ -68,13 +75,25 @@ class Materials:
         return Probes.joined(probes, len(scale)), np.concatenate(weights)
 
 
-def _split(
-    parts: dict[tuple[float, bool], Closed], region: Closed, modulus: float | None
-) -> dict[tuple[float, bool], Closed]:
-    """Parts are named by their modulus and by whether they are held. Without a `modulus`, a region is."""
-    split: dict[tuple[float, bool], Closed] = {}
+def surplus(problem: Problem, room: Room) -> float:
+    """The solids weigh as much more than the material would as so many cells of that."""
+    left, more = room.whole, 0.0
+    for table, solid in reversed(list(zip(problem.solid, room.solids, strict=True))):
+        if any(own.density for own in problem.solid):
+            more += (problem.material.within(table).density - 1) * booleans.size(left ^ solid)
+            left -= solid
+    return more
+
+
+Parts: TypeAlias = dict[tuple[Substance, bool], Closed]
+"""By their substance, and by whether they are held."""
+
+
+def _split(parts: Parts, region: Closed, substance: Substance | None) -> Parts:
+    """Without a `substance`, the region is held."""
+    split: Parts = {}
     for key, body in parts.items():
-        inner = (key[0], True) if modulus is None else (modulus, key[1])
+        inner = (key[0], True) if substance is None else (substance, key[1])
         for name, own in [(key, body)] if inner == key else [(key, body - region), (inner, body ^ region)]:
             split[name] = split[name] + own if name in split else own
     return split

@@ -102,7 +102,7 @@ class Samples:
         footprints = [
             own
             for (kind, _), own in self._mounted.footprints.items()
-            if own.zone.kind == Kind.SPOTS and kind != "deflection"
+            if own.zone.kind == Kind.SPOTS and kind not in ("deflection", "reference")
         ]
         centres = np.vstack([np.empty((0, dim)), *(own.rule(np.ones(dim)).points for own in footprints)])
         around = booleans.union([own.around for own in footprints], dim)
@@ -170,10 +170,13 @@ class Samples:
 
     @cached_property
     def _holds(self) -> tuple[Closed, Closed]:
-        """The clamps, which hold faces along themselves too; and the rollers. A plain pin is neither."""
+        """Clamps and rigid regions, which hold faces along themselves; and rollers. A pin is neither."""
         dim, clamps, rollers = len(self._aspect), list[Closed](), list[Closed]()
+        for footprint in self._mounted.footprints.values():
+            if getattr(footprint.zone.region, "rigid", False) and footprint.zone.kind != Kind.SPOTS:
+                clamps.append(footprint.zone.grown())
         for support, footprint in self._mounted.supports:
-            if not support.stiffness and footprint.zone.kind != Kind.SPOTS:
+            if not (support.stiffness or support.at) and footprint.zone.kind != Kind.SPOTS:
                 (_, areas, normals), directions = seat_of(footprint, support, np.ones(dim))
                 across = (
                     np.zeros(len(areas))

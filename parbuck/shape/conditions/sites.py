@@ -13,6 +13,7 @@ from parbuck.geometry.patch import Patch
 from parbuck.geometry.placed import from_axis
 from parbuck.geometry.probes import Probes
 from parbuck.geometry.surfaces.surface import unit
+from parbuck.problem.supports import ON_PLANE
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
 from parbuck.shape.conditions import quadrature
@@ -89,9 +90,12 @@ class Footprint:
     @cached_property
     def walls(self) -> Facets:
         """The solid's faces in the zone that are the room's too. The optimizer has not made those."""
-        return self.rind.where(
-            self._sides[0] & ~booleans.contains(self.room.whole, self._moved(OFF_THE_WALL))
-        )
+        before, mesh = self._moved(OFF_THE_WALL), self.zone.mesh
+        for axis, side in mesh.symmetries:  # the room goes on there
+            before[:, axis] = (end := side * mesh.design_cells[axis]) + (1 - 2 * side) * np.abs(
+                before[:, axis] - end
+            )
+        return self.rind.where(self._sides[0] & ~booleans.contains(self.room.whole, before))
 
     def rule(self, scale: Numbers, degree: int = 0) -> Rule:
         """Over the faces, the volume or the spots, for splines with `scale` cells to one of ours."""
@@ -134,6 +138,13 @@ class ShapeSite:
 
     def material(self, degree: int = 0) -> Patch:
         return self._patch(self.footprint.rule(self.scale, degree)._replace(normals=None))
+
+    def gripped(self) -> Patch:
+        return self.material(degree=1)
+
+    def touches(self, axis: int, end: int) -> bool:
+        bounds = self.footprint.portion.bounds(self.footprint.core)
+        return bool(np.abs(bounds[:, axis] - end).min() <= ON_PLANE)
 
     def surface(self) -> Patch:
         mesh = self.footprint.zone.mesh

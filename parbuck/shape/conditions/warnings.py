@@ -3,11 +3,10 @@
 import numpy as np
 
 from parbuck.conditions.loads.kinds import point_forces
-from parbuck.conditions.warnings import MOST, like_a_mirror, share_taken, takes_load
+from parbuck.conditions.warnings import MOST, about_halves, like_a_mirror, share_taken, takes_load
 from parbuck.errors import InputError
 from parbuck.problem import Mesh
-from parbuck.problem.loads import axis_of, is_round
-from parbuck.problem.regions import Region
+from parbuck.problem.regions import Region, axis_of, is_round
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.mounted import Mounted
@@ -19,7 +18,7 @@ WALL = 2.0  # cells beyond a hole's radius, within which an eye must close
 
 def about_supports(mounted: Mounted) -> list[str]:
     """Raises InputError for a load that a support takes whole."""
-    problem, warnings = mounted.problem, _mirrors(mounted)
+    problem, warnings = mounted.problem, about_halves(mounted.problem, mounted.free) + _mirrors(mounted)
     for kind, index in mounted.footprints:
         if kind != "load":
             continue
@@ -27,6 +26,8 @@ def about_supports(mounted: Mounted) -> list[str]:
         patches, parts = zip(*point_forces(problem.load[index], site), strict=True)
         points, forces = np.vstack([own.points for own in patches]), np.vstack(parts)
         for support, footprint in mounted.supports:
+            if not support.acts_in(problem.load[index].case):
+                continue
             seated = booleans.contains(footprint.zone.grown(2), points)
             places = problem.mesh.origin + points[seated] * problem.mesh.spacing
             share = share_taken(support, places, forces[seated], forces, lambda sums: sums)
@@ -39,7 +40,11 @@ def about_supports(mounted: Mounted) -> list[str]:
 def _mirrors(mounted: Mounted) -> list[str]:
     mesh, warnings = mounted.problem.mesh, []
     for support, footprint in mounted.supports:
-        if not support.pin and len(support.fixed_axes) == 1 and footprint.zone.kind == Kind.FACES:
+        if (
+            not (support.pin or support.symmetry)
+            and len(support.fixed_axes) == 1
+            and footprint.zone.kind == Kind.FACES
+        ):
             (axis,), room = support.fixed_axes, mounted.shape.room.whole
             for end in (0, mesh.design_cells[axis]):
                 film = [

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import reduce
+from operator import add
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +20,7 @@ from parbuck.errors import InputError
 from parbuck.geometry.cells import advice
 from parbuck.geometry.regions.boxes import ROUNDED, Extent
 from parbuck.geometry.surfaces.surface import unit
-from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere
+from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere, Support
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.drawn import drawn_shape
@@ -58,7 +59,7 @@ class Zone:
     def of(cls, name: str, region: Region, mesh: Mesh, room: Room) -> Zone:
         """Raises InputError if it lies nowhere near the room's material."""
         try:
-            zone = cls(name, region, mesh, np.array(Extent.from_spans(mesh, region.spans).intervals))
+            zone = cls(name, region, mesh, _box(region, mesh))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         zone = replace(zone, box=_on_faces(zone, room))
@@ -88,6 +89,10 @@ class Zone:
 
     def grown(self, hairs: float = 1.0, by: float = 0.0) -> Closed:
         """The region, grown by so many hairs, its margin, and `by` more."""
+        others = (replace(self, region=own, box=_box(own, self.mesh)) for own in self.region.parts[1:])
+        return reduce(add, (own._grown(hairs, by) for own in (self, *others)))
+
+    def _grown(self, hairs: float, by: float) -> Closed:
         mesh, shape, aspect = self.mesh, self.region.shape, np.array(self.mesh.aspect)
         flat, curved = (hairs * hair + self.margin + by for hair in (HAIR, self.hair))
         sense, growth = -1 if self.region.invert else 1, np.outer(flat / aspect, [-1, 1])
@@ -122,13 +127,27 @@ Zones: TypeAlias = dict[tuple[str, int], Zone]
 
 
 def zones_of(problem: Problem, room: Room) -> Zones:
-    """Those of all tables that act on a region."""
-    return {
-        (kind, index): Zone.of(name, table, problem.mesh, room)
+    """Those of all tables that act on a region. A deflection's `relative_to` is of the kind "reference"."""
+    regions = {
+        (kind, index): (name, table)
         for kind in ("support", "load", "mass", "deflection")
         for index, (name, table) in enumerate(problem.regions(kind))
-        if not (kind == "load" and table.gravity)
+        if kind != "load" or table.has_region
     }
+    for index, (name, table) in enumerate(problem.regions("deflection")):
+        if table.relative_to:
+            regions["reference", index] = f"{name}: relative_to", table.relative_to
+    return {key: Zone.of(name, table, problem.mesh, room) for key, (name, table) in regions.items()}
+
+
+def is_needed(zone: Zone) -> bool:
+    """Whether every part must have a zone's material. It may do without a support that only holds."""
+    table = zone.region
+    return not isinstance(table, Support) or table.is_remote or table.rigid or table.moves
+
+
+def _box(region: Region, mesh: Mesh) -> Numbers:
+    return np.array(Extent.from_spans(mesh, region.spans).intervals)
 
 
 def _round(shape: Sphere | Cylinder, ends: float, walls: float, mesh: Mesh) -> Closed:

@@ -16,7 +16,7 @@ from parbuck.shape.booleans import Closed
 from parbuck.shape.conditions.materials import hugging
 from parbuck.shape.conditions.quadrature import diced
 from parbuck.shape.conditions.warnings import needs_eye
-from parbuck.shape.conditions.zones import Kind, Zones
+from parbuck.shape.conditions.zones import Kind, Zones, is_needed
 from parbuck.shape.features import CREASE, Folds
 from parbuck.shape.level.lattice import FALL, Lattice, Level, ways
 from parbuck.shape.level.sizes import DENT, Sizes
@@ -110,7 +110,10 @@ def _room_and_images(
 ) -> tuple[Level, Numbers, Mask]:
     """The room's depths; the places of the domain's points, those just beyond it mirrored; and which are."""
     within, places = wide.depths(room.whole, reach + thickness), wide.all_places()
-    in_box = np.minimum(places, wide.cells * wide.aspect - places).min(axis=-1)
+    from_faces = np.array([places, wide.cells * wide.aspect - places])
+    for axis, side in wide.symmetries:
+        from_faces[side, ..., axis] = np.inf
+    in_box = from_faces.min(axis=(0, -1))
     within, inner = Level(wide, np.minimum(within.values, in_box)), wide.index_of(wide.in_domain)
     places, depths = places[inner], within.values[inner]
     outside = (depths < 0) & (depths > -reach)
@@ -128,8 +131,8 @@ def _facing_walls(solids: Level, room: Level) -> Field:
 
 def _pads(room: Room, solids: Closed, zones: Zones) -> Iterator[tuple[Closed, float]]:
     """The regions that must keep their material, each with the least thicknesses that must cover it."""
-    for (kind, _), zone in zones.items():
-        if kind != "support" or needs_eye(zone, room.whole):
+    for zone in zones.values():
+        if is_needed(zone) or needs_eye(zone, room.whole):
             core = room.whole ^ zone.grown()
             if booleans.size(bare := core - solids) > BARE * booleans.size(core):
                 yield bare, 0.3 if zone.kind == Kind.VOLUME else 1.0

@@ -28,12 +28,14 @@ class Lattice:
         cells, aspect: the domain's.
         fineness: the parts of a cell, along each axis.
         box: the indices that are at hand. They may reach beyond the domain.
+        symmetries: as a mesh has them. Those faces are no walls: all goes on beyond them as in a mirror.
     """
 
     cells: np.ndarray
     aspect: Numbers
     fineness: np.ndarray
     box: Box
+    symmetries: tuple[tuple[int, int], ...] = ()
 
     @property
     def counts(self) -> np.ndarray:
@@ -108,6 +110,9 @@ class Lattice:
             return Level(self, np.full(self.shape, -reach))
         facets = booleans.facets(solid)
         simplices, faces = diced(facets, self.aspect / (2 * reach))
+        for axis, side in self.symmetries:
+            off = np.abs(simplices[..., axis] - side * self.cells[axis]).max(axis=1) > OPEN
+            simplices, faces = simplices[off], faces[off]
         if room is not None:
             simplices = simplices[
                 booleans.contains(room, simplices.mean(axis=1) + OPEN * unit(facets.normals())[faces])
@@ -143,8 +148,10 @@ class Level:
         widths = np.c_[-lattice.first, lattice.first + lattice.shape - lattice.counts].clip(0)
         for axis, step in enumerate(lattice.spacing):
             layers = np.moveaxis(self.values, axis, 0)
-            for side, width in zip((layers, layers[::-1]), widths[axis], strict=True):
-                if width and all(within):
+            for end, (side, width) in enumerate(zip((layers, layers[::-1]), widths[axis], strict=True)):
+                if width and all(within) and (axis, end) in lattice.symmetries:
+                    side[:width] = side[width + np.arange(width)[::-1].clip(max=within[axis] - 1)]
+                elif width and all(within):
                     first, second = side[width], side[width + (within[axis] > 1)]
                     fall = (share or FALL[len(within)]) * (second - first).clip(0, step)
                     side[:width] = first - np.multiply.outer(np.arange(width, 0, -1), fall)
@@ -157,13 +164,11 @@ class Level:
         cells: tuple[int, ...],
         aspect: tuple[float, ...],
         share: float | None = None,
-        mirrored: bool = False,
+        symmetries: tuple[tuple[int, int], ...] = (),
     ) -> Level:
-        """From those of the whole domain: `continued`, or else `mirrored` in its faces."""
+        """From those of the whole domain, `continued`."""
         box, fineness = tuple(slice(0, n) for n in values.shape), np.array(values.shape) // cells
-        lattice = Lattice(np.array(cells), np.array(aspect), fineness, box).grown(3)
-        if mirrored:
-            return cls(lattice, np.pad(values, 3, "symmetric"))
+        lattice = Lattice(np.array(cells), np.array(aspect), fineness, box, symmetries).grown(3)
         return cls.continued(lattice, values, share)
 
     def at(self, points: Numbers) -> tuple[Numbers, Numbers]:

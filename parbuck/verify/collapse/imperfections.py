@@ -64,7 +64,7 @@ class Shapes:
     def of(self, modes: Sum) -> Block:
         """A single column whose largest displacement in the part is `length`. The modes count alike."""
         part = self.findings.state
-        nodes, total = part.model.grid.nodes_of(part.density > 0), part.held().space.zeros(1)
+        nodes, total = part.model.grid.nodes_of(part.density > 0), part.supported[0].space.zeros(1)
         for number in modes:
             total += np.sign(number) * self._unit(abs(number), nodes)
         sizes = np.linalg.norm(total[part.model.grid.owned], axis=0)

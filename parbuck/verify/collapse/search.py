@@ -4,15 +4,19 @@ import logging
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from parbuck.arrays import Block
+from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.loads import Loading, loadings
+from parbuck.physics.model import Model
 from parbuck.physics.nonlinear.loading import LoadPaths, Path, Point
 from parbuck.physics.nonlinear.path import ACCURACY, Cause
 from parbuck.physics.nonlinear.solver import tangent_solver
+from parbuck.physics.state import State
 from parbuck.physics.supports.held import HeldBody
+from parbuck.physics.whole import halved_column, whole_part
 from parbuck.verify.collapse.imperfections import (
     Shapes,
     Sum,
@@ -81,6 +85,7 @@ class Collapse:
     displacement: Block  # from that shape, at the end of its path
     message: str
     warnings: tuple[str, ...]
+    whole: tuple[Model, Block]  # that imperfection as it was analysed, on both sides of any plane of symmetry
 
 
 def _linear_factor(findings: Findings, loading: Loading) -> float:
@@ -91,6 +96,8 @@ def _linear_factor(findings: Findings, loading: Loading) -> float:
 def collapse_of(verifier: Verifier, findings: Findings, request: Request) -> Collapse:
     """Follows each loading with its imperfections. `findings` are a part's, with shapes. Collective."""
     part, problem = findings.state, findings.state.model.problem
+    if problem.mesh.symmetries:
+        return _of_whole(verifier, part, request)
     linear = findings.lowest_structural() or max(findings.factors(), default=0.0)  # if all are artefacts
     up_to = request.up_to or max(BEYOND_LINEAR * (linear or 1.0), BEYOND_WORST * request.limit)
     shapes = Shapes(findings, imperfection_length(findings, request.imperfection))
@@ -102,6 +109,7 @@ def collapse_of(verifier: Verifier, findings: Findings, request: Request) -> Col
         solvers = (
             tangent_solver(held, nodes, verifier.statics.plan, problem.mesh.spacing)
             for held in part.supported
+            if held.cases
         )
         paths = {solver.held: LoadPaths(part, nodes, solver) for solver in map(stack.enter_context, solvers)}
         search = _Search(verifier, paths, shapes, up_to, total)
@@ -125,11 +133,23 @@ def collapse_of(verifier: Verifier, findings: Findings, request: Request) -> Col
     return Collapse(
         None if path.failure else figures,
         path.reached,
-        shapes.of(attempt.modes),
+        shape := shapes.of(attempt.modes),
         path.displacement,
         f"{_conditions(attempt, shapes.length, len(problem.cases))}, {_outcome(path, linear)}.",
         () if path.failure else _warnings(path, linear, max(problem.mesh.size)),
+        (part.model, shape),
     )
+
+
+def _of_whole(verifier: Verifier, half: State, request: Request) -> Collapse:
+    """An imperfection mixes the classes of modes, so a half model has to be made whole."""
+    with half.timers("collapse"), whole_part(half.model, half.density > 0) as (statics, cells):
+        problem, model = half.problem, statics.model
+        verifier = Verifier(statics, ModeFinder(model, statics.plan), verifier.heartbeat)
+        limits = {case: problem.buckling_limit(case) for case in problem.cases}
+        found = collapse_of(verifier, verifier.verify_part(cells, problem.buckling.modes, limits), request)
+        shape, moved = (halved_column(half.model, model, own) for own in (found.shape, found.displacement))
+    return replace(found, shape=shape, displacement=moved)
 
 
 class _Followed(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from parbuck.errors import Unfit
 from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
-from parbuck.problem.loads import is_round
+from parbuck.problem.regions import is_round
 from parbuck.verify.final.conclusion import Conclusion, part_of
 from parbuck.verify.final.out_of_plane import out_of_plane, unchecked
 from parbuck.verify.frequencies import Frequencies, lowest_frequencies

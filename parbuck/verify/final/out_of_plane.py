@@ -14,6 +14,8 @@ from parbuck.physics.loads import Loading, loadings
 from parbuck.physics.plate.plate import Plate, PlateMode, PlateModel, thickness_for
 from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
+from parbuck.physics.vibration import preload_of
+from parbuck.physics.whole import whole_part
 from parbuck.verify.verdict import SLACK
 
 T = TypeVar("T")
@@ -35,19 +37,19 @@ class _Sheet(NamedTuple):
     """A part on rank 0, in the user's units."""
 
     plates: dict[int | None, PlateModel]  # on the supports of each case, and of free vibration
-    multiplied: list[
-        Field
-    ]  # by case, the displacements in the plane under the loads that a factor multiplies
+    multiplied: list[Field]  # by case, the displacements under the loads that a factor multiplies
     constant: list[Field]  # and under the others
-    density: float
+    density: Field
     masses: Field
+    preload: int | None
 
     def mode(self, loading: Loading) -> PlateMode | None:
         case = loading.case
         return self.plates[case].buckling(loading.sign * self.multiplied[case], self.constant[case])
 
     def vibration(self) -> PlateMode | None:
-        return self.plates[None].vibration(self.density, self.masses)
+        constant = None if self.preload is None else self.constant[self.preload]
+        return self.plates[self.preload].vibration(self.density, self.masses, constant)
 
     def reserve(self, factors: dict[Loading, float], frequency: float) -> float:
         """By how many times the plate exceeds what is wanted of it.
@@ -55,7 +57,7 @@ class _Sheet(NamedTuple):
         That grows about as its thickness cubed.
         """
         reserves = [math.inf]
-        for (case, sign), factor in factors.items():  # it must stand at that factor, and at 0
+        for (case, sign, *_), factor in factors.items():  # it must stand at that factor, and at 0
             for u in (self.constant[case], self.constant[case] + sign * factor * self.multiplied[case]):
                 reserves += [mode.value] if (mode := self.plates[case].buckling(u)) else []
         if frequency and (mode := self.vibration()):
@@ -71,10 +73,10 @@ def out_of_plane(part: State, frequency: float | None = None, most_cells: float 
             `min_frequency`, or else that.
         most_cells: of material, that the memory has room for.
     """
-    problem, grid = part.model.problem, part.model.grid
+    problem, grid, mesh = part.problem, part.model.grid, part.problem.mesh
     if problem.plate_thickness is None or not (problem.cases or frequency):
         return OutOfPlane()
-    if grid.total(part.density.sum()) > most_cells:
+    if grid.total(part.density.sum()) * 2 ** len(problem.mesh.symmetries) > most_cells:
         return OutOfPlane(reservations=(unchecked(f"it has over {most_cells:,.0f} cells"),))
     wanted = {own: max(1.0, problem.buckling_limit(problem.cases[own.case])) for own in loadings(problem)}
     least = frequency and (problem.stated.min_frequency or frequency)
@@ -109,7 +111,10 @@ def out_of_plane(part: State, frequency: float | None = None, most_cells: float 
     shape = None
     if shown := lowest or vibration:
         at_cells = sum(np.roll(shown.deflection, (-i, -j), (0, 1)) for i in (0, 1) for j in (0, 1)) / 4
-        shape = np.asarray(at_cells)[grid.box] * part.density
+        half = tuple(
+            slice(-1 - n if (axis, 0) in mesh.symmetries else 0, None) for axis, n in enumerate(mesh.cells)
+        )
+        shape = np.asarray(at_cells)[half][grid.box] * part.density
     return OutOfPlane(
         lowest.value if lowest else None, vibration.value if vibration else None, shape, reservations
     )
@@ -147,18 +152,31 @@ def _on_plate(part: State, action: Callable[[_Sheet], T]) -> T:
     """Has rank 0 do something with the part as a plate, and gives all ranks the result. Collective."""
     model, problem, grid, mesh = part.model, part.model.problem, part.model.grid, part.model.problem.mesh
 
+    if mesh.symmetries:
+        with whole_part(model, part.density > 0) as (statics, cells):
+            return _on_plate(statics.solve_part(cells), action)
+
     def whole(field: np.ndarray) -> np.ndarray:
         gathered = grid.gather(field, mesh.node_box)
         return field if gathered is None else gathered
 
-    modulus, masses = whole(np.array([part.body.moduli.stress * model.units.young, model.setup.masses]))
+    def strained(loading: Loading) -> np.ndarray:
+        u, _, heat = part.loaded(loading)
+        swelling = np.broadcast_to(heat * part.body.stock.swelling / model.units.length, grid.shape)
+        return whole(np.concatenate([u[grid.owned][..., 0], swelling[None]])) * model.units.displacement
+
+    masses = model.setup.masses.copy()
+    for (kind, index), (nodes, grip) in model.setup.grips.items():
+        if kind == "mass" and problem.mass[index].is_remote:
+            masses[*nodes.T] += problem.mass[index].mass * grip.patch.shares()
+    densities = np.broadcast_to((problem.material.density or 0.0) * model.setup.densities, grid.shape)
+    modulus, densities, masses = whole(
+        np.array([part.body.moduli.stress * model.units.young, densities, masses])
+    )
     held = [whole(own.constraints.supports.held) for own in part.supported]
     multiplied, constant = (
-        [
-            whole(column(Loading(case, sign))[grid.owned][..., 0]) * model.units.displacement
-            for case in range(len(problem.cases))
-        ]
-        for column, sign in ((part.multiplied_displacement, 1.0), (part.displacement, 0.0))
+        [strained(Loading(case, 1 - steady, steady)) for case in range(len(problem.cases))]
+        for steady in (0.0, 1.0)
     )
     result = None
     with together(grid.comm, SolverError):
@@ -171,5 +189,7 @@ def _on_plate(part: State, action: Callable[[_Sheet], T]) -> T:
                 case: models[part.supported.index(part.held(case))]
                 for case in (None, *range(len(multiplied)))
             }
-            result = action(_Sheet(plates, multiplied, constant, problem.material.density or 0.0, masses))
+            result = action(
+                _Sheet(plates, multiplied, constant, densities[:-1, :-1], masses, preload_of(problem))
+            )
     return grid.comm.bcast(result)

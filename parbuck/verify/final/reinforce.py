@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from parbuck.arrays import Field, Mask
-from parbuck.design.mirror import mirrors
+from parbuck.design.mirror import symmetries
 from parbuck.grid.grid import Grid
 from parbuck.verify.modes.figures import FineFigures, fine_figures
 from parbuck.verify.modes.findings import Findings, Mode, more_modes
@@ -60,7 +60,7 @@ class Reinforcer:
         problem, grid = self._model.problem, self._model.grid
         self._limits = dict.fromkeys(problem.cases, 0.0) | dict(limits)
         self._count = problem.buckling.constrained_count
-        self._mirrors = mirrors(grid, problem.mesh, problem.design.mirror)
+        self._mirrors = symmetries(grid, problem, self._model.bounds.room)
         self._maker = PartMaker(self._model) if problem.design.rules else None
         self._treated, self._side = np.zeros(grid.shape, bool), -1
 

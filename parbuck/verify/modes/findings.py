@@ -45,7 +45,7 @@ class Findings(Generic[AnyState]):
     def lowest_by_direction(self, case: str) -> list[float | None]:
         """The lowest factor of any kind under each of a case's loadings."""
         return [
-            next((mode.factor for mode in self.modes if mode.modes.loading == own), None)
+            next((mode.factor for mode in self.modes if mode.modes.loading._replace(odd=()) == own), None)
             for own in loadings(self.state.problem, case)
         ]
 

@@ -93,7 +93,7 @@ def _fields(modes: Modes) -> Iterator[tuple[Field, Field, Field]]:
 def characterize(modes: Modes) -> list[Character]:
     """Measures each mode's spread and its manner of straining. Collective."""
     state, model, grid = modes.state, modes.state.model, modes.state.model.grid
-    static = modes.held.strain_energy(state.displacement(modes.loading), 1)[0] * state.body.moduli.stress
+    static = state.held(modes.loading.case).own_energy(state.loaded(modes.loading)) * state.body.moduli.stress
     weighted, total = grid.total([np.vdot(static, state.density), static.sum()])
     typical = weighted / total if total > 0 else 1.0
     working = static >= WORKING * state.density * total / grid.total(state.density.sum())

@@ -31,7 +31,7 @@ def non_discreteness(state: Stepped) -> float:
 
 def adrift(state: State) -> dict[str, float]:
     """The cases whose load reaches the supports only through the void, with that share of their energy."""
-    energy, moduli = state.strain_energies(state.u), state.body.moduli
+    energy, moduli = state.strain_energies(), state.body.moduli
     sums = [[np.vdot(case, modulus) for modulus in (moduli.stress, moduli.stiffness)] for case in energy]
     shares = (1 - material / whole if whole > 0 else 0.0 for material, whole in state.model.grid.total(sums))
     return {

@@ -8,7 +8,7 @@ from parbuck.arrays import Field, Mask
 from parbuck.eigen.multilevel import TIGHT, Heartbeat
 from parbuck.grid.blocks import width
 from parbuck.physics.buckling import ModeFinder, Modes
-from parbuck.physics.loads import loadings
+from parbuck.physics.loads import mode_loadings
 from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
 from parbuck.verify.modes.findings import Findings, examine, more_modes
@@ -34,10 +34,10 @@ class Verifier:
         """The multilevel modes, of which those of some loadings may be `known`."""
         problem, found = state.model.problem, {modes.loading: modes for modes in known}
         count = problem.buckling.modes
-        for loading in loadings(problem):
+        for loading in mode_loadings(problem):
             if loading not in found:
                 found[loading] = self.finder.estimate(state, loading, count)
-        return examine(state, [found[loading] for loading in loadings(problem)], count)
+        return examine(state, [found[loading] for loading in mode_loadings(problem)], count)
 
     def verify(
         self, density: Field, penalty: float, count: int, limits: Mapping[str, float], rough: bool = False
@@ -59,12 +59,12 @@ class Verifier:
     def _search(self, state: State, count: int, limits: Mapping[str, float], rough: bool) -> Findings:
         problem = state.model.problem
         # A search of a part goes on from the last one, so rough ones find out how many modes are needed.
-        resumable = state.held().system.packed() is not None
+        resumable = state.supported[0].system.packed() is not None
         scouting = rough or resumable
         while True:
             found = [
                 self.finder.exact(state, loading, count, scouting, self.heartbeat)
-                for loading in loadings(problem)
+                for loading in mode_loadings(problem)
             ]
             findings = examine(state, found, count, 0 if scouting else problem.buckling.modes)
             if findings.hides(limits) and findings.converged and count < more_modes(count):
@@ -85,4 +85,4 @@ class Verifier:
 
 def falls_apart(sharp: State, gray: State) -> bool:
     """Whether a design's black-and-white version no longer carries its loads. Collective."""
-    return not sharp.compliance < BROKEN * gray.compliance or bool(adrift(sharp))
+    return (gray.compliance > 0 and not sharp.compliance < BROKEN * gray.compliance) or bool(adrift(sharp))

@@ -28,14 +28,17 @@ def fault_of(model: Model, room: Mask, keys: Sequence[str], overhang: Rule | Non
             f"under {rules}, nothing can prop the [[solid]] at {place}, since a [[void]] or the outside of "
             "the body lies under it; choose another direction, or give that void a roof of 45 degrees"
         )
-    seats = corner_counts(grid, setup.supports.held.any(axis=0)) > 0
+    seats = (
+        corner_counts(grid, setup.supports.held.any(axis=0)) > 0
+        if model.problem.support
+        else first_of(grid, room)
+    )
     before, held = (body_of(grid, cells, seats) for cells in (model.bounds.room, room))
     remedy = "ease the rule, or leave more room between the [[void]] regions and the domain's faces"
     if place := place_of(model, setup.attached & grid.nodes_of(before) & ~grid.nodes_of(held), 0.0):
         return f"under {rules}, no material can join the load at {place} to the supports; {remedy}"
     if place := place_of(model, setup.solid & before & ~held):
         return f"under {rules}, no material can join the [[solid]] at {place} to the supports; {remedy}"
-    restraints = setup.supports.restraints(model.problem.mesh.spacing)
-    if missing_supports(grid, held, restraints) is not None:
+    if missing_supports(grid, held, setup.demands(model.problem)) is not None:
         return f"under {rules}, no material can reach enough of the supports to be held; {remedy}"
     return None

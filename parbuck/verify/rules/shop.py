@@ -43,7 +43,7 @@ def _draw(model: Model, axis: int, sign: int) -> Draw:
 
 
 def _is_mirrored(model: Model, axis: int) -> bool:
-    return "xyz"[axis] in model.problem.design.mirror
+    return axis in model.problem.middles
 
 
 class Rules:

@@ -19,6 +19,7 @@ from parbuck.physics.cut.body import CutBody
 from parbuck.physics.cut.carried import Carried
 from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import distinct_loadings
+from parbuck.physics.vibration import preload_of
 from parbuck.problem import Problem
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.samples import Samples
@@ -198,7 +199,7 @@ def _refined(
             factors = [findings.structural_factor(case) for case in problem.cases]
             figures["load_factor"] = _governing(problem, factors)
         if "frequency" in unsettled:
-            frequencies = frequencies_of(state, carried, request.frequencies)
+            frequencies = frequencies_of(state, carried, request.frequencies, preload_of(problem))
             figures["frequency"] = frequencies[:1]
         changes |= {name: _change(last[name], own) for name, own in figures.items() if name in last}
         last |= figures

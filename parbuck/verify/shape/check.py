@@ -21,6 +21,7 @@ from parbuck.responses.response import Limit, Response
 from parbuck.responses.stress import Stress
 from parbuck.responses.volume import Mass, Volume
 from parbuck.shape import booleans
+from parbuck.shape.conditions.materials import surplus
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.warnings import about_supports
 from parbuck.shape.shape import Shape
@@ -29,7 +30,7 @@ from parbuck.timers import Timers
 from parbuck.verify.frequencies import about_frequencies
 from parbuck.verify.modes.figures import DesignFigures, FineFigures, design_figures, fine_figures
 from parbuck.verify.modes.findings import Findings
-from parbuck.verify.results import Results
+from parbuck.verify.results import Results, resultants
 from parbuck.verify.shape.analysis import Analysis, Request, analysed
 from parbuck.verify.shape.fields import Fields, counted_stresses, fields_of
 from parbuck.verify.shape.joints import open_joints
@@ -186,27 +187,35 @@ def _results(analysis: Analysis, with_frequencies: bool) -> Results:
         statics.state.problem,
         statics.state.body.space.grid,
     )
-    volume, bodies, shells = body.comm.bcast(
-        mounted and (mounted.shape.volume, len(mounted.shape.lumps), booleans.shells(mounted.shape.closed))
+    cells, bodies, shells, centres = body.comm.bcast(
+        mounted
+        and (
+            mounted.shape.volume + surplus(problem, mounted.shape.room),
+            len(mounted.shape.lumps),
+            booleans.shells(mounted.shape.closed),
+            mounted.centres(),
+        )
     )
     outside, within = (
         max(filter(None, peaks), default=None) for peaks in (statics.peaks, statics.peaks_in_solids)
     )
     motions = (body.at(statics.where, state.displacement(own))[..., 0] for own in distinct_loadings(problem))
     largest = [grid.largest(np.linalg.norm(own, axis=1)) * state.units.displacement for own in motions]
-    reactions = {case: np.zeros((len(problem.support), grid.dim)) for case in problem.cases}
-    for case, sums in enumerate(reactions.values()):
-        for index, (_, forces) in state.support_forces(Loading(case)).items():
-            sums[index] = forces.sum(axis=0)
+
+    def reactions(loading: Loading) -> tuple[np.ndarray, Numbers, Numbers]:
+        found, none = state.support_forces(loading), np.empty((0, grid.dim))
+        places, forces = map(np.vstack, zip((none, none), *found.values(), strict=True))
+        return np.repeat(np.array(list(found), int), [len(own) for own, _ in found.values()]), places, forces
+
     return Results(
-        volume * state.units.mass if problem.material.density else None,
+        cells * state.units.mass if problem.material.density else None,
         *_stress_and_place(outside),
         *_stress_and_place(within),
         "shape",
         max(largest, default=None),
         statics.deflections,
         analysis.frequencies if with_frequencies else None,
-        {case: grid.total(sums).tolist() for case, sums in reactions.items()},
+        *resultants(problem, grid.total, centres, reactions),
         bodies,
         shells - bodies if grid.dim == 3 else 0,
         analysis.uncertainty,

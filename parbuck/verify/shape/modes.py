@@ -8,15 +8,14 @@ import numpy as np
 from parbuck.arrays import Numbers
 from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting
 from parbuck.eigen.pencil import Eigenpairs
-from parbuck.errors import SolverError
 from parbuck.grid.blocks import width
 from parbuck.grid.splines.functions import rows_of
 from parbuck.kernels import splines
 from parbuck.physics.buckling import ExactModes, Modes
 from parbuck.physics.cut.carried import Carried, Recollection
-from parbuck.physics.cut.state import ShapeState
-from parbuck.physics.loads import loadings
-from parbuck.physics.vibration import VibrationPencil, frequencies
+from parbuck.physics.cut.state import HeldShape, ShapeState
+from parbuck.physics.loads import mode_loadings
+from parbuck.physics.vibration import VibrationPencil, Vibrations, converged, lowest_of, vibrations
 from parbuck.verify.modes.findings import Findings, examine, more_modes
 from parbuck.verify.modes.kinds import Character
 
@@ -35,8 +34,10 @@ def buckling_of(
     With `only_those`, the cases that `limits` does not name are left out.
     """
     problem = state.problem
-    finder = ExactModes(problem, state.held().system.bottom(1), partial(Recollection, carried, state.body))
-    wanted = [own for own in loadings(problem) if not only_those or problem.cases[own.case] in limits]
+    finder = ExactModes(
+        problem, state.supported[0].system.bottom(1), partial(Recollection, carried, state.body)
+    )
+    wanted = [own for own in mode_loadings(problem) if not only_those or problem.cases[own.case] in limits]
     while True:
         found = [finder.exact(state, own, count, True, heartbeat) for own in wanted]
         findings = examine(state, found, count, 0, characterize)
@@ -45,29 +46,28 @@ def buckling_of(
         count = more_modes(count)
 
 
-def frequencies_of(
-    state: ShapeState, carried: Carried, count: int, preload: int | None = None
-) -> list[float]:
-    return frequencies(state.units, vibrations_of(state, carried, count, preload).mu).tolist()
+def frequencies_of(state: ShapeState, carried: Carried, count: int, preload: int | None) -> list[float]:
+    return lowest_of(state.units, vibrations_of(state, carried, count, preload), count)
 
 
-def vibrations_of(state: ShapeState, carried: Carried, count: int, preload: int | None = None) -> Eigenpairs:
-    """The lowest; with `preload`, under that case's constant loads."""
-    K = state.held().system if preload is None else state.prestressed(preload)
-    memory = Recollection(carried, state.body, "vibration")
-    solver = Eigensolver(K.bottom(1), Lifting(refinements=2), K.settings, memory)
-    if not (
-        pairs := solver.on_level(VibrationPencil(state.mass, K), count, 1, K.settings.eigen_tolerance)
-    ).converged:
-        raise SolverError("the frequencies did not converge; raise solver.verify_iterations")
-    return pairs
+def vibrations_of(state: ShapeState, carried: Carried, count: int, preload: int | None) -> list[Vibrations]:
+    """The lowest of each class; with `preload`, under that case's constant loads."""
+
+    def solve(pencil: VibrationPencil, odd: tuple[int, ...]) -> Eigenpairs:
+        K, memory = pencil.B, Recollection(carried, state.body, ("vibration", odd))
+        solver = Eigensolver(K.bottom(1), Lifting(refinements=2), K.settings, memory)
+        return converged(solver.on_level(pencil, count, 1, K.settings.eigen_tolerance))
+
+    return vibrations(state, preload, HeldShape.mass, solve)
 
 
 def energies(modes: Modes[ShapeState]) -> Numbers:
     """(3, modes, pieces): as `Modes.energies`, and the integral of the modulus times |grad phi|^2."""
     body, (mu, block, _) = modes.state.body, modes.pairs
     x = body.space.values(body.space.resized(block, 8 * -(-width(len(mu)) // 8), np.float64))
-    found = splines.energies(body.elements, body.space.values(modes.displacement()), x)[..., : len(mu)]
+    found = splines.energies(body.elements, body.space.values(modes.state.straining(modes.cause)), x)[
+        ..., : len(mu)
+    ]
     found[1] /= -mu
     return found.swapaxes(1, 2)
 

@@ -29,7 +29,7 @@ def stresses_of(state: ShapeState, samples: Samples | None, where: Located, case
     left has been looked at. Lower ones keep their own value.
     """
     body = state.body
-    columns = [state.displacement(own) for own in distinct_loadings(state.problem, case)]
+    columns = [state.distorting(own) for own in distinct_loadings(state.problem, case)]
     values = np.max([body.gathered(where, body.von_mises(where, u)) for u in columns], axis=0)
     seen, count = np.zeros(len(values), bool), FIRST_LOOK
     while True:
