@@ -115,7 +115,8 @@ class Benchmark:
 
     def brace(self) -> Iterator[Row]:
         if not self.arguments.quick:
-            yield self._paced("drag brace", ROOT / "drivers/jobs/real/drag-brace.toml", [])
+            roller = ["support.1.pin=false", "support.1.slides=none", "support.1.x=700", "support.1.fix=yz"]
+            yield self._paced("drag brace", ROOT / "drivers/jobs/real/drag-brace.toml", roller)
 
     def cantilever(self) -> Iterator[Row]:
         """To a part that is signed off, and then that part's check alone."""

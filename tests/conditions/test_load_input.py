@@ -86,7 +86,7 @@ def test_check_gives_resultants_and_tells_clamped_holes_from_pins():
     pin, clamp, spring = (line for line in lines if line.startswith("Support"))
     assert "is a pin" in pin and "clamped" not in pin + spring and "hole is clamped" in clamp
     sliding = check(problem.updated(["support.1.fix=y"]), MPI.COMM_SELF, None).lines
-    assert any("slides along x but cannot turn" in line for line in sliding) and "pin = true" not in str(
+    assert any("slides along x but cannot turn" in line for line in sliding) and "slides = 'x'" in str(
         sliding
     )
     assert "Total force of case 'default': [1, -6]" in lines

@@ -17,7 +17,7 @@ def test_the_free_motions_span_the_null_space(dim, seed):
     directions = (
         np.eye(dim)[rng.integers(dim, size=rows)] + (seed % 2) * np.eye(dim)[rng.integers(dim, size=rows)]
     )
-    held = Restraints(nodes, directions / np.linalg.norm(directions, axis=1, keepdims=True))
+    held = Restraints.at(nodes, directions / np.linalg.norm(directions, axis=1, keepdims=True))
     arms = (nodes - nodes[:1]).T
     turns = [directions.T[a] * arms[b] - directions.T[b] * arms[a] for a, b in combinations(range(dim), 2)]
     rank = np.linalg.matrix_rank([*directions.T, *turns], 1e-8) if rows else 0

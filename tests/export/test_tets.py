@@ -8,10 +8,13 @@ import subprocess
 import meshio
 import numpy as np
 import pytest
+import trimesh
 from export_samples import problem_with, stored
 
 from parbuck.errors import InputError
 from parbuck.export.formats import export
+from parbuck.shape import booleans
+from parbuck.shape.triangles import without_ledges
 
 needs_ccx = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
 
@@ -193,3 +196,13 @@ def test_without_gmsh_the_message_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=re.escape('pip install ".[cad]"')):
         deck(tmp_path, column(2))
+
+
+def test_a_ledge_that_is_far_too_thin_to_mesh_is_contracted():
+    low, high = (
+        booleans.box(np.array([[0, 4 + more], [0, 4], [z, z + 2]])) for more, z in ((1e-4, 0), (0, 2))
+    )
+    surface = without_ledges(booleans.boundary(low + high), 1e-3)
+    mesh = trimesh.Trimesh(surface.vertices, surface.faces, process=False)
+    assert mesh.is_watertight and mesh.edges_unique_length.min() > 1
+    assert mesh.volume == pytest.approx(64, rel=1e-4)

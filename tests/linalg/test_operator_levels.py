@@ -83,7 +83,8 @@ def _factor(comm, cells):
         factor = GridCholesky(space, wanted)
         assert factor.ranks == wanted
         stencil = factor.collect(body.K)
-        assert not factor.factorize(-stencil if comm.rank == (wanted - 1) * comm.size // wanted else stencil)
+        negated = stencil._replace(entries=-stencil.entries)
+        assert not factor.factorize(negated if comm.rank == (wanted - 1) * comm.size // wanted else stencil)
         assert factor.factorize(stencil)
         for columns in (1, 16):
             b, x = body.vectors(body.free, columns), space.zeros(columns)

@@ -76,7 +76,7 @@ def test_the_highest_frequency_for_a_mass_with_no_load():
     result, uniform = parbuck.optimize(problem), np.zeros((60, 10))
     uniform[:, 2:8] = 1  # a plain bar of a fifth more mass
     assert result.status == "feasible" and 0.5 * result.density.sum() <= 150
-    assert result.summary["mass"] == pytest.approx(0.5 * result.density.sum(), rel=0.006)
+    assert 0 <= result.summary["mass"] / 0.5 - result.density.sum() < 4  # its cells tie in fours
     plain = parbuck.analyze(problem, uniform, part=True).summary["frequencies"][0]
     assert result.summary["frequencies"][0] > 1.3 * plain
 

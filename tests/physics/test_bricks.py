@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from parbuck.physics.bodies.element import Element
 from parbuck.physics.nonlinear.bricks import Bricks
-from parbuck.physics.nonlinear.structure import Structure
+from parbuck.physics.nonlinear.structure import Level, Structure
 from parbuck.physics.statics import Statics
 
 ALL = slice(None)
@@ -22,7 +22,7 @@ def drawn(dim, seed, distortion=0.08):
     element = Element(spacing, rng.uniform(-0.2, 0.45), seed % 2 == 0, True)
     offsets = distortion * rng.normal(size=(1, 2**dim, dim))
     places = (np.arange(2**dim)[:, None] >> np.arange(dim) & 1) * spacing + offsets[0]
-    return Bricks(element, np.ones(1), offsets), element, places, rng
+    return Bricks(element, np.ones(1), np.zeros(1), offsets), element, places, rng
 
 
 def rotation(rng, dim):
@@ -36,7 +36,7 @@ def balanced(bricks, corners):
     values = np.vstack([corners, np.zeros((dim, dim))])[None]
     for _ in range(8):
         found = bricks.linearized(values, 0 * values, ALL)
-        values[0, -dim:] += found.inner[0, :, -1].reshape(dim, dim).T
+        values[0, -dim:] += found.inner[0, :, -2].reshape(dim, dim).T
     return found, values
 
 
@@ -72,29 +72,31 @@ def test_forces_and_tangent_are_the_derivatives_of_the_energy(dim, seed):
     corners = (places + 0.03 * rng.normal(size=places.shape)) @ rotation(rng, dim) - places
     direction, h = rng.normal(size=places.shape), 1e-6
     here, ahead, behind = (balanced(bricks, corners + k * h * direction)[0] for k in (0, 1, -1))
-    assert here.forces[0] @ direction.T.ravel() == pytest.approx(
+    assert here.forces[0, :, 0] @ direction.T.ravel() == pytest.approx(
         (ahead.energy - behind.energy) / (2 * h), rel=1e-6
     )
-    differences = (ahead.forces - behind.forces)[0] / (2 * h)
+    differences = (ahead.forces - behind.forces)[0, :, 0] / (2 * h)
     assert here.tangent[0] @ direction.T.ravel() == pytest.approx(differences, abs=1e-7)
 
 
 def test_the_assembled_tangent_is_the_derivative_with_pins_and_springs(dim):
     rng = np.random.default_rng(dim)
     with Statics(lug(dim), MPI.COMM_SELF) as statics:
-        space = statics.model.constraints[0].space
+        space = (part := statics.solve_part(statics.model.bounds.room)).held().space
         shape, u, direction = (
             0.02 * rng.normal(size=space.zeros(1).shape) * space.mask.exact[..., None] for _ in range(3)
         )
-        structure = Structure(statics.solve_part(statics.model.bounds.room).held(), space, shape)
+        structure = Structure(part, 0, space, shape)
 
         def tangent(u):
             motion = structure.rest()._replace(u=u)
             for _ in range(4):
-                found = structure.tangent(motion, structure.rest())
-                motion = motion.plus(structure.motion(found, space.zeros(1), True))
+                found = structure.tangent(motion, structure.rest(), Level(0, 0), Level(1, 0))
+                motion = motion.plus(structure.motion(found, space.zeros(1), True, 0.0))
             return found
 
         here, ahead, behind = (tangent(u + k * 1e-4 * direction) for k in (0, 1, -1))
         product = here.operator.apply(direction, space.zeros(1))
-        assert np.abs(product - (ahead.forces - behind.forces) / 2e-4).max() < 1e-7 * np.abs(product).max()
+        assert (
+            np.abs(product - (behind.residual - ahead.residual) / 2e-4).max() < 1e-7 * np.abs(product).max()
+        )

@@ -8,6 +8,8 @@ import pytest
 
 from parbuck import problem as schema
 from parbuck.conditions.setup import rasterize
+from parbuck.problem.images import Cyclic
+from parbuck.problem.regions import Attachment
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = "\n".join(
@@ -16,13 +18,14 @@ PAGE = "\n".join(
 SECTIONS = {part.split("\n")[0].strip("`[]"): part for part in re.split(r"^#+ ", PAGE, flags=re.M)}
 TABLES = {name: getattr(schema, name.title()) for name in schema.Problem.model_fields if name != "title"}
 TABLES |= {name: getattr(schema, name.title()) for name in ("sphere", "cylinder", "stl", "png")}
-TABLES |= {"Regions": schema.Region, "Schedules": schema.Schedule}
+TABLES |= {"Regions": schema.Region, "Schedules": schema.Schedule, "Cyclic designs": Cyclic}
+TABLES["Supports, loads and masses"] = Attachment
 
 
 @pytest.mark.parametrize("name", TABLES)
 def test_every_key_is_listed_with_its_default(name):
     table = TABLES[name]
-    shared = schema.Region.model_fields if schema.Region in table.__bases__ else {}
+    shared = next((own.model_fields for own in (Attachment, schema.Region) if own in table.__bases__), {})
     fields = {key: field for key, field in table.model_fields.items() if key not in shared}
     listed = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", SECTIONS.get(name, ""), flags=re.M))
     assert set(listed) == set(fields)

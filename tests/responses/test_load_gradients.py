@@ -67,7 +67,7 @@ def galerkin_errors(comm, problem):
     with Statics(problem, comm, depth=3) as statics:
         state = statics.solve_solid()
         errors = []
-        for fine in state.prestressed(0).operator, state.held().geometric(state.u, 1.0):
+        for fine in state.prestressed(Loading(0)).operator, state.geometric(Loading(0), 1.0):
             for above, below in (fine, fine.on(2)), (fine.on(2), fine.on(3)):
                 grid, x, lifted = below.space.grid, below.space.zeros(1), above.space.zeros(1)
                 x[grid.owned][..., 0] = noise(grid.box, grid.dim, 0) * below.space.mask.exact[grid.owned]

@@ -100,8 +100,9 @@ def _slopes(comm, problem, bars, respond, width):
             return found
 
         return [
-            (own, (ahead - behind) / (2 * STEP))
+            (own[:count], (ahead[:count] - behind[:count]) / (2 * STEP))
             for own, ahead, behind in zip(*map(look, (0, STEP, -STEP)), strict=True)
+            for count in [None if len(own) == len(ahead) == len(behind) else 1]  # a far mode may come and go
         ]
 
 

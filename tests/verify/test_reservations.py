@@ -133,7 +133,9 @@ def test_constant_loads_that_move_the_frequencies_are_named(ranks, share, lowest
     warnings = with_phrase(found, "unloaded part")
     assert len(warnings) == (lowest is not None)
     if lowest:
-        assert float(warnings[0].split()[-1][:-1]) / found["frequencies"][0] == approx(lowest, rel=0.03)
+        assert float(warnings[0].split(". optimize.preload")[0].split()[-1]) / found["frequencies"][
+            0
+        ] == approx(lowest, rel=0.03)
     assert lowest != 0 or "buckling" in warnings[0]
 
 

@@ -142,8 +142,10 @@ class Shaping:
         The stresses are looked at first. They are the likeliest to miss, and cost far less than the modes.
         """
         course, checks, columns = self.course, self.checks, {}
+        excess, missed = self._score(values).excess, bool(checks.best and checks.best.rank.excess > SLACK)
         forced = not left or (left == ROUND // 2 and not course.misses)
-        due = course.is_due(self._score(values).excess)
+        forced |= left < ROUND // 2 and missed and excess <= MARGIN  # or the last moves might lose this part
+        due = course.is_due(excess)
         limits, hot = self._goal.limits, is_hot(checks.aims, values)
         held = [
             limits[k] for k in course.holding([_excess(own, values) for own in checks.aims[: len(limits)]])
