@@ -12,7 +12,7 @@ import numpy as np
 from parbuck.arrays import Numbers
 from parbuck.conditions.holds import Holds
 from parbuck.export.decks.cards import comment, equation
-from parbuck.export.decks.model import DeckModel
+from parbuck.export.decks.model import PIN_STIFFNESS, DeckModel
 
 AT_A_TIME = 40  # nodes in one equation. A solver couples them all with each other.
 
@@ -84,17 +84,19 @@ class Rigging:
         """Holds measures of any number of nodes at the `others`, or at 0, as by one spring each.
 
         That is a chain of stiffer ones. Each takes a few neighbours, and hands its sum to a node of its own.
+        That node is geared to be about as stiff as the mesh's, or CalculiX would put off all their pivots.
         """
         self._ties, count, size = self._ties + 1, len(terms.weights), self.dim
         groups = _neighbours(np.array([self.place(own) for own in terms.nodes]), np.arange(len(terms.nodes)))
         before = Terms(terms.nodes[:0], terms.weights[:, :0])
+        gear = (self._model.rigid / PIN_STIFFNESS / (len(groups) * spring)) ** 0.5
         for number, group in enumerate(groups, 1):
             after = others or Terms(terms.nodes[:0], terms.weights[:, :0])
             if number < len(groups):
                 nodes = np.array(
                     [self.node(self.place(terms.nodes[group[0]])) for _ in range(0, count, size)]
                 )
-                after = Terms(nodes, np.eye(count, len(nodes) * size).reshape(count, -1, size))
+                after = Terms(nodes, gear * np.eye(count, len(nodes) * size).reshape(count, -1, size))
             self.link(
                 Terms(terms.nodes[group], terms.weights[:, group]).minus(after.minus(before)),
                 len(groups) * spring,
