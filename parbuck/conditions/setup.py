@@ -92,10 +92,9 @@ class Setup:
 
     def demands(self, problem: Problem) -> list[Demand]:
         """What must hold a part: the supports of each case, and those of vibration if that counts."""
-        sets = problem.support_sets + [problem.supports_of(None)] * problem.stated.about_frequencies
         return [
             Demand(self.supports.only(problem, own).restraints(problem.mesh.spacing), len(self.free[own]))
-            for own in map(Holding, dict.fromkeys(sets))
+            for own in map(Holding, problem.binding_sets)
         ]
 
 

@@ -234,6 +234,13 @@ class Problem(Table):
         return list(dict.fromkeys(map(self.supports_of, self.cases or [None])))
 
     @property
+    def binding_sets(self) -> list[tuple[int, ...]]:
+        """Those that must hold a part: that of free vibration too, if the job is about frequencies."""
+        return list(
+            dict.fromkeys(self.support_sets + [self.supports_of(None)] * self.stated.about_frequencies)
+        )
+
+    @property
     def holdings(self) -> list[Holding]:
         """Those sets and that of free vibration, for every class of modes."""
         sets = dict.fromkeys([*self.support_sets, self.supports_of(None)])

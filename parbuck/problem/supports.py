@@ -195,6 +195,13 @@ class Support(Attachment):
         given = self.fix_turn if not isinstance(self.fix_turn, bool) else AXES * self.fix_turn
         return np.ones((int(bool(given)), 1)) if dim == 2 else basis_of(units_of(given))
 
+    @property
+    def turn_text(self) -> str:
+        """What `fix_turn` holds, for a sentence; empty if nothing."""
+        if isinstance(self.fix_turn, bool):
+            return "turn" * self.fix_turn
+        return f"turn about {named(self.fix_turn)}" if self.fix_turn else ""
+
     def held(self, dim: int) -> Numbers:
         """(count, dim): orthonormal rows that span the ways in which it keeps the region from shifting."""
         ways = np.reshape(self.directions(3), (-1, 3))

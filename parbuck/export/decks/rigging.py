@@ -64,13 +64,12 @@ class Rigging:
         self.follow(node := self.node(place), terms)
         return node
 
-    def link(self, terms: Terms, spring: float, support: int | None = None) -> None:
+    def link(self, terms: Terms, spring: float) -> None:
         """Holds each measure at 0 by a spring."""
         for first in range(0, len(terms.weights), self.dim):
             own = Terms(terms.nodes, terms.weights[first : first + self.dim])
             nodes = np.full((len(own.weights), 1), self.twin(self.place(terms.nodes[0]), own))
-            index = -1 - self._ties if support is None else support
-            self.holds.append(Holds.of(index, nodes, np.eye(self.dim)[: len(nodes)], spring))
+            self.holds.append(Holds.of(-1 - self._ties, nodes, np.eye(self.dim)[: len(nodes)], spring))
 
     def tie(self, node: int, terms: Terms, spring: float) -> None:
         """One of the mesh's nodes follows: by springs, where its motion is given already."""

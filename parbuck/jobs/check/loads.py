@@ -61,12 +61,7 @@ def _holding(support: Support, seat: Seat, dim: int) -> str:
     if support.symmetry:
         return f"is a plane of symmetry across {AXES[support.across]}: figures are those of the given side"
     if support.at:
-        turn = (
-            "turn" * support.fix_turn
-            if isinstance(support.fix_turn, bool)
-            else f"turn about {named(support.fix_turn)}" * bool(support.fix_turn)
-        )
-        held = " and ".join(filter(None, [ways and f"shift in {ways}{springs}", turn]))
+        held = " and ".join(filter(None, [ways and f"shift in {ways}{springs}", support.turn_text]))
         return f"holds the mean {held} of {nodes}, at {_vector(support.at)}"
     if support.pin:
         axial = (

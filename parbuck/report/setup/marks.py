@@ -29,12 +29,7 @@ def support_kind(support: Support) -> tuple[str, str]:
     if support.symmetry:
         return "plane of symmetry", "_"
     if support.at:
-        turn = (
-            "turn" * support.fix_turn
-            if isinstance(support.fix_turn, bool)
-            else support.fix_turn and f"turn about {named(support.fix_turn)}"
-        )
-        return f"joint, held in {' and '.join(map(str, filter(None, [ways, turn])))}", "P"
+        return f"joint, held in {' and '.join(filter(None, [ways, support.turn_text]))}", "P"
     if support.pin:
         slides = f", sliding along {named(support.slides)}" if support.slides else ""
         return "pin, free to turn" + ", held along its axis" * bool(support.directions(3)) + slides, "o"

@@ -124,7 +124,7 @@ class Mounted:
     def _held(self) -> list[Closed]:
         """A body that may move is only ever one lump, the largest."""
         problem, room = self.problem, self.shape.room.whole
-        sets = problem.support_sets + [problem.supports_of(None)] * problem.stated.about_frequencies
+        sets = problem.binding_sets
         allowed = {own: len(self._free(room, Holding(own))) if problem.may_move(own) else 0 for own in sets}
         held = [
             lump
