@@ -1,9 +1,7 @@
-"""The nonlinear check of parts that `drivers.sign_off` has left: against their linear factors, and CalculiX.
+"""The nonlinear check of finished runs: against their linear factors, and CalculiX on tetrahedra.
 
-python -m drivers.sign_off first
-python -m drivers.collapse jib rib crank mast drone shear     # the table; a few minutes
-python -m drivers.collapse --calculix jib mast                # each worst path beside CalculiX's
-mpiexec -n 2 python -m drivers.collapse --cells 30,30,90 mast   # the same part on a finer grid
+python -m drivers.collapse RUN ...                                       # the table
+python -m drivers.collapse --calculix --set material.yield_strength=250 RUN   # and CalculiX's paths
 """
 
 import argparse
@@ -15,20 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
-from scipy import ndimage
 
 import parbuck
 from drivers.processes import table
-from parbuck.jobs.nonlinear_deck import write_nonlinear_deck
+from parbuck.export import formats
+from parbuck.export.decks.nonlinear import DeckPath
 from parbuck.jobs.output.result import Result
-from parbuck.storage.design_file import DesignFile
 
-HEADER = ["job", "unknowns", "linear", "collapse", "ratio", "cause", "modes", "paths", "seconds a path"]
+HEADER = ["job", "first yield", "linear", "collapse", "cause", "uncertainty", "modes", "paths", "seconds"]
 # Near a limit point, CalculiX's own tolerances of 0.005 and 0.01 leave the displacement unsettled.
 LAST_CARDS = (
-    "*CONTROLS, PARAMETERS=FIELD\n1e-5, 1e-4\n*NODE PRINT, NSET=NALL, TIME POINTS=PATH\nU\n*END STEP\n"
+    "*CONTROLS, PARAMETERS=FIELD\n1e-3, 1e-3\n*NODE PRINT, NSET=NALL, TIME POINTS=PATH\nU\n*END STEP\n"
 )
-PAST_COLLAPSE = 1.01  # CalculiX is asked to go so far
+PAST_COLLAPSE = 1.1  # CalculiX is asked to go so far
+NEAR = 2e-3  # of that: its shortest increment
 
 
 class Compared(NamedTuple):
@@ -40,50 +38,42 @@ class Compared(NamedTuple):
     last: float
 
 
-def part_of(folder: Path, cells: list[int] | None) -> tuple[parbuck.Problem, np.ndarray]:
-    """A run's problem and part, which is interpolated if it is to have other `cells`."""
-    problem, density = (
-        parbuck.load_problem(folder / "problem.toml"),
-        DesignFile(folder / "design.vtkhdf").read(),
-    )
-    if cells:
-        problem = problem.updated([f"domain.cells={cells}"])
-        density = ndimage.zoom(
-            density, np.divide(cells, density.shape), order=1, mode="nearest", grid_mode=True
-        )
-    return problem.updated(["domain.braced=true"] * (density.ndim == 2)), density.clip(0, 1)
-
-
-def row(name: str, problem: parbuck.Problem, result: Result) -> list[str]:
+def row(name: str, result: Result) -> list[str]:
     check = result.summary["nonlinear"]
-    linear, collapse, paths = check["linear_factor"], check["collapse_factor"], len(check["tried"])
     return [
         name,
-        f"{problem.mesh.unknowns:,}",
-        f"{linear:.4g}",
-        f"{collapse:.4g}" if collapse else f"over {check['up_to']:.4g}",
-        f"{collapse / linear:.3f}" if collapse else "",
+        *(f"{check[key]:.4g}" if check[key] else "" for key in ("first_yield", "linear_factor")),
+        f"{check['collapse_factor']:.4g}" if check["cause"] else f"over {check['up_to']:.4g}",
         check["cause"] or "",
+        f"{check['uncertainty']:.1%}" if check["uncertainty"] else "",
         " ".join(f"{number:+d}" for number in check["modes"]),
-        str(paths),
-        f"{result.summary['seconds']['collapse'] / paths:.1f}",
+        str(len(check["tried"])),
+        f"{result.summary['seconds']['collapse']:.0f}",
     ]
 
 
-def in_calculix(problem: parbuck.Problem, result: Result, folder: Path) -> Compared:
-    """Runs the deck of an analysis on one rank, with its results at the factors of the path."""
-    check = result.summary["nonlinear"]
-    factors, ours = np.transpose(
-        [(point["factor"], point["max_displacement"]) for point in check["path"][1:]]
-    )
-    check["up_to"] = factors[-1] * (PAST_COLLAPSE if check["cause"] else 1)
-    write_nonlinear_deck(folder / "job.inp", problem, result, MPI.COMM_SELF)
+def in_calculix(
+    problem: parbuck.Problem, design: Path, result: Result, folder: Path, mesh: str = "tets"
+) -> Compared:
+    """Runs the deck of an analysis, with its results at the factors of the path. For rank 0."""
+    check, shown = result.summary["nonlinear"], [0.0]
+    assert (path := DeckPath.of(check, result.imperfection))
+    up_to = check["path"][-1]["factor"] * (PAST_COLLAPSE if check["cause"] else 1)
+    formats.export(design, folder / "job.inp", problem, mesh=mesh, nonlinear=path._replace(up_to=up_to))
+    moved = {point["factor"]: point["max_displacement"] for point in check["path"]}
+    for factor in moved:
+        shown += [factor] * (factor > shown[-1] + 2 * NEAR * up_to)
+    factors, ours = np.array(shown[1:]), np.array([moved[own] for own in shown[1:]])
     model, *steps = (folder / "job.inp").read_text().split("*STEP")
     times = "*TIME POINTS, NAME=PATH\n" + "".join(f"{factor:.12g}\n" for factor in factors)
-    steps[-1] = steps[-1][: steps[-1].index("*NODE FILE")] + LAST_CARDS
+    increments = f"*STATIC\n{factors[0]:.12g}, {up_to:.12g}, {NEAR * up_to:.12g}, {up_to / 8:.12g}\n"
+    steps[-1] = re.sub(r"\*STATIC\n.*\n", increments, steps[-1][: steps[-1].index("*NODE FILE")]) + LAST_CARDS
     (folder / "job.inp").write_text("*STEP".join([model + times, *steps]))
-    subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, timeout=3600)
+    with (folder / "job.log").open("w") as log:
+        subprocess.run(["ccx", "job"], cwd=folder, stdout=log, timeout=7200)
 
+    parts = re.findall(r"ELSET=PART\d+\n([\d, \n]+)", model)  # further nodes serve the joints
+    nodes = max(np.loadtxt(own.splitlines(), int, delimiter=",", ndmin=2)[:, 1:].max() for own in parts)
     printed = re.findall(
         r"set NALL and time +(\S+)\s*\n((?: +\d[-+.E\d ]*\n)+)", (folder / "job.dat").read_text()
     )
@@ -91,14 +81,14 @@ def in_calculix(problem: parbuck.Problem, result: Result, folder: Path) -> Compa
         [
             (
                 float(time) - (len(steps) - 1),
-                np.linalg.norm(np.loadtxt(rows.splitlines())[:, 1:], axis=1).max(),
+                np.linalg.norm(np.loadtxt(rows.splitlines()[:nodes])[:, 1:], axis=1).max(),
             )
             for time, rows in printed
         ]
     )
-    found, at = np.nonzero(np.isclose(factors[:, None], times, rtol=2e-6, atol=0))
-    increments = [line.split() for line in (folder / "job.sta").read_text().splitlines()[2:]]
-    last = [float(words[5]) for words in increments if "U" not in words[2]][-1]
+    found, at = np.nonzero(np.isclose(factors[:, None], times, rtol=2e-6, atol=2e-6 * (len(steps) - 1)))
+    done = [line.split() for line in (folder / "job.sta").read_text().splitlines()[2:]]
+    last = [float(words[5]) for words in done if "U" not in words[2]][-1]
     return Compared(factors[found], ours[found], theirs[at], last)
 
 
@@ -106,25 +96,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("jobs", nargs="+")
-    parser.add_argument("--runs", type=Path, default=Path("results/sign-off"))
-    parser.add_argument("--cells", type=lambda text: [int(count) for count in text.split(",")])
-    parser.add_argument("--calculix", action="store_true", help="on one rank only")
-    arguments, rows = parser.parse_args(), []
-    for name in arguments.jobs:
-        problem, density = part_of(arguments.runs / name, arguments.cells)
-        result = parbuck.analyze(problem, density, nonlinear=True)
-        rows.append(row(name, problem, result))
-        if arguments.calculix:
+    parser.add_argument("runs", nargs="+", type=Path)
+    parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
+    parser.add_argument("--calculix", action="store_true")
+    arguments, rows, is_first = parser.parse_args(), [], MPI.COMM_WORLD.rank == 0
+    for run in arguments.runs:
+        problem, design = parbuck.load_problem(run / "problem.toml", arguments.set), run / "design.vtkhdf"
+        problem = problem.updated(["domain.braced=true"] * (problem.mesh.dim == 2))
+        rows.append(row(run.name, result := parbuck.analyze(problem, design, nonlinear=True)))
+        if arguments.calculix and is_first:
             with tempfile.TemporaryDirectory() as folder:
-                *columns, last = in_calculix(problem, result, Path(folder))
+                *columns, last = in_calculix(problem, design, result, Path(folder))
             lines = [
                 [f"{own:.5g}", f"{ours:.5g}", f"{theirs:.5g}", f"{ours / theirs - 1:.2%}"]
                 for own, ours, theirs in zip(*columns, strict=True)
             ]
-            print(table([f"factor of {name}", "displacement", "CalculiX", "difference"], lines))
+            print(table([f"factor of {run.name}", "displacement", "CalculiX", "difference"], lines))
             print(f"\nCalculiX gets to a factor of {last:.5g}.\n", flush=True)
-    if MPI.COMM_WORLD.rank == 0:
+    if is_first:
         print(table(HEADER, rows))
 
 

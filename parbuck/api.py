@@ -135,11 +135,11 @@ def analyze(
     comm = _started(comm)
     if part:
         from parbuck.jobs.analyze_part import analyze_part
-        from parbuck.verify.collapse.search import Request
+        from parbuck.verify.collapse.check import Wanted
 
         # The level only starts a search of cells, and should not depend on whether the file gives a radius.
-        lay_out = partial(_layout, with_radius(problem), comm, "NONLINEAR" if nonlinear else "PART")
-        request = Request(imperfection, up_to) if nonlinear else None
+        lay_out = partial(_layout, with_radius(problem), comm, "PART")
+        request = Wanted(imperfection, up_to) if nonlinear else None
         return analyze_part(problem, comm, lay_out, design, threshold, frequencies, request)
     with _layout(problem, comm, "ANALYZE", max(levels, default=1)) as layout:
         from parbuck.jobs.analyze import analyze

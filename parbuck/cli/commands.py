@@ -25,6 +25,7 @@ from parbuck.records import to_json
 from parbuck.storage.inputs import require_no_input
 
 if TYPE_CHECKING:
+    from parbuck.export.decks.nonlinear import DeckPath
     from parbuck.jobs.output.result import Result
 
 STATUS = {"feasible": 0, "infeasible": 3, "stopped": 75}
@@ -158,43 +159,39 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
     problem, part = on_first(comm, prepare)
     for_calculix = petsc_options.needs_petsc(arguments)
     nonlinear = arguments.nonlinear or arguments.up_to or arguments.imperfection is not None
-    if nonlinear and (not for_calculix or arguments.mesh == "tets"):
-        raise InputError(
-            "--nonlinear, --imperfection and --up-to are for an .inp deck of bricks, for CalculiX"
-        )
-    factors = None
+    if nonlinear and not for_calculix:
+        raise InputError("--nonlinear, --imperfection and --up-to are for an .inp deck, for CalculiX")
+    factors, ending = None, list[str]()
     if for_calculix:  # the deck must tell CalculiX roughly where the lowest factor lies
         petsc_options.start(arguments.petsc_options, comm)
         assert problem is not None
         in_plane = on_first(
             comm, partial(problem.updated, ["domain.braced=true"] * (problem.domain.dim == 2))
         )
-        if nonlinear:
-            return _export_nonlinear(arguments, comm, in_plane)
         tets = arguments.mesh == "tets"
         in_plane = in_plane.updated(["domain.element=incompatible"] * part)
-        factors = api.analyze(
-            in_plane, arguments.design, threshold=None if tets else 0.5, modes=4, part=tets, comm=comm
-        ).lowest_factors
+        if nonlinear:
+            options["nonlinear"], ending = _worst_path(arguments, comm, in_plane)
+        else:
+            factors = api.analyze(
+                in_plane, arguments.design, threshold=None if tets else 0.5, modes=4, part=tets, comm=comm
+            ).lowest_factors
     warnings = on_first(
         comm, lambda: formats.export(arguments.design, arguments.out, problem, factors, **options)
     )
     _say(comm, *warnings, warning=True)
-    _say(comm, f"Wrote {arguments.out}")
+    _say(comm, *ending, f"Wrote {arguments.out}")
     return 0
 
 
-def _export_nonlinear(arguments: Namespace, comm: MPI.Comm, problem: Problem) -> int:
-    from parbuck.jobs.nonlinear_deck import write_nonlinear_deck
-    from parbuck.storage.design_file import DesignFile
+def _worst_path(arguments: Namespace, comm: MPI.Comm, problem: Problem) -> tuple[DeckPath | None, list[str]]:
+    """On rank 0; and a sentence on its end."""
+    from parbuck.export.decks.nonlinear import DeckPath
 
     options = {name: getattr(arguments, name) for name in NONLINEAR}
     with _progress(comm):
         result = api.analyze(problem, arguments.design, comm=comm, **options)
-    warnings = on_first(comm, lambda: DesignFile(arguments.design).doubts)
-    _say(comm, *warnings, *write_nonlinear_deck(arguments.out, problem, result, comm), warning=True)
-    _say(comm, result.summary["messages"][-1], f"Wrote {arguments.out}")
-    return 0
+    return DeckPath.of(result.summary["nonlinear"], result.imperfection), result.summary["messages"][-1:]
 
 
 def report(arguments: Namespace, comm: MPI.Comm) -> int:

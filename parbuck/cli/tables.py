@@ -105,6 +105,7 @@ def analysis_text(summary: dict[str, Any]) -> str:
                 row.append(repr(mode["case"]) + " reversed" * mode["reversed"])
         lines += [f"Modes from level      {summary['level']}", "", *_table(header, rows)]
     if nonlinear := summary["nonlinear"]:
+        header = ["factor", "displacement", "stress", "plastic strain"]
         rows = [[_cell(value, ".5g") for value in point.values()] for point in nonlinear["path"]]
-        lines += ["", "The worst nonlinear path", *_table(["factor", "displacement", "stress"], rows)]
+        lines += ["", "The worst nonlinear path", *_table(header[: len(rows[0])], rows)]
     return "\n".join([*lines, "", *summary["messages"]])

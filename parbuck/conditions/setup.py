@@ -57,6 +57,7 @@ class Setup:
     densities: np.ndarray | float
     """The same for its density."""
     expansions: np.ndarray | float
+    strengths: np.ndarray | float
     whole_cells: int
     """How many cells, over all ranks, a volume fraction of 1 stands for."""
     supports: Supports
@@ -159,6 +160,7 @@ def rasterize(problem: Problem, box: Sequence[slice] | None = None, total: Total
         stiffness=owned(cells.stiffness),
         densities=_owned(cells.masses),
         expansions=_owned(cells.expansions),
+        strengths=_owned(cells.strengths),
         whole_cells=cells.whole,
         supports=supports,
         free=free,

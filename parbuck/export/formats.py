@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
 from parbuck.storage.inputs import require_no_input
 
+if TYPE_CHECKING:
+    from parbuck.export.decks.nonlinear import DeckPath
+
 SURFACES, OUTLINES = (".stl", ".3mf", ".obj"), (".dxf", ".svg")
 FORMATS = (".npy", ".png", ".vti", *SURFACES, *OUTLINES, ".inp")
 WITH_UNITS = (".3mf", *OUTLINES)
@@ -36,6 +39,7 @@ def export(
     mesh: str | None = None,
     unit: str | None = None,
     dialect: str | None = None,
+    nonlinear: DeckPath | None = None,
 ) -> list[str]:
     """Write the design in the format of ``out_path``'s ending, and return warnings for the user.
 
@@ -47,6 +51,7 @@ def export(
         mesh: For ``.inp``: "bricks", the default, or "tets".
         unit: For the formats that state one: the problem's unit of length, by default its body's, or "mm".
         dialect: For ``.inp``: "calculix", the default, or "abaqus".
+        nonlinear: For ``.inp``: a path whose shape and steps the deck is to have.
     """
     out, design = Path(out_path), DesignFile(design_path)
     ending = check_target(out, design, mesh, unit, dialect)
@@ -67,7 +72,9 @@ def export(
         write_vti(out, whole, density, mesh_of_all.origin if mesh_of_all else design.origin[:dim], spacing)
     elif ending == ".inp":
         assert problem is not None
-        warnings += _write_deck(out, density, design, problem, factors, mesh, dialect or "calculix")
+        warnings += _write_deck(
+            out, density, design, problem, factors, mesh, dialect or "calculix", nonlinear
+        )
     else:
         from parbuck.export.shape_files import write_shape
         from parbuck.shape.conditions.whole import whole_solid
@@ -124,17 +131,18 @@ def _write_deck(
     factors: Factors | None,
     mesh: str | None,
     dialect: str,
+    nonlinear: DeckPath | None,
 ) -> list[str]:
     if mesh == "tets":
         from parbuck.export.tets.deck import write_tet_deck
         from parbuck.shape.conditions.mounted import Mounted
 
         shape = design.stored(density).shape(problem)
-        return write_tet_deck(out, Mounted(shape, problem), factors, dialect)
+        return write_tet_deck(out, Mounted(shape, problem), factors, dialect, nonlinear=nonlinear)
     from parbuck.export.decks.bricks import write_inp
 
-    as_checked = problem.updated(["domain.element=incompatible"]) if design.is_part else problem
-    return write_inp(out, density, as_checked, factors, dialect=dialect)
+    as_checked = problem.updated(["domain.element=incompatible"]) if design.is_part or nonlinear else problem
+    return write_inp(out, density, as_checked, factors, nonlinear, dialect)
 
 
 def check_target(

@@ -21,6 +21,7 @@ class Cells(NamedTuple):
     stiffness: Field  # the modulus over `material.young`
     masses: Field | float  # the density over `material.density`
     expansions: Field | float
+    strengths: Field | float  # the yield strength over that of [material]
     whole: int  # how many cells, over all ranks, a volume fraction of 1 stands for
 
 
@@ -33,10 +34,11 @@ def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: T
         if not whole:
             raise InputError("domain.body is thinner than the cells: none has its centre in it; refine them")
     solid, material, stiffness = np.zeros_like(inside), inside.copy(), np.ones(inside.shape)
-    masses: Field | float = 1.0
-    expansions: Field | float = problem.material.expansion or 0.0
-    if any(own.density or own.expansion is not None for own in problem.solid):
-        masses, expansions = (np.full(inside.shape, own) for own in (masses, expansions))
+    substances = [problem.material.within(own)[1:] for own in (None, *problem.solid)]
+    fields = [
+        np.full(inside.shape, own[0]) if len(set(own)) > 1 else own[0]
+        for own in zip(*substances, strict=True)
+    ]
     for name, region in problem.regions("void"):
         material &= ~_region_cells(name, region, window, total)
     for name, region in problem.regions("solid"):
@@ -45,15 +47,17 @@ def lay_out_cells(problem: Problem, window: Window, inside: np.ndarray, total: T
             raise InputError(f"{name} lies outside domain.body; {advice(region, window.mesh)}")
         solid |= cells
         stiffness[cells], *others = problem.material.within(region)
-        if isinstance(masses, np.ndarray) and isinstance(expansions, np.ndarray):
-            masses[cells], expansions[cells] = others
+        for field, value in zip(fields, others, strict=True):
+            if isinstance(field, np.ndarray):
+                field[cells] = value
     material |= solid
     material_cells, solid_cells = total_of(total, owned(material).sum(), owned(solid).sum())
     if not material_cells:
         raise InputError("[[void]] covers the whole domain, so no design cell is left")
     if problem.optimize and material_cells == solid_cells:
         raise InputError("[[solid]] and [[void]] cover the whole domain, so no design cell is left")
-    return Cells(solid, material, stiffness, masses, expansions, whole)
+    masses, expansions, strengths = fields
+    return Cells(solid, material, stiffness, masses, expansions, strengths, whole)
 
 
 def shape_cells(name: str, shape: Stl | Body, window: Window, total: Total) -> Mask:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from functools import cache
+from typing import cast
 
 import numpy as np
 from mpi4py import MPI
@@ -17,20 +18,19 @@ from parbuck.geometry.warnings import about_files
 from parbuck.grid.petsc import options
 from parbuck.grid.petsc.profile import LoggedTimers, stage
 from parbuck.jobs.analyze import UNCONVERGED
-from parbuck.jobs.costs.memory import plate_room, shape_room
+from parbuck.jobs.costs.memory import shape_room
 from parbuck.jobs.layout import Layout
-from parbuck.jobs.output.designs import Source, point_piece, read_density, whole_design
+from parbuck.jobs.output.designs import Source, read_density, whole_design
 from parbuck.jobs.output.result import Result
 from parbuck.jobs.output.summary import AnalysisVerdict, Costs, as_json
-from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.state import State
 from parbuck.problem import Problem
+from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.shape import Shape
 from parbuck.threads import one_thread
-from parbuck.verify.collapse import search
-from parbuck.verify.final.out_of_plane import OutOfPlane, out_of_plane, unchecked
+from parbuck.verify.collapse.check import Wanted
+from parbuck.verify.final.out_of_plane import out_of_plane
 from parbuck.verify.final.rule_checks import about_mending, rule_shortfalls
-from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape, shape_of
@@ -43,7 +43,7 @@ def analyze_part(
     design: Source | None,
     threshold: float | None,
     frequencies: int | None,
-    nonlinear: search.Request | None,
+    nonlinear: Wanted | None,
 ) -> Result:
     """The problem's own grid is only laid out for what still needs cells, since that takes its whole box."""
     timers, limits = LoggedTimers(), {case: problem.buckling_limit(case) for case in problem.cases}
@@ -80,7 +80,7 @@ def analyze_part(
         check, messages = None, []
         if threshold is None or design is None:
             try:
-                check = checked_shape(comm, problem, exported, request, timers)
+                check = checked_shape(comm, problem, exported, request, timers, None, nonlinear)
             except Unfit as error:
                 warnings.append(
                     f"What is analysed is not what `export` writes, since {error}. It is the shape of "
@@ -88,7 +88,7 @@ def analyze_part(
                 )
         if check is None:
             check, warnings = (
-                checked_shape(comm, problem, shape_of(cells()[1]), request, timers),
+                checked_shape(comm, problem, shape_of(cells()[1]), request, timers, None, nonlinear),
                 warnings + cells()[2],
             )
         elif problem.design.rules and design is not None:
@@ -96,52 +96,25 @@ def analyze_part(
             messages = rule_shortfalls(model, read_density(model, design)[0] >= 0.5)
         if not check.fine.converged:
             raise SolverError(UNCONVERGED)
-        plate = _plate(problem, comm, check, lambda: cells()[1])
+        if (collapse := check.collapse) and not collapse.figures:
+            raise (InputError if collapse.is_refused else SolverError)(collapse.message)
+        with timers("out of plane"):
+            lowest, mounted = min(check.results.frequencies or (), default=None), check.plate
+            plate = out_of_plane(comm, problem, lambda: cast(Mounted, mounted), lowest, request.affordable)
         warnings = [*check.reservations, *plate.reservations, *check.warnings, *warnings, *check.about_tables]
-        fine = check.fine
         verdict = AnalysisVerdict(
-            fine.kinds,
-            fine.lowest_structural,
-            messages + check.notes,
-            warnings,
+            check.fine.kinds,
+            check.fine.lowest_structural,
+            messages + check.notes + ([collapse.message] if collapse else []),
+            [*warnings, *(collapse.warnings if collapse else ())],
             plate.factor,
             plate.frequency,
+            collapse.figures if collapse else None,
         )
-        (density, box), imperfection = _slab(problem, comm, check), None
-        if nonlinear:
-            layout, part, _ = cells()
-            verdict, collapse = _with_collapse(verdict, layout, part, limits, nonlinear)
-            density, box = part.density[part.model.design_cells], part.model.design_box
-            imperfection = point_piece(collapse.whole[0], collapse.whole[1][..., 0], 1.0)
-            timers.carry_over(part.timers.seconds)
+        density, box = _slab(problem, comm, check)
         summary = comm.bcast(as_json(verdict, check.figures, check.results, Costs.so_far(comm, timers)))
-    return replace(
-        Result.of(summary, density, box), lowest_factors=check.lowest_factors, imperfection=imperfection
-    )
-
-
-def _plate(problem: Problem, comm: MPI.Comm, check: ShapeCheck, part: Callable[[], State]) -> OutOfPlane:
-    if problem.plate_thickness is None:
-        return OutOfPlane()
-    try:
-        cells = part()
-    except InputError as error:
-        return OutOfPlane(reservations=(unchecked(f"that takes cells, in which {error}"),))
-    return out_of_plane(cells, min(check.results.frequencies or (), default=None), plate_room(comm))
-
-
-def _with_collapse(
-    verdict: AnalysisVerdict, layout: Layout, part: State, limits: dict[str, float], request: search.Request
-) -> tuple[AnalysisVerdict, search.Collapse]:
-    verifier = Verifier(layout.statics, ModeFinder(part.model, layout.statics.plan))
-    findings = verifier.verify_part(part.density > 0, part.problem.buckling.modes, limits)
-    if not findings.converged:
-        raise SolverError(UNCONVERGED)
-    collapse = search.collapse_of(verifier, findings, request)
-    if collapse.figures is None:
-        raise SolverError(collapse.message)
-    messages, warnings = [*verdict.messages, collapse.message], [*verdict.warnings, *collapse.warnings]
-    return replace(verdict, messages=messages, warnings=warnings, nonlinear=collapse.figures), collapse
+    flaw = collapse.flaw if collapse else None
+    return replace(Result.of(summary, density, box), lowest_factors=check.lowest_factors, imperfection=flaw)
 
 
 def _slab(problem: Problem, comm: MPI.Comm, check: ShapeCheck) -> tuple[Field, Box]:

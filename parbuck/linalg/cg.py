@@ -16,6 +16,7 @@ class Outcome:
     iterations: int
     error: float  # the largest relative error in the energy norm, as estimated
     energies: Numbers  # b' inv(K) b by column, to second order in the error
+    is_indefinite: bool = False  # it has met a negative curvature, which no preconditioner can cause
 
 
 def _ratio(a: Numbers, b: Numbers) -> Numbers:
@@ -56,7 +57,7 @@ def conjugate_gradients(
     for iteration in range(1, max_iterations + 1):
         curvature = K.energies(p, work)
         if not (np.isfinite(curvature).all() and (rz >= 0).all() and (curvature >= 0).all()):
-            return Outcome(False, iteration, np.inf, energies)
+            return Outcome(False, iteration, np.inf, energies, bool((curvature < 0).any()))
         alpha = _ratio(rz, curvature)
         gains.append(alpha * rz)
         energies = energies + gains[-1]

@@ -131,8 +131,9 @@ def _material(problem: Problem) -> None:
         if load.temperature and not (material.expansion or any(own.expansion for own in problem.solid)):
             raise TableError(f"{name}: temperature is a zero load, since material.expansion is 0")
     for name, solid in problem.regions("solid"):
-        if solid.density and material.density is None:
-            raise TableError(f"{name}: density needs material.density too, for the rest of the part")
+        for key in ("density", "yield_strength"):
+            if getattr(solid, key) and getattr(material, key) is None:
+                raise TableError(f"{name}: {key} needs material.{key} too, for the rest of the part")
 
 
 def _solver(problem: Problem) -> None:

@@ -154,11 +154,12 @@ class Domain(Table):
 
 
 class Substance(NamedTuple):
-    """The first two are over those of [material]."""
+    """All but the expansion are over those of [material]."""
 
     modulus: float
     density: float
     expansion: float
+    strength: float
 
 
 class Material(Table):
@@ -167,11 +168,29 @@ class Material(Table):
     void_ratio: Small = 1e-6
     density: Positive | None = None
     expansion: Number | None = None
+    yield_strength: Positive | None = None
+    tangent_modulus: Annotated[float, BeforeValidator(number(least=0))] | None = None
+
+    @model_validator(mode="after")
+    def _yields(self) -> Self:
+        if self.tangent_modulus and not self.yield_strength:
+            raise TableError("tangent_modulus is the slope beyond yield, so it needs yield_strength")
+        for key in ("yield_strength", "tangent_modulus"):
+            if (value := getattr(self, key) or 0.0) >= self.young:
+                raise TableError(f"{key} = {value!r} must be below young = {self.young!r}; check its units")
+        return self
+
+    @property
+    def hardening(self) -> float:
+        """The strength's slope against the plastic strain, over the modulus."""
+        return (self.tangent_modulus or 0.0) / (self.young - (self.tangent_modulus or 0.0))
 
     def within(self, solid: Solid | None) -> Substance:
         """What a [[solid]] is made of, or else the rest of the part."""
-        solid, density = solid or Solid(), self.density or 1.0
-        expansion = (self.expansion or 0.0) if solid.expansion is None else solid.expansion
+        solid, density, strength = solid or Solid(), self.density or 1.0, self.yield_strength or 1.0
         return Substance(
-            (solid.young or self.young) / self.young, (solid.density or density) / density, expansion
+            (solid.young or self.young) / self.young,
+            (solid.density or density) / density,
+            (self.expansion or 0.0) if solid.expansion is None else solid.expansion,
+            (solid.yield_strength or strength) / strength,
         )

@@ -202,6 +202,16 @@ class Problem(Table):
         """The least linear factor that a case is to reach; 0 for none. `min_collapse` asks for as much."""
         return max(self.stated.buckling_limit(case), self.stated.min_collapse or 0.0)
 
+    def stress_limit(self, case: str) -> float:
+        """The most stress that a case is to have; 0 for none. `min_collapse` asks for no yield up to it."""
+        strength, factor = self.material.yield_strength, self.stated.min_collapse
+        limits = [self.stated.stress_limit(case), strength / factor if strength and factor else 0.0]
+        return min(filter(None, limits), default=0.0)
+
+    @property
+    def limits_stress(self) -> bool:
+        return any(map(self.stress_limit, self.cases))
+
     def loads_of(self, case: str, constant: bool | None = None) -> list[Load]:
         """A case's loads: all of them, or only those that are constant, or only those that are not."""
         return [load for load in self.load if load.case == case and constant in (None, load.constant)]

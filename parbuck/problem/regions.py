@@ -238,6 +238,7 @@ class Solid(Region):
     young: Positive | None = None
     density: Positive | None = None
     expansion: Number | None = None
+    yield_strength: Positive | None = None
 
 
 class Void(Region):

@@ -112,7 +112,7 @@ def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -
         Limit("max_compliance", compliance, min(filter(None, compliances), default=0.0), Sense.MAX),
         *(
             Limit(_named("max_stress", case, problem), Stress(case, bound), bound, Sense.MAX)
-            for case, bound in zip(problem.cases, map(stated.stress_limit, problem.cases), strict=True)
+            for case, bound in zip(problem.cases, map(problem.stress_limit, problem.cases), strict=True)
         ),
         *(
             Limit(f"deflection {table + 1}", Deflection(table), region.max, Sense.MAX)

@@ -19,7 +19,7 @@ from parbuck.storage.fields import Piece, write_fields
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 
 
 def write_checkpoint(

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from parbuck.shape.stored import Stored
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 CELL_DATA, POINT_DATA, LEVEL = "VTKHDF/CellData", "VTKHDF/PointData", "parbuck/level"
 UNSIGNED = {
     "running": "it is a snapshot of a run that had not ended",

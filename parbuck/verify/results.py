@@ -37,6 +37,7 @@ class Results:
     bodies: int
     cavities: int
     uncertainty: dict[str, float] | None = None
+    first_yield: float | None = None
 
 
 def material_cells(state: State) -> Mask:

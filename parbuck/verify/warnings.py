@@ -1,6 +1,9 @@
 """Sentences on what may be amiss in a problem or a result, though the job goes on."""
 
+import math
+
 from parbuck.physics.model import Model
+from parbuck.problem import Problem
 from parbuck.problem.problem import MANUAL_KEYS
 from parbuck.verify.modes.findings import Findings
 
@@ -33,19 +36,22 @@ def about_problem(model: Model) -> list[str]:
     return warnings
 
 
+def bearing_factor(problem: Problem, case: str, factor: float) -> float:
+    """The load factor that a limit or the objective counts on, where a case buckles at this one; or 0."""
+    wanted = math.inf if problem.stated.maximize == "buckling" else problem.buckling_limit(case)
+    return min(factor, wanted) if factor < math.inf else 0.0
+
+
 def about_yielding(findings: Findings) -> list[str]:
-    """If no real material could bear the stress at the lowest structural factor. Collective."""
-    mode = next((mode for mode in findings.modes if mode.character.structural), None)
-    if mode is None:
-        return []
-    state = findings.state
-    loading = mode.modes.loading
-    u, _, heat = state.loaded(loading._replace(sign=loading.sign * mode.factor))
-    strain = (
-        state.model.grid.largest(state.body.von_mises(u, heat)[state.density >= 0.5])
-        * state.model.units.strain
-    )
-    return yielding(mode.factor, strain)
+    """If no real material could bear the stress at a `bearing_factor`. Collective."""
+    state, found = findings.state, [(0.0, 0.0)]
+    for case in state.problem.cases:
+        mode = next((own for own in findings.modes if own.character.structural and own.case == case), None)
+        if mode and (factor := bearing_factor(state.problem, case, mode.factor)):
+            u, _, heat = state.loaded(mode.modes.loading._replace(sign=mode.modes.loading.sign * factor))
+            stress = state.model.grid.largest(state.body.von_mises(u, heat)[state.density >= 0.5])
+            found.append((stress * state.model.units.strain, factor))
+    return yielding(*max(found)[::-1])
 
 
 def yielding(factor: float, strain: float) -> list[str]:
@@ -53,6 +59,7 @@ def yielding(factor: float, strain: float) -> list[str]:
     if strain < YIELDING:
         return []
     return [
-        f"At its load factor of {factor:.4g}, the stress reaches {100 * strain:.0f} % of Young's "
-        "modulus. A real material would yield or break first, so check its strength."
+        f"At a load factor of {factor:.4g}, the stress reaches {100 * strain:.0f} % of Young's "
+        "modulus. A real material would yield or break first, so check its strength: give "
+        "material.yield_strength."
     ]

@@ -29,8 +29,10 @@ def test_a_perfect_bar_bifurcates_at_its_linear_factor(name, dim, ranks):
 
 def test_so_does_a_ring_under_a_fluid():
     found = on_team(2, checked, ring(2, 108), None, {"imperfection": 0})["nonlinear"]
-    assert found["collapse_factor"] == pytest.approx(found["linear_factor"], rel=0.002)
-    assert found["collapse_factor"] == pytest.approx(ring_factor(), rel=0.12)  # its cells are stairs
+    assert (found["cause"], found["collapse_factor"]) == (
+        "bifurcation",
+        pytest.approx(ring_factor(), rel=0.01),
+    )
 
 
 @pytest.mark.parametrize("rigid", [False, True])

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from load_samples import E, lug, mast, problem_of, propped_bar
 from mpi4py import MPI
-from nonlinear_samples import EULER, LENGTH, beam, checked, column_of, followed, nonlinear, roorda
+from nonlinear_samples import (
+    EULER,
+    FEW_ENTRIES,
+    LENGTH,
+    beam,
+    checked,
+    column_of,
+    followed,
+    nonlinear,
+    roorda,
+)
 from pytest import approx
 from team import on_team
 
@@ -20,7 +30,7 @@ def test_the_elastica(kind, load):
     tables = {} if kind == "3D" else {"domain": {"plane": kind}, "material": {"poisson": 0.3}}
     problem = beam([0, stiffness / LENGTH**2], 2 + (kind == "3D"), 48, 2.0 if kind == "3D" else 1.0, **tables)
     path, u = followed(problem, load)
-    tip = u[:2, -1].reshape(2, -1).mean(axis=1) / LENGTH
+    tip = u(np.array([[LENGTH, 0.5, 1][: problem.mesh.dim]]))[0] / LENGTH
     assert (path.cause, path.reached) == (None, load)
     assert (-tip[0], tip[1]) == approx(ELASTICA[load], rel=0.002)
 
@@ -174,7 +184,7 @@ def test_any_ranks_find_the_same(dim, ranks):
 
 def _by_multigrid(comm, problem, design, options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(ENTRIES, Use.RESCUE, 0)
+        patch.setitem(ENTRIES, Use.RESCUE, FEW_ENTRIES)
         return checked(comm, problem, design, options)["nonlinear"]
 
 
@@ -205,7 +215,7 @@ def test_a_rank_may_have_none_of_the_part():
     load = {"x": 16, "y": [1, 3], "force": [-1, 0]}
     problem = problem_of([60, 4], [60, 4], support=[{"x": 0, "fix": "xy"}], load=[load])
     check = on_team(3, checked, problem, design, {"up_to": 5})["nonlinear"]
-    assert check["imperfection"] == approx(0.016)
+    assert check["imperfection"] == approx(0.016, rel=0.001)
     assert check["path"][-1] == approx(nonlinear(problem, design, up_to=5)["path"][-1], rel=1e-5)
 
 

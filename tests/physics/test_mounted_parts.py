@@ -7,11 +7,11 @@ from mpi4py import MPI
 from pytest import approx
 from team import on_team
 
+import parbuck
 from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.loads import Loading
 from parbuck.physics.statics import Statics
 from parbuck.responses.buckling import LoadFactors
-from parbuck.verify.final.out_of_plane import out_of_plane
 from parbuck.verify.part import PartMaker
 
 EYES = np.array([(24, 24, 10, 18), (220, 24, 6, 12), (24, 160, 6, 12)], float)  # centre, bore and boss
@@ -108,10 +108,9 @@ def strip(constant):
 
 @pytest.mark.parametrize(("constant", "factor"), [(0.4, 0.6), (1.5, 0)])
 def test_out_of_the_plane(constant, factor):
-    with Statics(strip(constant), MPI.COMM_SELF) as statics:
-        found = out_of_plane(statics.solve_part(statics.model.bounds.room))
-    assert found.factor == approx(factor, rel=0.04)
-    assert f"Make it {0.12 if factor else 0.14} thick" in found.reservations[0]
+    found = parbuck.analyze(strip(constant), part=True).summary
+    assert found["out_of_plane_factor"] == approx(factor, rel=0.04)
+    assert f"Make it {0.12 if factor else 0.14} thick" in found["warnings"][0]
 
 
 def overloaded(comm, problem):

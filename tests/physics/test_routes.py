@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from load_samples import E, lug, problem_of
+from nonlinear_samples import FEW_ENTRIES
 from pytest import approx
 from team import on_team
 
@@ -14,7 +15,7 @@ from parbuck.physics.statics import Statics
 
 
 def _analysed(comm, problem, large, design, options):
-    nothing = dict.fromkeys([Use.EXTRA, Use.RESCUE] if large else [], 0)
+    nothing = {Use.EXTRA: 0, Use.RESCUE: FEW_ENTRIES * ("nonlinear" in options)} if large else {}
     with mock.patch.dict(ENTRIES, nothing), mock.patch.object(Statics, "factorizes_parts", not large):
         more = ["solver.levels=2", f"solver.method={large}"] if large else ["solver.method=direct"]
         return parbuck.analyze(problem.updated(more), design, comm=comm, **options).summary

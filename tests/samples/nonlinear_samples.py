@@ -5,12 +5,19 @@ from load_samples import E, problem_of
 from mpi4py import MPI
 
 import parbuck
+from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.detached import Detached
+from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import Loading
-from parbuck.physics.nonlinear.loading import LoadPaths
-from parbuck.physics.nonlinear.solver import tangent_solver
-from parbuck.physics.statics import Statics
+from parbuck.shape.conditions.mounted import Mounted
+from parbuck.shape.conditions.samples import Samples
+from parbuck.shape.shape import Shape
+from parbuck.timers import Timers
+from parbuck.verify.collapse.paths import LoadPaths
+from parbuck.verify.shape.stresses import Sampled
 
 LENGTH = 100.0
+FEW_ENTRIES = 2e4  # a budget under which no path is factorized on its finest level
 EULER = np.pi**2 * E / 12 / (2 * LENGTH) ** 2  # of `beam`
 
 
@@ -41,17 +48,17 @@ def column_of(path, key):
 
 
 def followed(problem, up_to, bow=lambda x: 0 * x):
-    """The path of the solid, moved along y by `bow`, and its last displacement as (dim, *nodes)."""
-    with Statics(problem, MPI.COMM_SELF) as statics:
-        model, grid = statics.model, statics.model.grid
-        part, shape = statics.solve_part(model.bounds.room), model.constraints[0].space.zeros(1)
-        x = np.linspace(0, problem.mesh.size[0], grid.shape[0])
-        shape[grid.owned][1].T[...] = bow(x)
-        nodes = grid.nodes_of(part.density > 0)
-        with tangent_solver(part.held(), nodes, statics.plan, problem.mesh.spacing) as solver:
-            paths, modes = LoadPaths(part, nodes, solver), model.constraints[0].space.zeros(1)
-            path = paths.follow(Loading(0), shape, up_to, np.inf, modes, lambda factor: None)
-        return path, path.displacement[grid.owned][..., 0]
+    """The path of the solid, moved along y by `bow`; and its last displacement, as a function of places."""
+    mounted, cell = Mounted(Shape.full(problem), problem), min(problem.mesh.spacing)
+    body = CutBody(MPI.COMM_SELF, problem, mounted, np.ones(problem.mesh.dim))
+    state, flaw = ShapeState(body, 1.0, 1e-5, Timers()), np.zeros((*body.centres.shape, 1))
+    flaw[:, 1, 0] = bow(body.centres[:, 0]) / cell
+    paths, nothing = LoadPaths(state, Sampled(body, Samples(mounted))), body.space.zeros(1)
+    path = paths.follow(
+        Loading(0), body.space.store(flaw, 0 * nothing), up_to, up_to, nothing, lambda factor: None
+    )
+    state.destroy()
+    return path, Detached.of(body, cell * body.space.values(path.u)[..., 0])
 
 
 def roorda(length=120):

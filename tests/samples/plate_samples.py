@@ -1,92 +1,70 @@
-"""Plates under loads in their plane, and the same as bricks in CalculiX."""
+"""Plates under loads in their plane, and one of them as layers of bricks in CalculiX."""
 
 import re
 import subprocess
 
 import numpy as np
-from reference import Mesh, factorized
+from load_samples import E, problem_of
 
-from parbuck.physics.plate.plate import Plate
+import parbuck
 
-YOUNG = 70_000.0
 BRICK = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)])
+WINDOWS = [{"x": [0, 10], "y": [2, 9]}, {"x": [12, 21], "y": [3, 10]}]
 
 
-def shares(cells):
-    """Each node's part of a uniform load on a line of cells."""
-    return np.convolve(np.ones(cells), [0.5, 0.5]) / cells
+def cantilever(size, thickness, force=(-1, 0), cells=None, **tables):
+    """A rectangle clamped at x = 0, with a uniform load on its other end."""
+    given = {"support": [{"x": 0, "fix": "xy"}], "load": [{"x": size[0], "force": list(force)}]}
+    material, domain = {"poisson": 0, "density": 1e-3} | tables.pop("material", {}), {"thickness": thickness}
+    return problem_of(list(size), list(cells or size), domain=domain, material=material, **given | tables)
 
 
-def nodes_of(solid):
-    """Where a node belongs to one of the cells."""
-    used = np.zeros(np.add(solid.shape, 1), bool)
-    for corner in np.ndindex((2,) * solid.ndim):
-        used[tuple((np.argwhere(solid) + corner).T)] = True
-    return used
+def checked(comm, problem, frequencies=None):
+    return parbuck.analyze(problem, part=True, modes=1, frequencies=frequencies, comm=comm).summary
 
 
-def displacement(plate, forces):
-    """(2, nx + 1, ny + 1) under nodal forces of the same shape."""
-    mesh = Mesh(plate.modulus.shape, plate.spacing, plate.poisson, thickness=plate.thickness)
-    free = (~plate.fixed & nodes_of(plate.modulus > 0)).ravel()
-    u = np.zeros(forces.size)
-    u[free] = factorized(mesh.stiffness(plate.modulus)[free][:, free])(forces.ravel()[free])
-    return u.reshape(forces.shape)
+def factor(problem):
+    return checked(None, problem)["out_of_plane_factor"]
 
 
-def cantilever(cells, size, thickness, force, poisson=0.3):
-    """A rectangle clamped at x = 0, and the nodal forces of a uniform load on its other end."""
-    fixed = np.zeros((2, cells[0] + 1, cells[1] + 1), bool)
-    fixed[:, 0] = True
-    forces = np.zeros(fixed.shape)
-    forces[:, -1] = np.outer(force, shares(cells[1]))
-    spacing = (size[0] / cells[0], size[1] / cells[1])
-    return Plate(np.full(cells, YOUNG), spacing, thickness, poisson, fixed), forces
+def euler(length, width, thickness):
+    """The critical force of a strip that is clamped at one end and free at the other."""
+    return np.pi**2 * E * width * thickness**3 / 12 / (2 * length) ** 2
 
 
-def truss(thickness):
-    """A bracket of stair-stepped bars, 1 to 3 unit cells wide, and the forces on the stiff pad at its tip."""
-    x, y = np.indices((36, 18)) + 0.5
-    solid = (y < 2) | (abs(y - 17 + x * 15 / 34) < 1.3)
-    solid |= (abs(x - 17.5) < 0.5) & (y < 10)
-    solid |= (abs(y - 1 - x / 2) < 0.8) & (x < 17)
-    modulus = YOUNG * solid
-    modulus[-3:, :3] = 1000 * YOUNG
-    fixed = np.zeros((2, 37, 19), bool)
-    fixed[:, 0] = True
-    forces = np.zeros(fixed.shape)
-    forces[1, -1, :4] = -shares(3)
-    return Plate(modulus, (1.0, 1.0), thickness, 0.3, fixed), forces
+def frame(thickness, force):
+    return cantilever((24, 12), thickness, force, material={"poisson": 0.3}, void=WINDOWS)
 
 
-def calculix_factor(folder, plate, forces, layers):
-    """The lowest positive factor in layers of C3D8I. CalculiX needs it to lie between 1 and 100."""
-    (folder / "plate.inp").write_text("\n".join(_deck(plate, forces, layers)) + "\n")
+def calculix_factor(folder, thickness, force, layers):
+    """The lowest positive factor of that frame. CalculiX needs it to lie between 1 and 100."""
+    (folder / "plate.inp").write_text("\n".join(_deck(thickness, force, layers)) + "\n")
     subprocess.run(["ccx", "plate"], cwd=folder, check=True, capture_output=True, timeout=300)
     factors = re.findall(r"^ +\d+ +(\S+E[+-]\d+) *$", (folder / "plate.dat").read_text(), re.MULTILINE)
-    return min(factor for factor in map(float, factors) if factor > 0)
+    return min(own for own in map(float, factors) if own > 0)
 
 
-def _deck(plate, forces, layers):
-    modulus = np.repeat(plate.modulus[..., None], layers, axis=2)
-    used = nodes_of(modulus > 0)
+def _deck(thickness, force, layers, split=3):
+    solid = np.ones((24 * split, 12 * split, layers), bool)
+    for window in WINDOWS:
+        solid[*(slice(*np.multiply(window[axis], split)) for axis in "xy")] = False
+    used = np.zeros(np.add(solid.shape, 1), bool)
+    used[*(np.argwhere(solid)[:, None] + BRICK).T] = True
     numbers = np.cumsum(used).reshape(used.shape) * used
     yield "*NODE"
-    for number, point in enumerate(np.argwhere(used) * (*plate.spacing, plate.thickness / layers), 1):
+    for number, point in enumerate(np.argwhere(used) * (1 / split, 1 / split, thickness / layers), 1):
         yield _card(number, *point)
-    for part, young in enumerate(np.unique(modulus[modulus > 0])):
-        yield f"*ELEMENT, TYPE=C3D8I, ELSET=PART{part}"
-        for cell in np.argwhere(modulus == young):
-            yield _card(numbers[tuple(cell)], *numbers[tuple((cell + BRICK).T)])
-        yield from (f"*MATERIAL, NAME=MATERIAL{part}", "*ELASTIC", _card(young, plate.poisson))
-        yield f"*SOLID SECTION, ELSET=PART{part}, MATERIAL=MATERIAL{part}"
-    yield "*BOUNDARY"
-    for direction, held in enumerate([*plate.fixed, plate.fixed.any(axis=0)], 1):
-        yield from (_card(node, direction, direction) for node in numbers[held[..., None] & used])
+    yield "*ELEMENT, TYPE=C3D8I, ELSET=PART"
+    yield from (_card(numbers[*cell], *numbers[*(cell + BRICK).T]) for cell in np.argwhere(solid))
+    yield from ("*MATERIAL, NAME=ALL", "*ELASTIC", _card(E, 0.3), "*SOLID SECTION, ELSET=PART, MATERIAL=ALL")
+    yield from ("*BOUNDARY", *(_card(node, 1, 3) for node in numbers[0][used[0]]))
     yield from ("*STEP", "*BUCKLE", _card(4, 1e-5, 30, 100), "*CLOAD")
-    for direction, field in enumerate(forces[..., None] * shares(layers), 1):
-        for node, force in zip(numbers[field != 0], field[field != 0], strict=True):
-            yield _card(node, direction, force)
+    shares = np.outer(*(np.convolve(np.ones(count), [0.5, 0.5]) / count for count in solid.shape[1:]))
+    for direction, own in enumerate(force, 1):
+        yield from (
+            _card(node, direction, own * share)
+            for node, share in zip(numbers[-1].flat, shares.flat, strict=True)
+        )
     yield "*END STEP"
 
 

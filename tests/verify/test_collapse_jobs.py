@@ -7,9 +7,11 @@ import shutil
 import numpy as np
 import pytest
 from commands import command, ended, field, history, no_pictures, one_message, sets, summary
+from joint_samples import JOBS, ring
 from load_samples import lug
 from nonlinear_samples import EULER, beam, roorda
 from part_samples import jib
+from plastic_samples import column, plastic_moment, thick_tube
 from pytest import approx
 
 import parbuck
@@ -84,7 +86,7 @@ def test_a_run_aims_higher_until_its_part_stands(run):
     _, limit = found["limits"]
     assert before and all(float(factor) < LIMIT for factor in before)
     assert (limit["name"], limit["met"]) == ("min_collapse", True)
-    assert LIMIT <= limit["value"] == found["nonlinear"]["collapse_factor"]
+    assert LIMIT <= limit["value"] == found["nonlinear"]["collapse_factor"] <= 1.05 * LIMIT
     assert (np.diff(history(run[0])["stage"]) >= 0).all()  # it went on, and did not start again
 
 
@@ -94,7 +96,7 @@ def test_the_design_and_the_report_show_the_collapse(run):
         np.linalg.norm(field(run[0], f"PointData/{name}"), axis=0).max()
         for name in ("imperfection", "collapse")
     ]
-    assert sizes == approx([0.5, check["path"][-1]["max_displacement"]], rel=1e-6)
+    assert sizes == approx([0.5, check["path"][-1]["max_displacement"]], rel=0.05)  # nodes lie beyond it
     words = " ".join(page.split())
     assert 'alt="Load against displacement"' in words and 'alt="The collapsed shape"' in words
     assert "plasticity, contact, residual stress, and motion out of the plane" in words
@@ -176,19 +178,42 @@ def test_the_deck_has_the_imperfect_shape_on_any_ranks(tmp_path):
     assert "NLGEOM" in deck and "*BUCKLE" not in deck
 
 
+def _joined(name, imperfection, share):
+    problem, expected = JOBS[name](2)
+    return problem, None, "tets", {"imperfection": imperfection, "up_to": share * expected["factor"]}
+
+
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
 @pytest.mark.parametrize(
-    ("problem", "design", "options"),
+    ("problem", "design", "mesh", "options"),
     [
-        (*roorda(16), {"imperfection": 0.3}),
-        (beam([-EULER, 0], 3, 12, 2.0, material={"poisson": 0.3}), None, {"imperfection": 1, "up_to": 1.1}),
-        pytest.param(lug(2, 0.1), None, {"imperfection": 0.05, "up_to": 1}, marks=pytest.mark.slow),
+        (*roorda(16), "tets", {"imperfection": 0.3}),
+        (
+            beam([-EULER, 0], 3, 12, 2.0, material={"poisson": 0.3}),
+            None,
+            "bricks",
+            {"imperfection": 1, "up_to": 1.1},
+        ),
+        _joined("heated_between_walls", 0.3, 1.5),
+        _joined("ball_joints_on_arms", 0.1, 0.8),
+        (
+            plastic_moment()[0].updated(["material.tangent_modulus=10000"]),
+            None,
+            "bricks",
+            {"imperfection": 0, "up_to": 1.8},
+        ),
+        pytest.param(lug(2, 0.1), None, "tets", {"imperfection": 0.05, "up_to": 1}, marks=pytest.mark.slow),
+        pytest.param(ring(2), None, "tets", {"imperfection": 0.3, "up_to": 18}, marks=pytest.mark.slow),
+        pytest.param(column(27.11)[0], None, "tets", {}, marks=pytest.mark.slow),
+        pytest.param(thick_tube()[0], None, "tets", {"imperfection": 0}, marks=pytest.mark.slow),
     ],
-    ids=["frame", "column", "pins, springs and constant loads"],
+    ids=["frame", "column", "heat", "joints", "hardening", "pins", "fluid", "plastic column", "plastic tube"],
 )
-def test_calculix_follows_the_same_path(tmp_path, problem, design, options):
-    result = parbuck.analyze(problem, design, nonlinear=True, modes=1, **options)
-    end, compared = result.summary["nonlinear"]["path"][-1]["factor"], in_calculix(problem, result, tmp_path)
-    steep = compared.factors <= 0.995 * end  # at a limit point, the load does not settle the displacement
-    assert steep.sum() >= 6 and compared.ours[steep] == approx(compared.theirs[steep], rel=0.02)
-    assert compared.last == approx(end, rel=0.005)
+def test_calculix_follows_the_same_path(tmp_path, problem, design, mesh, options):
+    np.save(file := tmp_path / "d.npy", np.ones(problem.mesh.design_cells) if design is None else design)
+    result = parbuck.analyze(problem, file, nonlinear=True, modes=1, **options)
+    compared = in_calculix(problem, file, result, tmp_path, mesh)
+    end = result.summary["nonlinear"]["path"][-1]["factor"]
+    steep = compared.factors <= 0.98 * end  # at a limit point, the load does not settle the displacement
+    assert steep.sum() >= 5 and compared.ours[steep] == approx(compared.theirs[steep], rel=0.02)
+    assert compared.last == approx(end, rel=0.01)

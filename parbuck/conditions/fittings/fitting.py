@@ -90,6 +90,11 @@ class Fitting:
         """Whether its share of G depends on the displacement. If not, it is not told that."""
         return False
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether its `deformed` forces depend on the loads."""
+        return True
+
     def stiffness(self) -> Form | None:
         """Its share of K."""
         return None

@@ -40,11 +40,14 @@ class Framed(Fitting):
         """That on a region which has not moved."""
         return np.zeros(len(self.static.fit))
 
-    def geometric(self, u: Numbers, factors: Factors) -> Form | None:
+    def difference(self, u: Numbers, factors: Factors) -> Numbers:
+        """(dim x dim,): that of those sums."""
         difference = self.by_wrench @ self.wrench(factors)
-        if self.by_motion is not None:
-            difference += self.by_motion @ self.static.measures(u)
-        return Form(None, self.frame.forces(self.frame.fit[self.dim :].T), self._squares @ difference)
+        return difference if self.by_motion is None else difference + self.by_motion @ self.static.measures(u)
+
+    def geometric(self, u: Numbers, factors: Factors) -> Form | None:
+        weights = self._squares @ self.difference(u, factors)
+        return Form(None, self.frame.forces(self.frame.fit[self.dim :].T), weights)
 
     @property
     def reacts(self) -> bool:

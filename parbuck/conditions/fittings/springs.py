@@ -103,6 +103,10 @@ class Springs(Fitting):
     def reacts(self) -> bool:
         return self.table.pin
 
+    @property
+    def is_driven(self) -> bool:
+        return self.table.moves
+
     def adjoint_loads(self, x: Numbers) -> Numbers:
         squares = np.einsum("na,nak->nk", self.turns, self._relative(x, self.odd)) ** 2
         loads = (self.pressing[:, None] * self.directions[:, 0])[..., None] * squares[:, None]

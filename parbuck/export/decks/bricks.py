@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from parbuck.arrays import Field, Mask, Numbers
+from parbuck.arrays import Mask, Numbers
 from parbuck.conditions.frame import Grip
 from parbuck.conditions.setup import Setup, rasterize
 from parbuck.errors import InputError
@@ -19,7 +19,7 @@ from parbuck.export.decks.cards import BRICK, followers
 from parbuck.export.decks.held_cells import cells_at_nodes, demanded_cells
 from parbuck.export.decks.joints import DeckGrip, with_joints
 from parbuck.export.decks.model import DeckModel, Faces
-from parbuck.export.decks.nonlinear import DeckPath
+from parbuck.export.decks.nonlinear import DeckPath, on_path
 from parbuck.export.decks.steps import Factors
 from parbuck.export.decks.writer import write_decks
 from parbuck.geometry.patch import Patch
@@ -58,20 +58,19 @@ def write_inp(
             f"{dropped} of {np.count_nonzero(solid)} solid cells are left out: they are islands, "
             "or hang on an edge or a corner, and would make the model singular."
         )
-    model_on = partial(brick_model, problem, setup, cells, nonlinear.shape if nonlinear else None)
+    model_on = partial(brick_model, problem, setup, cells, nonlinear)
     warnings += _about_lost(problem, setup, cells)
     return write_decks(path, problem, model_on, ABOUT, warnings, factors, dialect, nonlinear)
 
 
 def brick_model(
-    problem: Problem, setup: Setup, cells: Mask, shape: Field | None, tables: tuple[int, ...]
+    problem: Problem, setup: Setup, cells: Mask, path: DeckPath | None, tables: tuple[int, ...]
 ) -> DeckModel:
     """A brick for each of some cells.
 
     Args:
         setup: on the whole mesh.
         cells: those of the mesh that become bricks.
-        shape: (dim, *nodes) without the padding, by which the nodes are moved.
         tables: the indices of the supports that act.
     """
     mesh, supports, reached = (
@@ -84,10 +83,8 @@ def brick_model(
     numbers = lattice if mesh.dim == 3 else lattice[..., 0]  # by the mesh's nodes
     places, indices = np.argwhere(used) - (*mesh.offset, 0)[:3], np.cumsum(reached).reshape(reached.shape) - 1
     points = places * (*mesh.spacing, mesh.thickness)[:3] + (*mesh.origin, 0.0)[:3]
-    if shape is not None:
-        points[:, : mesh.dim] += shape[:, *places.T[: mesh.dim]].T
     holds, front = supports.holds.where(reached[*supports.holds.nodes.T]), numbers[reached]
-    fields = np.broadcast_arrays(setup.stiffness, setup.densities, setup.expansions)
+    fields = np.broadcast_arrays(setup.stiffness, setup.densities, setup.expansions, setup.strengths)
     substances, masses = np.transpose([own[*np.nonzero(cells)] for own in fields]), np.zeros(reached.shape)
     for corner in np.ndindex((2,) * mesh.dim):
         masses[*(np.argwhere(cells) + corner).T] += substances[:, 1] * mesh.cell_volume / 2**mesh.dim
@@ -146,7 +143,9 @@ def brick_model(
         key: gripped(*own) for key, own in setup.grips.items() if key[0] != "support" or key[1] in tables
     }
     return with_joints(
-        model, grips, setup.free[Holding(tables)], lambda k: forces(lambda own: own is problem.load[k])
+        *on_path(model, grips, path),
+        setup.free[Holding(tables)],
+        lambda k: forces(lambda own: own is problem.load[k]),
     )
 
 

@@ -171,7 +171,7 @@ def tallies_for(model: DeckModel, given: list[StepLoads]) -> dict[str, int]:
 def loads_and_outputs(model: DeckModel, given: StepLoads, tallies: dict[str, int]) -> Iterator[str]:
     """Those of a static step."""
     yield from loads(model, given, tallies)
-    yield from ("*NODE FILE, NSET=NALL", "U, RF", "*EL FILE, NSET=NALL", "S")
+    yield from ("*NODE FILE, NSET=NALL", "U, RF", "*EL FILE, NSET=NALL", "S" + ", PEEQ" * model.yields)
     for name in model.supports:
         yield from (f"*NODE PRINT, NSET={name}, TOTALS=ONLY", "RF")
     for name in model.gauges:

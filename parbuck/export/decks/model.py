@@ -49,6 +49,7 @@ class DeckModel:
         supports, gauges: the nodes whose results are printed, by the name of their set.
         arms: stiff tetrahedra, each as its four nodes and its modulus.
         drivers: by the index of each support that imposes a displacement, the node that it moves.
+        yields: whether its materials are plastic.
     """
 
     problem: Problem
@@ -69,6 +70,7 @@ class DeckModel:
     gauges: dict[str, np.ndarray]
     arms: Sequence[tuple[np.ndarray, float]] = ()
     drivers: Mapping[int, int] = field(default_factory=dict)
+    yields: bool = False
 
     @property
     def dim(self) -> int:
@@ -146,7 +148,7 @@ class DeckModel:
             yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", "HEATED, 0.")
         yield from self._masses(numbers)
         yield from self.ties()
-        boundary = ["NALL, 3, 3"] * (self.dim == 2) + [card(n, k, k) for n, k, _ in self.nodal(self.fixed)]
+        boundary = self._flat() + [card(n, k, k) for n, k, _ in self.nodal(self.fixed)]
         yield from ["*BOUNDARY", *boundary] if boundary else ()
         yield from self.links.cards(len(self.points) + 1, numbers)
         yield from self._tallies(tallies, numbers)
@@ -155,14 +157,29 @@ class DeckModel:
             yield f"*NSET, NSET={name}"
             yield from (card(*nodes[first : first + 10]) for first in range(0, len(nodes), 10))
 
+    @property
+    def _thins(self) -> bool:
+        """A sheet that yields must be free to change its thickness. Its front then stands for its middle."""
+        return self.yields and self.dim == 2 and self.problem.domain.plane == "stress"
+
+    def _flat(self) -> list[str]:
+        """The holds out of the plane."""
+        if not self._thins:
+            return ["NALL, 3, 3"] * (self.dim == 2)
+        free = np.setdiff1d(self.elements, self.front)
+        return [card(node, 3, 3) for node in np.setdiff1d(1 + np.arange(len(self.points)), free)]
+
     def _sections(self, substances: Numbers) -> Iterator[str]:
         """The materials of the sets PART1, ..."""
         material = self.problem.material
         if self.dim == 2:
             yield from ("*ORIENTATION, NAME=AXES", "1., 0., 0., 0., 1., 0.")
-        for part, (modulus, density, expansion) in enumerate(substances, 1):
+        for part, (modulus, density, expansion, strength) in enumerate(substances, 1):
             yield f"*MATERIAL, NAME=MATERIAL{part}"
-            yield from self._elastic(modulus * material.young)
+            yield from self._elastic(young := modulus * material.young)
+            if self.yields:
+                strength *= material.yield_strength or 0.0
+                yield from ("*PLASTIC", card(strength, 0), card(strength + material.hardening * young, 1))
             if material.density:
                 yield from ("*DENSITY", card(density * material.density))
             if self.is_heated:  # a sheet must not push against the hold out of its plane
@@ -193,6 +210,8 @@ class DeckModel:
         shear = young / (2 * (1 + poisson))
         # Stiff G13 and G23 keep a brick's inner modes in the plane. In a thin layer they would add noise.
         stiff = shear * float(np.clip(100 * (mesh.thickness / max(mesh.spacing)) ** 2, 1, 100))
+        if self._thins:  # they would keep it from thinning, and need only exceed its stress
+            stiff = min(shear, 5 * (self.problem.material.yield_strength or 0.0))
         yield from comment(f"An isotropic material in plane {plane}.")
         yield "*ELASTIC, TYPE=ENGINEERING CONSTANTS"
         yield from (card(young, young, young, poisson, across, across, shear, stiff), card(stiff, 0))

@@ -2,27 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from parbuck.arrays import Field
+import numpy as np
+
+from parbuck.arrays import Numbers
 from parbuck.export.decks.calculix import loads_and_outputs, tallies_for
 from parbuck.export.decks.cards import card, comment
+from parbuck.export.decks.joints import DeckGrip
 from parbuck.export.decks.loadings import DeckLoading, StepLoads
 from parbuck.export.decks.model import DeckModel
 from parbuck.export.decks.steps import Steps
 
+PAST_COLLAPSE = 1.5
 INCREMENTS = 20  # at least, up to the last factor
 SHORTEST = 1e-4  # increment, as a share of its step: the solver closes in on a limit point so far
 
 
 class DeckPath(NamedTuple):
-    """`shape` is (dim, *nodes) on the design's nodes: how far each has moved from the grid."""
+    """`flaw` gives how far the imperfection moves some places (n, dim). Both are in the user's units."""
 
     case: str
     reversed: bool
     up_to: float
-    shape: Field
+    flaw: Callable[[Numbers], Numbers]
+
+    @classmethod
+    def of(cls, figures: Mapping[str, Any], flaw: Callable[[Numbers], Numbers] | None) -> DeckPath | None:
+        """From `nonlinear` of a summary. It goes beyond a collapse, so that the solver finds its own."""
+        up_to = min(figures["up_to"], PAST_COLLAPSE * (figures["collapse_factor"] or math.inf))
+        return None if flaw is None else cls(figures["case"], figures["reversed"], up_to, flaw)
+
+
+def on_path(
+    model: DeckModel, grips: dict[tuple[str, int], DeckGrip], path: DeckPath | None
+) -> tuple[DeckModel, dict[tuple[str, int], DeckGrip]]:
+    """With a path, in its imperfect shape and free to yield. A pin's links still point at its axis."""
+    if path is None:
+        return model, grips
+    mesh, holds, points = model.problem.mesh, model.holds, model.points.copy()
+    moves = path.flaw(points[:, : model.dim])
+    points[:, : model.dim] += moves
+    held = moves[model.front[holds.nodes[:, 0]] - 1]
+    for index in np.unique(holds.support):
+        held[holds.support == index] -= held[holds.support == index].mean(axis=0)
+    holds = holds._replace(
+        directions=holds.directions + holds.turns * (holds.turns * held).sum(axis=1, keepdims=True)
+    )
+
+    def moved(own: DeckGrip) -> DeckGrip:
+        patch = own.grip.patch
+        places = patch.points + own.rows @ moves[model.front - 1] / mesh.spacing
+        return own._replace(grip=own.grip._replace(patch=replace(patch, points=places)))
+
+    flawed = replace(model, points=points, holds=holds, yields=bool(model.problem.material.yield_strength))
+    return flawed, {key: moved(own) for key, own in grips.items()}
 
 
 def nonlinear_steps(model: DeckModel, loadings: list[DeckLoading], path: DeckPath) -> Steps:

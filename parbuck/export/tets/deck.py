@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
+from parbuck.export.decks.nonlinear import DeckPath
 from parbuck.export.decks.steps import Factors
 from parbuck.export.decks.writer import write_decks
 from parbuck.export.tets.mesher import filled
@@ -16,11 +17,23 @@ ABOUT = "The smooth shape of a parbuck design, in the problem's units and coordi
 
 
 def write_tet_deck(
-    path: Path, mounted: Mounted, factors: Factors | None, dialect: str = "calculix", fineness: float = 1.0
+    path: Path,
+    mounted: Mounted,
+    factors: Factors | None,
+    dialect: str = "calculix",
+    fineness: float = 1.0,
+    nonlinear: DeckPath | None = None,
 ) -> list[str]:
     """Writes the deck, and returns warnings. `fineness` divides the elements' size."""
     mounted = whole_mounted(mounted)
     mesh = filled(mounted.solid.decompose(), mounted.shape.dim, fineness)
     return write_decks(
-        path, mounted.problem, partial(tet_model, mounted, mesh), ABOUT, mounted.warnings, factors, dialect
+        path,
+        mounted.problem,
+        partial(tet_model, mounted, mesh, nonlinear),
+        ABOUT,
+        mounted.warnings,
+        factors,
+        dialect,
+        nonlinear,
     )

@@ -24,6 +24,7 @@ from parbuck.conditions.rigid import Restraints, free_motions
 from parbuck.export.decks.cards import comment, equation, followers
 from parbuck.export.decks.joints import DeckGrip, with_joints
 from parbuck.export.decks.model import DeckModel
+from parbuck.export.decks.nonlinear import DeckPath, on_path
 from parbuck.export.frame import Frame
 from parbuck.export.tets.basis import Basis
 from parbuck.export.tets.faces import pressed_faces
@@ -50,7 +51,7 @@ class _Linked(NamedTuple):
     holds: Holds
 
 
-def tet_model(mounted: Mounted, mesh: Simplices, tables: tuple[int, ...]) -> DeckModel:
+def tet_model(mounted: Mounted, mesh: Simplices, path: DeckPath | None, tables: tuple[int, ...]) -> DeckModel:
     """Its nodal arrays have a value for each node of `mesh`, and then one for each twin.
 
     `tables` are the indices of the supports that act. A 2D mesh is extruded. Its own nodes are the front,
@@ -59,9 +60,7 @@ def tet_model(mounted: Mounted, mesh: Simplices, tables: tuple[int, ...]) -> Dec
     problem, dim, count, basis = mounted.problem, mesh.dim, len(mesh.points), Basis(mesh)
     grid, solid = problem.mesh, mesh.extruded() if dim == 2 else mesh
     materials, attached = mounted.materials, attachments(mounted, np.full(dim, POINTS))
-    substances = np.c_[materials.moduli, materials.densities, materials.expansions][
-        materials.at(mesh.centroids())
-    ]
+    substances = materials.substances[materials.at(mesh.centroids())]
     fixed, clamped, links = _supports(mounted, mesh, tables)
 
     def rows(probes: Probes) -> sparse.csr_matrix:
@@ -169,7 +168,9 @@ def tet_model(mounted: Mounted, mesh: Simplices, tables: tuple[int, ...]) -> Dec
     )
     keys = [(key.split()[1], index) for key, index in attached if " " in key]
     grips = {key: gripped(*key) for key in keys if key[0] != "support" or key[1] in tables}
-    return with_joints(model, grips, mounted.free[Holding(tables)], lambda index: nodal(pressed[index][1].T))
+    return with_joints(
+        *on_path(model, grips, path), mounted.free[Holding(tables)], lambda index: nodal(pressed[index][1].T)
+    )
 
 
 def _nodes_of(footprint: Footprint, mesh: Simplices) -> np.ndarray | None:

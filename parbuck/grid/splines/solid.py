@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy import spatial
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Mask, Numbers
 from parbuck.collective import grouped, scattered, sent
 from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.pieces import Pieces, pairs_of
@@ -53,7 +53,7 @@ class CutSolid:
 
     def __init__(self, bricks: Bricks, surfaces: Sequence[Numbers]):
         self.bricks, dim, (low, high) = bricks, bricks.grid.dim, bricks.boxes[bricks.comm.rank]
-        parts = [cuts.cut(own, low, high + 1) for own in surfaces]
+        self.surfaces, parts = surfaces, [cuts.cut(own, low, high + 1) for own in surfaces]
         firsts, rows = (np.cumsum([0, *(len(own[k]) for own in parts)]) for k in (0, 2))
         joints = np.vstack(
             [
@@ -121,6 +121,14 @@ class CutSolid:
         moments = self.moments.reshape(len(self.moments), -1)[:, [0, *firsts]][rows]
         return (moments[:, 1:] / moments[:, :1].clip(1e-300)).clip(0, 1)
 
+    def pieces_at(self, points: Numbers, materials: np.ndarray) -> tuple[np.ndarray, Mask]:
+        """For points in this rank's box: the nearest piece in each one's cell, and whether there is any."""
+        pieces, ends = self._in_cells(points.astype(int), materials)
+        found, several = ends > pieces, np.flatnonzero(ends > pieces + 1)
+        first, end = (np.searchsorted(self._owners, own[several]) for own in (pieces, ends))
+        pieces[several] = self._owners[nearest_simplex(points[several], first, end, self._walls)]
+        return pieces, found
+
     def located(self, points: Numbers, materials: np.ndarray) -> Located:
         """Sends each of a rank's points (n, dim) to the piece of its material that it lies in. Collective.
 
@@ -131,11 +139,8 @@ class CutSolid:
         names, points, materials = sent(
             comm, grouped(self.bricks.owners(points), comm.size), names, points, materials
         )
-        pieces, ends = self._in_cells(points.astype(int), materials)
-        lost = (ends == pieces) | (materials < 0) & (self._sizes[0] > 1)
-        several = np.flatnonzero(ends > pieces + 1)
-        first, end = (np.searchsorted(self._owners, own[several]) for own in (pieces, ends))
-        pieces[several] = self._owners[nearest_simplex(points[several], first, end, self._walls)]
+        pieces, found = self.pieces_at(points, materials)
+        lost = ~found | (materials < 0) & (self._sizes[0] > 1)
         arrays = [names, points, pieces]
         if comm.allreduce(np.count_nonzero(lost)):
             ranks, nearest = self._homes(points[lost], materials[lost])

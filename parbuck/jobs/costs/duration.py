@@ -50,7 +50,7 @@ def estimate(problem: Problem, ranks: int) -> float:
         case for case in problem.cases if stated.maximize == "buckling" or problem.buckling_limit(case)
     ]
     pencils = sum(1 + problem.reversible(case) for case in limited) + stated.about_frequencies
-    solves = len(problem.deflection) + sum(bool(stated.stress_limit(case)) for case in problem.cases)
+    solves = len(problem.deflection) + sum(bool(problem.stress_limit(case)) for case in problem.cases)
     step, steps = static + SOLVE * unknowns * solves + pencils * each, float(problem.most_steps)
     ends = START + COLD_STEPS * step
     if not automatic:  # it searches the whole grid, for its design and for the black-and-white version
@@ -66,7 +66,7 @@ def shape_seconds(problem: Problem, ranks: int, steps: float, checks: float = US
     limited = sum(
         n for case, n in every.items() if stated.maximize == "buckling" or problem.buckling_limit(case)
     )
-    stresses = sum(bool(stated.stress_limit(case)) for case in problem.cases)
+    stresses = sum(bool(problem.stress_limit(case)) for case in problem.cases)
     classes = 2 ** len(problem.mesh.symmetries)
     work = steps * in_steps * (1 + stresses + classes * (limited + stated.about_frequencies))
     solves = 2 + classes * (sum(every.values()) + stated.about_frequencies) + USUAL_LOOKS * bool(stresses)

@@ -15,7 +15,6 @@ from parbuck.eigen.search.lobpcg import GUARDS
 from parbuck.errors import InputError
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
-from parbuck.jobs.costs.collapse_memory import collapse_memory
 from parbuck.jobs.costs.scheduler import granted_memory
 from parbuck.jobs.costs.shapes import USUAL_VOLUME, ShapeSizes
 from parbuck.linalg.direct.budget import Use, affordable
@@ -25,20 +24,20 @@ from parbuck.optimizer.automatic import tuning
 from parbuck.optimizer.manual import late_checks
 from parbuck.physics.plan import plan
 from parbuck.problem import Problem
-from parbuck.verify.final.out_of_plane import BYTES_A_CELL, MOST_CELLS
 from parbuck.verify.modes.findings import MOST_MODES
+from parbuck.verify.shape.resolutions import MOST_FOR_PATHS
 
 PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones that only rank 0 loads
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 RULE_FIELDS = 16  # for the map of each rule of manufacture, and its derivative
 NODES_BY_VOLUME = 1.25  # a part's share of the nodes, over that of the volume
 BYTES_AN_UNKNOWN = {2: 4e3, 3: 1.1e4}  # of splines, with their matrices, levels and modes
+FOR_PATHS = 2.0  # times that for a nonlinear path, whose tangents are factorized
 log = logging.getLogger("parbuck")
 
 
 class Job(Enum):
     ANALYZE, PART, OPTIMIZE, REINFORCE = auto(), auto(), auto(), auto()
-    NONLINEAR = auto()
 
 
 def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False, least: bool = False) -> float:
@@ -48,8 +47,6 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False, leas
     The check of a shape goes no finer than the memory allows; with `least`, it is as coarse as may serve.
     """
     mesh, buckling, chosen = problem.mesh, problem.buckling, plan(problem, ranks)
-    nonlinear = job == Job.NONLINEAR or (job == Job.OPTIMIZE and problem.checks_collapse)
-    job = Job.PART if job == Job.NONLINEAR else job
     stated = problem.stated if job == Job.OPTIMIZE else None
     dim, cases = mesh.dim, len(problem.cases)
     nodes = prod(n + 1 + 2 * p for n, p in zip(mesh.cells, chosen.split, strict=True))
@@ -127,41 +124,27 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False, leas
         phases.append(column * share * (searched + width(count) * cases) + 110 * nodes + for_part)
         if packed:  # its checks come between the steps, whose modes and warm starts stay
             phases[-1] += column * precision * loadings * 4 * modes
-    if verifying:
-        phases.append(plate_memory(problem))
     if automatic:
         in_steps, in_checks, _ = ShapeSizes.of(problem)
         phases.append(BYTES_AN_UNKNOWN[dim] * (in_steps + min(in_checks, 2 * in_steps if least else np.inf)))
-    if nonlinear:
-        phases.append(collapse_memory(problem, nodes) + column * modes * loadings)
+    if stated and problem.checks_collapse and not least:
+        in_checks = ShapeSizes.of(problem).in_checks
+        phases.append(BYTES_AN_UNKNOWN[dim] * (in_checks + FOR_PATHS * min(in_checks, MOST_FOR_PATHS)))
     return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)
 
 
-def plate_memory(problem: Problem) -> float:
-    """The bytes that rank 0 takes to check a 2D part out of its plane."""
-    cells = prod(problem.mesh.design_cells) * (problem.stated.max_volume or USUAL_VOLUME)
-    return BYTES_A_CELL * min(cells, MOST_CELLS) if problem.plate_thickness else 0.0
-
-
-def _left(comm: MPI.Comm) -> tuple[float, float]:
-    """The bytes that this rank's node has left for the job, if the rank took them all; and its fair share."""
+def _left(comm: MPI.Comm) -> float:
+    """This rank's fair share of the bytes that its node has left for the job."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     taken = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     left, ranks = min(available(), granted_memory(node.size)) - node.allreduce(taken), node.size
     node.Free()
-    return max(0.0, min(left, _address_space() - taken)), max(
-        0.0, min(left / ranks, _address_space() - taken)
-    )
-
-
-def plate_room(comm: MPI.Comm) -> float:
-    """The cells of the largest part that the memory which is left lets rank 0 check so. Collective."""
-    return comm.bcast(min(MOST_CELLS, _left(comm)[0] // BYTES_A_CELL))
+    return max(0.0, min(left / ranks, _address_space() - taken))
 
 
 def shape_room(comm: MPI.Comm, dim: int) -> float:
     """The most unknowns that it lets the check of a shape have. Collective."""
-    return comm.size * comm.allreduce(_left(comm)[1], MPI.MIN) / BYTES_AN_UNKNOWN[dim]
+    return comm.size * comm.allreduce(_left(comm), MPI.MIN) / BYTES_AN_UNKNOWN[dim]
 
 
 def _address_space() -> float:
@@ -206,11 +189,10 @@ def require_room(problem: Problem, comm: MPI.Comm, job: Job) -> None:
     node.Free()
     have = comm.allreduce(mine, MPI.MIN) * comm.size
     if needed > have:
-        plate = ", or set domain.braced = true" if plate_memory(problem) > needed / 2 else ""
         raise InputError(
             f"domain.cells gives {problem.mesh.unknowns:,} unknowns, which need about {size_text(needed)} of "
             f"memory, but there are {size_text(have)}; use fewer cells, "
-            f"fewer buckling.modes or more nodes{plate}"
+            "fewer buckling.modes or more nodes"
         )
     most = estimate(problem, comm.size, job, crowded=True, least=True)
     if most > have and comm.rank == 0:

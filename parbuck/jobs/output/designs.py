@@ -22,7 +22,7 @@ from parbuck.shape.stored import Stored
 from parbuck.storage.design_file import DesignFile, write_design
 from parbuck.storage.fields import Piece
 from parbuck.storage.relay import distribute
-from parbuck.verify.collapse.search import Collapse
+from parbuck.verify.collapse.check import Collapse
 from parbuck.verify.modes.findings import Mode
 from parbuck.verify.shape.fields import Fields, numbered
 
@@ -146,7 +146,11 @@ def save_design(
         yield "density", cell_piece(model, state.density)
         for number, case in enumerate(cases):
             yield numbered("von_mises", number), cell_piece(model, state.stresses(case).astype(np.float32))
-        for name, field in {**(extra or {}), **(shape.cells if shape else {})}.items():
+        for name, field in {
+            **(extra or {}),
+            **(shape.cells if shape else {}),
+            **(collapse.cells if collapse else {}),
+        }.items():
             yield name, cell_piece(model, field.astype(np.float32))
         for number, mode in enumerate(modes, 1):
             energy = mode.modes.energies(mode.column)[0][0]
@@ -166,9 +170,8 @@ def save_design(
                 f"mode_{number}",
                 point_piece(model, u, 1 / grid.largest(np.linalg.norm(u[grid.owned], axis=0))),
             )
-        if collapse:
-            for name, column in (("imperfection", collapse.shape), ("collapse", collapse.displacement)):
-                yield name, point_piece(model, column[..., 0], 1.0)
+        for name, field in collapse.nodes.items() if collapse else ():
+            yield name, node_piece(model, field)
 
     _writer(path, state)(
         cell_fields=cell_fields(),

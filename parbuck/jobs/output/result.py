@@ -12,14 +12,14 @@ from parbuck.arrays import Box, Field
 from parbuck.collective import together
 from parbuck.errors import InputError
 from parbuck.grid.petsc.profile import stage
-from parbuck.jobs.costs.memory import plate_room, shape_room
+from parbuck.jobs.costs.memory import shape_room
 from parbuck.jobs.layout import Layout
 from parbuck.jobs.output.designs import save_design
 from parbuck.jobs.output.summary import AnalysisVerdict, Costs, RunVerdict, as_json
+from parbuck.physics.cut.detached import Detached
 from parbuck.physics.state import State
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.storage import atomic
-from parbuck.storage.fields import Piece
 from parbuck.storage.folder import write_json
 from parbuck.storage.relay import ranks_beside
 from parbuck.verify.final.conclusion import Conclusion
@@ -47,9 +47,9 @@ class Result:
     load_factors: list[float]
     verified_load_factors: list[float] | None
     # For the decks, from an analysis: its `Findings.lowest_by_direction` by case, and the worst imperfection
-    # of a nonlinear one, at this rank's nodes.
+    # of a nonlinear one, on rank 0.
     lowest_factors: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
-    imperfection: Piece | None = field(default=None, repr=False)
+    imperfection: Detached | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, summary: dict[str, Any], density: Field, box: Box, folder: Path | None = None) -> "Result":
@@ -85,7 +85,11 @@ def deliver(
 
     def keep(end: Conclusion) -> None:
         if folder:
-            extra = {} if (shape := end.out_of_plane.deflection) is None else {"out_of_plane_mode": shape}
+            extra = (
+                {}
+                if (shape := end.out_of_plane.deflection) is None
+                else {"out_of_plane_mode": _on_cells(state, shape)}
+            )
             with state.timers("output"):
                 save_design(
                     folder / "design.vtkhdf",
@@ -101,16 +105,17 @@ def deliver(
 
     count = REPORTED_FREQUENCIES if state.model.problem.stated.about_frequencies and not end.stopped else None
     end = replace(end, reservations=(*layout.reservations, *end.reservations))
-    end, frequencies = last_checks(
-        end, layout.statics, count, plate_room(comm), shape_room(comm, state.model.grid.dim), keep
-    )
+    end, frequencies = last_checks(end, layout.statics, count, shape_room(comm, state.model.grid.dim), keep)
     verdict = RunVerdict.of(end, steps, strategy, layout.warnings)
     level = layout.statics.plan.level
     if end.shape:
         figures, results = replace(end.shape.figures, level=level), end.shape.results
     else:
         figures = design_figures(state, end.estimated, end.verified, level, non_discreteness(state))
-        results = results_of(state, frequencies)
+        results = replace(
+            results_of(state, frequencies),
+            first_yield=end.exported.results.first_yield if end.exported else None,
+        )
     result = result_of(state, verdict, figures, results, folder)
     if folder:
         with together(comm, OSError):
@@ -118,6 +123,14 @@ def deliver(
                 write_json(folder / "summary.json", result.summary)
         _draw(folder, comm, bool(modes or end.shape))
     return result
+
+
+def _on_cells(state: State, scalar: Detached) -> Field:
+    """At the centres of those with material."""
+    mesh, field, cells = state.problem.mesh, np.zeros(state.density.shape), np.argwhere(state.density >= 0.5)
+    centres = cells + [own.start for own in state.model.grid.box] - mesh.offset + 0.5
+    field[*cells.T] = scalar(mesh.origin + centres * mesh.spacing)[:, 0]
+    return field.clip(-1, 1)
 
 
 def _draw(folder: Path, comm: MPI.Comm, has_modes: bool) -> None:

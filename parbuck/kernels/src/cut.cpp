@@ -361,6 +361,7 @@ template <int D> void cut(Int count, const double* surface, const Int* low, cons
   const auto* simplices = reinterpret_cast<const Simplex<D>*>(surface);
   if (powers == 1) return Cutter<D, 1>(count, simplices, low, high).run();
   if (powers == 2) return Cutter<D, 2>(count, simplices, low, high).run();
+  if (powers == 3) return Cutter<D, 3>(count, simplices, low, high).run();
   if (powers == 7) return Cutter<D, 7>(count, simplices, low, high).run();
   const Dicer<D> dicer(count, simplices, low, high);
   for (const auto& polygon : dicer.polygons)
@@ -409,7 +410,7 @@ EXPORT void cell_shares(Int dim, Int count, const double* surface, const Int* lo
 }
 
 // Cuts `count` simplices by the cells from `low` up to `high`, with moments for so many powers along each axis:
-// 2 or 7. With 1, each cell is named once, without moments. With 0, the simplices are only diced.
+// 2, 3 or 7. With 1, each cell is named once, without moments. With 0, the simplices are only diced.
 // `sizes` gets the lengths of the arrays that `take_cut` fills.
 EXPORT void cut_surface(Int dim, Int count, const double* surface, const Int* low, const Int* high, Int powers, Int* sizes) {
   found = {};

@@ -72,7 +72,7 @@ class Seen(NamedTuple):
         model, timers = verifier.statics.model, verifier.statics.timers
         comm, problem, aspect = model.grid.comm, model.problem, np.array(model.problem.mesh.aspect)
         # Cycles would cost the many solves of modes and stresses more than a factor.
-        many = cases or problem.stated.about_frequencies or problem.stated.limited("max_stress")
+        many = cases or problem.stated.about_frequencies or problem.limits_stress
         use = Use.MODES if many else Use.STEPS
         with timers("shape"):
             if scale is None:

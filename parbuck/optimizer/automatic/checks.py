@@ -11,8 +11,8 @@ import numpy as np
 from parbuck.arrays import Field, Numbers
 from parbuck.design.surface.surfaces import Surfaces
 from parbuck.optimizer.automatic.analysis import Seen
-from parbuck.optimizer.automatic.collapse_aims import first_aim, raised_aim
-from parbuck.optimizer.automatic.tuning import MARGIN, PRICE
+from parbuck.optimizer.automatic.collapse_aims import first_aim, next_aim, stands_in
+from parbuck.optimizer.automatic.tuning import COLLAPSE_BAND, MARGIN, PRICE
 from parbuck.optimizer.strategy import Saved
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.responses.goal import Goal
@@ -22,7 +22,7 @@ from parbuck.responses.surface.stress import SurfaceStress, corrections
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
 from parbuck.shape.shape import Shape
-from parbuck.verify.final.collapse_verdict import with_collapse
+from parbuck.verify.collapse.check import Collapse, Wanted
 from parbuck.verify.final.conclusion import Conclusion
 from parbuck.verify.final.part_check import concluded, stated_checks
 from parbuck.verify.modes.verifier import Verifier
@@ -48,7 +48,7 @@ class Trial(NamedTuple):
 
     Attributes:
         objective: what is minimized: for a quantity that is maximized, its reciprocal.
-        end: its whole conclusion, if that has been made.
+        verdicts: on the limits, but for `min_collapse`.
     """
 
     step: int
@@ -57,7 +57,17 @@ class Trial(NamedTuple):
     objective: float = np.nan
     verdicts: list[Check] = []
     check: ShapeCheck | None = None
-    end: Conclusion | None = None
+
+
+def _short(collapse: Collapse, limit: float) -> float:
+    """Its excess. No gradient lands a collapse on its limit, so the margin is no excuse here."""
+    return 1 + MARGIN - collapse.reached / limit
+
+
+def _margin(limit: Limit) -> float:
+    return MARGIN * (
+        1 / 3 if isinstance(limit.response, Volume) else 4 if isinstance(limit.response, Stress) else 1
+    )
 
 
 class Checks:
@@ -79,13 +89,7 @@ class Checks:
             own.case: np.inf if own in goal.objective.responses else bounds_by_case(goal.limits)[own.case]
             for own in goal.load_factors
         }
-        margins = {Volume: MARGIN / 3, Stress: 4 * MARGIN}
-        self.aims = [
-            first_aim(own, self._problem).looser(
-                1 - next((m for kind, m in margins.items() if isinstance(own.response, kind)), MARGIN)
-            )
-            for own in goal.limits
-        ] + guards
+        self.aims = [first_aim(own, self._problem).looser(1 - _margin(own)) for own in goal.limits] + guards
         self.responses = replace(goal, limits=self.aims).responses
         self._stresses = {
             own: np.ones(self._model.grid.shape) for own in goal.responses if isinstance(own, Stress)
@@ -95,6 +99,7 @@ class Checks:
         self._ratios = {own: first if own in goal.load_factors else 1.0 for own in self.responses}
         self.best: Trial | None = None
         self._finest: Numbers | None = None
+        self._is_thorough = False  # all imperfections have been tried once, so the aims count on that
         self._part: tuple[Field, Callable[[], Shape]] | None = None
 
     def corrected(
@@ -117,7 +122,9 @@ class Checks:
                     found[stress] = own.values(aim.bound, share)
         return found
 
-    def shape_check(self, level: Field, scale: Numbers | None, modes: bool = True) -> ShapeCheck:
+    def shape_check(
+        self, level: Field, scale: Numbers | None, modes: bool = True, nonlinear: Wanted | None = None
+    ) -> ShapeCheck:
         """With a `scale`, only at that resolution."""
         problem, verifier = self._problem, self._verifier
         verified = scale is None
@@ -135,7 +142,7 @@ class Checks:
                 self._part = level, cache(self._surfaces.as_part(level))
             make = self._part[1]
             return checked_shape(
-                self._model.grid.comm, problem, make, request, verifier.statics.timers, self._model
+                self._model.grid.comm, problem, make, request, verifier.statics.timers, self._model, nonlinear
             )
 
     def learn_stresses(self, level: Field, seen: Seen) -> dict[str, float]:
@@ -144,10 +151,56 @@ class Checks:
         self._correct(seen, check := self.shape_check(level, scale, modes=False))
         self._finest = check.scale
         return {
-            limit.name: first_aim(limit, self._problem).excess(check.stresses[limit.response.case])
-            for limit in self._goal.limits
+            limit.name: (aim.looser(1 / (1 - _margin(aim)))).excess(check.stresses[limit.response.case])
+            for limit, aim in zip(self._goal.limits, self.aims, strict=False)
             if isinstance(limit.response, Stress)
+            and not (self._problem.material.yield_strength and stands_in(aim, self._problem))
         }
+
+    def learn_collapse(self, level: Field, seen: Seen, values: Mapping[Response, Values]) -> None:
+        """From the lowest modes alone, at the steps' own resolution, while the moves are still long."""
+        wanted = Wanted(limit=self._problem.stated.min_collapse or 0.0, thorough=(0.0, -1.0))
+        self._aim(self.shape_check(level, seen.shape.statics.body.scale, nonlinear=wanted), values)
+
+    def _aim(self, check: ShapeCheck, values: Mapping[Response, Values]) -> None:
+        """Where the part yields, its stress counts as the steps see it. The check's peak is a mere spot."""
+        problem, collapse = self._problem, check.collapse
+        if collapse and collapse.reached < (problem.stated.min_collapse or 0.0):
+            log.info("It collapses at a factor of %.4g, so the run aims higher", collapse.reached)
+        for index, aim in enumerate(self.aims[: len(self._goal.limits)]):
+            value = check.value(aim.response)
+            if (
+                value is None
+                or not check.verified
+                or problem.material.yield_strength
+                and isinstance(aim.response, Stress)
+            ):
+                value = values[aim.response].worst(aim.sense)
+            self.aims[index] = next_aim(aim, value, collapse, problem, _margin(aim))
+
+    def _nonlinear(self, values: Mapping[Response, Values]) -> Wanted | None:
+        """A check may spare the higher modes if the run has to go on whatever they show."""
+        if not (limit := self._problem.stated.min_collapse):
+            return None
+        binds = any(
+            stands_in(own, self._problem) and own.excess(values[own.response].worst(own.sense)) > -2 * SLACK
+            for own in self.aims
+        )
+        most = (1 + 2 * COLLAPSE_BAND) * limit if binds else np.inf
+        return Wanted(limit=limit, thorough=None if self._is_thorough else ((1 - SLACK) * limit, most))
+
+    def excesses(self, trial: Trial) -> dict[str, float]:
+        """By name. A limit that stands for `min_collapse` has what that spares beyond its band."""
+        problem, found = self._problem, {own.name: own.excess for own in trial.verdicts}
+        if not (trial.check and (collapse := trial.check.collapse) and problem.stated.min_collapse):
+            return found
+        found["min_collapse"] = excess = _short(collapse, problem.stated.min_collapse)
+        is_known = collapse.figures and (collapse.figures.cause or problem.material.yield_strength)
+        beyond = min(0.0, excess + COLLAPSE_BAND - 2 * SLACK) if is_known else 0.0
+        standing = [
+            own.name for own in self.aims if stands_in(own, problem) and found.get(own.name, 0.0) <= 0
+        ]
+        return found | dict.fromkeys(standing, beyond)
 
     def _correct(self, seen: Seen, check: ShapeCheck) -> None:
         for own in self._stresses:
@@ -157,21 +210,15 @@ class Checks:
         """Checks a level, which the steps see so. A caller's own limits are judged by that."""
         goal, problem = self._goal, self._problem
         log.info("Checking the smooth part")
-        check = self.shape_check(level, None if problem.stated.verify else seen.shape.statics.body.scale)
+        scale = None if problem.stated.verify else seen.shape.statics.body.scale
+        check = self.shape_check(level, scale, nonlinear=self._nonlinear(values))
         aimed = check.judge(goal.limits, lambda own: Check.of(own, values[own.response].worst(own.sense)))
         trial = Trial(
             seen.shape.step, Rank(0, 0, 0), level, 0.0, stated_checks(goal.limits, aimed, problem), check
         )
-        if problem.stated.min_collapse and problem.stated.verify:
-            end = self.conclusion(trial)
-            if end.collapse and end.collapse.reached < problem.stated.min_collapse:
-                log.info("It collapses at a factor of %.4g, so the run aims higher", end.collapse.reached)
-            trial = trial._replace(
-                verdicts=[own for own in end.checks if own.name not in problem.design.rules], end=end
-            )
         quantities = [check.value(own) or 0.0 for own in goal.objective.responses]
         objective = max(quantities) if goal.objective.sense == Sense.MAX else 1 / (min(quantities) or 1e-300)
-        excess = max([0.0, *(own.excess for own in trial.verdicts)]) if check.fine.converged else np.inf
+        excess = max([0.0, *self.excesses(trial).values()]) if check.fine.converged else np.inf
         heavy = max(
             [
                 0.0,
@@ -198,37 +245,41 @@ class Checks:
         assert (check := trial.check)
         self._correct(seen, check)
         self._finest = check.scale
-        for index, aim in enumerate(self.aims[: len(self._goal.limits)]):
+        self._is_thorough |= bool(check.collapse and check.collapse.is_thorough)
+        self._aim(check, values)
+        for aim in self.aims[: len(self._goal.limits)]:
             own, true = values[aim.response], check.value(aim.response)
-            if true is None:
-                continue
-            if not isinstance(aim.response, Stress) and 0 < (ratio := true / own.worst(aim.sense)) < np.inf:
+            if (
+                true
+                and not isinstance(aim.response, Stress)
+                and 0 < (ratio := true / own.worst(aim.sense)) < np.inf
+            ):
                 self._ratios[aim.response] *= 1 / ratio if own.reciprocal else ratio
-            if trial.end:
-                self.aims[index] = raised_aim(aim, true, trial.end)
         if self.best is None or trial.rank < self.best.rank:
             self.best = trial
         return trial
 
     def conclusion(self, trial: Trial, stopped: bool = False) -> Conclusion:
         """On a trial that has its check. A run that was `stopped` checks nothing more."""
-        if trial.end:
-            return trial.end
-        assert trial.check and trial.check.shares is not None
-        cells = self._maker.of_shape(trial.check.shares, self._surfaces.middles(trial.level))
-        end = concluded(self._verifier.statics, trial.check, trial.verdicts, cells, trial.step)
-        end = replace(end, level=Designed(self._surfaces.levels.own, trial.level))
-        return (
-            with_collapse(end, self._verifier)
-            if self._problem.checks_collapse and end.has_part and not stopped
-            else end
-        )
+        assert (check := trial.check)
+        problem = self._problem
+        if not (check.collapse and check.collapse.is_thorough):
+            check = replace(check, collapse=None)
+            if problem.checks_collapse and check.verified and not stopped:
+                check = self.shape_check(
+                    trial.level, None, nonlinear=Wanted(limit=problem.stated.min_collapse or 0.0)
+                )
+        assert check.shares is not None
+        cells = self._maker.of_shape(check.shares, self._surfaces.middles(trial.level))
+        end = concluded(self._verifier.statics, check, trial.verdicts, cells, trial.step)
+        return replace(end, level=Designed(self._surfaces.levels.own, trial.level))
 
     def save(self) -> Saved:
         numbers = {
             "aims": [own.bound for own in self.aims],
             "ratios": list(self._ratios.values()),
             "finest": self._finest,
+            "thorough": self._is_thorough,
         }
         fields = {f"corrections_{k}": own for k, own in enumerate(self._stresses.values())}
         if self.best:
@@ -241,6 +292,7 @@ class Checks:
         self.aims = [own._replace(bound=bound) for own, bound in zip(self.aims, numbers["aims"], strict=True)]
         self._stresses = {own: fields[f"corrections_{k}"] for k, own in enumerate(self._stresses)}
         self._finest = numbers["finest"] and np.array(numbers["finest"])
+        self._is_thorough = numbers.get("thorough", True)
         if numbers["best"]:
             step, rank = numbers["best"]
             self.best = Trial(step, Rank(*rank), self._surfaces.levels.unfolded(fields["best_level"]))

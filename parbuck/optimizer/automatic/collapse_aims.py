@@ -1,33 +1,62 @@
-"""The steps have no gradient of a collapse. For `min_collapse` they aim at load factors and stresses."""
+"""The steps have no gradient of a collapse. For `min_collapse` they aim at load factors and stresses.
 
-from parbuck.optimizer.automatic.tuning import MARGIN
+A collapse grows in proportion to both together, whatever share each has in it. So a check scales both.
+"""
+
+from parbuck.optimizer.automatic.tuning import COLLAPSE_BAND, INTERACTION
 from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.response import Limit
 from parbuck.responses.stress import Stress
-from parbuck.verify.final.conclusion import Conclusion
+from parbuck.verify.collapse.check import Collapse
+from parbuck.verify.final.part_check import stated_bound
 
 
 def first_aim(limit: Limit, problem: Problem) -> Limit:
-    """The stress must not reach its limit before `min_collapse`. A goal's factors are such aims already."""
-    if isinstance(limit.response, Stress) and not problem.has_loads(limit.response.case, constant=True):
-        return limit.looser(1 / max(1.0, problem.stated.min_collapse or 0.0))
+    """A goal's factors and stresses are such aims already, but for two things.
+
+    An elastic part must not reach its limit on stress before `min_collapse`. One that yields needs to be
+    further from buckling.
+    """
+    wanted, response = problem.stated.min_collapse or 0.0, limit.response
+    if problem.material.yield_strength:
+        return (
+            limit._replace(bound=max(limit.bound, INTERACTION * wanted))
+            if isinstance(response, LoadFactors)
+            else limit
+        )
+    if isinstance(response, Stress) and not problem.has_loads(response.case, constant=True):
+        return limit.looser(1 / max(1.0, wanted))
     return limit
 
 
-def raised_aim(aim: Limit, value: float, end: Conclusion) -> Limit:
-    """A case's aims move from the part's `value`, by the share by which its collapse falls short.
+def stands_in(aim: Limit, problem: Problem) -> bool:
+    """Whether it is there for `min_collapse`, and not for a limit of the user's own."""
+    if not (problem.stated.min_collapse and isinstance(aim.response, LoadFactors | Stress)):
+        return False
+    own = stated_bound(aim.response, problem)
+    return not own or aim._replace(bound=own).excess(aim.bound) < -COLLAPSE_BAND / 2
 
-    That is twofold at most, and a little more than would just do, since the next part's modes crowd more.
+
+def next_aim(aim: Limit, value: float, collapse: Collapse | None, problem: Problem, margin: float) -> Limit:
+    """A case's aims move by the share by which its collapse misses the middle of the band: twofold at most.
+
+    Args:
+        value: the part's.
+        margin: by which aims lie within the user's own limits, which none passes.
     """
-    if not (end.collapse and end.collapse.figures and isinstance(aim.response, LoadFactors | Stress)):
+    wanted, response = problem.stated.min_collapse, aim.response
+    if not (wanted and collapse and collapse.figures and isinstance(response, LoadFactors | Stress)):
         return aim
-    wanted, case = end.state.problem.stated.min_collapse or 0.0, aim.response.case
-    worst = min((own for own in end.collapse.figures.tried if own.case == case), key=lambda own: own.factor)
-    if worst.factor >= wanted:
-        return aim
-    ratio, by_stress = (1 + 10 * MARGIN) * wanted / max(worst.factor, wanted / 2), worst.cause == "stress"
-    if isinstance(aim.response, Stress):
-        return aim._replace(bound=min(aim.bound, value) / ratio) if by_stress else aim
-    near = not by_stress or value < 2 * aim.bound  # only then does a growing imperfection raise the stress
-    return aim._replace(bound=ratio * (max(aim.bound, value) if near else aim.bound))
+    worst = min(
+        (own for own in collapse.figures.tried if own.case == response.case), key=lambda own: own.factor
+    )
+    ratio = min(max((1 + COLLAPSE_BAND / 2) * wanted / max(worst.factor, 1e-300), 0.5), 2.0)
+    used, yields = aim.used(aim.excess(value)), bool(problem.material.yield_strength)
+    if not yields and (worst.cause is None or (isinstance(response, Stress) and worst.cause != "stress")):
+        return aim  # it may stand only because it stays elastic, long after it has buckled
+    # An aim that has slack would not bind the steps unless it starts from the part's value.
+    is_near = used > 0.5 or not (yields or worst.cause == "stress")
+    aim = aim.looser((used if used > 1 or (ratio > 1 and is_near and used > 0) else 1.0) / ratio)
+    own = aim._replace(bound=stated_bound(response, problem)).looser(1 - margin)
+    return own if own.bound and own.excess(aim.bound) > 0 else aim

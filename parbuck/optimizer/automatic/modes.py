@@ -20,7 +20,7 @@ def next_count(count: int, found: Iterable[Modes[Any]]) -> int:
         problem, factors = modes.state.problem, modes.factors[:count]
         limit = (
             np.inf
-            if problem.stated.maximize == "buckling"
+            if problem.stated.maximize == "buckling" or problem.stated.min_collapse
             else problem.buckling_limit(problem.cases[modes.loading.case])
         )
         if len(factors) == count < MOST_MODES and factors[-1] < CROWDED * min(limit, factors[0]):

@@ -162,10 +162,17 @@ class Shaping:
         ):
             checks.learn_stresses(self.level, seen)
             course.best = None
+        elif (
+            self._surfaces.problem.stated.min_collapse
+            and course.steps == 2 * ROUND
+            and not (due or forced or course.misses)
+        ):
+            checks.learn_collapse(self.level, seen, values)
+            course.best = None
         if forced or due:
             seen.shape.statics.release()
             trial = checks.learn(self.level, seen, values)
-            worst, spare = _standing({own.name: own.excess for own in trial.verdicts}, held)
+            worst, spare = _standing(checks.excesses(trial), held)
             if due or (not left and course.misses):
                 course.checked(worst, spare, is_hopeless(self._goal, course.excesses))
             columns = {"part_objective": trial.objective, "part_excess": max(0.0, worst)}

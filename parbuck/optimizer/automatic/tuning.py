@@ -24,3 +24,7 @@ DECLINE = 0.75  # of the move, after a step that gained less. Twice, after one t
 ROUND = 6  # half the steps before moves decline; declines to a check; the most checks, or failed prunings
 IDLE = 0.35  # a thin member that gains less than this share of its cost is tried without
 MARGIN = 0.003  # by which the steps aim within a limit
+
+# The aims that stand for `min_collapse`
+COLLAPSE_BAND = 0.045  # the part is to collapse no further above it
+INTERACTION = 2.0  # the first load factor over it, if the part yields: a strut at 1 would lose 30 %

@@ -18,7 +18,7 @@ from parbuck.optimizer.props import Props
 from parbuck.optimizer.strategy import Saved, Step
 from parbuck.responses.goal import Evaluation, Goal
 from parbuck.verify.final import conclusion
-from parbuck.verify.final.collapse_verdict import with_collapse
+from parbuck.verify.final.collapse_verdict import with_exported_collapse
 from parbuck.verify.final.part_check import stated_checks
 from parbuck.verify.modes.findings import examine
 from parbuck.verify.modes.verifier import Verifier, falls_apart
@@ -107,7 +107,7 @@ class Manual:
             ending = ending.noting(note)
         if ending.verified and not ending.stopped and ending.state.problem.checks_collapse:
             try:
-                ending = with_collapse(ending, self._verifier)
+                ending = with_exported_collapse(ending, self._verifier)
             except Interrupted:
                 ending = replace(ending, stopped=True)
         return replace(ending, design_step=self._kept.step)

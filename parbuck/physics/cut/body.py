@@ -42,7 +42,7 @@ class _Drawn(NamedTuple):
     """What a rank has of a mounted shape."""
 
     surfaces: list[Numbers]
-    substances: Numbers  # (3, materials)
+    substances: Numbers  # (4, materials)
     free: dict[Holding, list[Motion]]
     attached: dict[tuple[str, int], Attached]
 
@@ -51,10 +51,7 @@ class _Drawn(NamedTuple):
         bodies = mounted.materials.bodies
         facets = (mounted.facets if own is mounted.solid else booleans.facets(own) for own in bodies)
         surfaces = [cuts.off_the_planes(points * scale, faces) for points, faces in facets]
-        substances = np.array(
-            [mounted.materials.moduli, mounted.materials.densities, mounted.materials.expansions]
-        )
-        return cls(surfaces, substances, mounted.free, attachments(mounted, scale))
+        return cls(surfaces, mounted.materials.substances.T, mounted.free, attachments(mounted, scale))
 
     def emptied(self, dim: int) -> "_Drawn":
         attached = {
@@ -92,11 +89,13 @@ class CutBody:
         mounted: on rank 0; or else each rank's portion, in `bricks` that it takes over.
         scale: the splines' cells to one of the problem's, along each axis.
         use: the budget of that factorization.
+        sloped: whether all `rows` have slopes, and not only those of fluids.
 
     Attributes:
         space: its functions, with as many coarser levels as it takes to factorize the last.
         rows: as `attachments` names them.
         free: as the mounted shape has them.
+        substances: (4, pieces), the fields of each one's `Substance`.
     """
 
     def __init__(
@@ -107,6 +106,7 @@ class CutBody:
         scale: Numbers,
         use: Use = Use.STEPS,
         bricks: Bricks | None = None,
+        sloped: bool = False,
     ):
         self.comm, self.problem, self.scale, self.use, dim = comm, problem, scale, use, len(scale)
         if bricks and mounted:
@@ -126,7 +126,8 @@ class CutBody:
         of_pieces = indices.of(numbering.of_pieces)
         fluids = {("load", index) for index, own in enumerate(problem.load) if problem.follows(own)}
         self.rows = {
-            key: self._routed(own, numbering, indices, key in fluids) for key, own in drawn.attached.items()
+            key: self._routed(own, numbering, indices, sloped or key in fluids)
+            for key, own in drawn.attached.items()
         }
         coupling, self.free = [rows_of(of_pieces, np.ones(of_pieces.shape, bool), len(indices))], drawn.free
         for (kind, _), own in self.rows.items():
@@ -141,7 +142,8 @@ class CutBody:
         self.space = with_levels(bricks, solid.pieces, numbering, functions, levels)
         self.element = element_of(problem, incompatible=False)
         lame, shear = self.element.law[0, 1], self.element.law[-1, -1]
-        moduli, self._densities, self._expansions = drawn.substances[:, solid.materials]
+        self.substances = drawn.substances[:, solid.materials]
+        moduli, self._densities, self._expansions, _ = self.substances
         sizes = tuple(problem.mesh.aspect / scale)
         self.elements = splines.Elements(
             solid.rows, solid.moments, of_pieces, moduli, sizes, lame, shear, TRACE

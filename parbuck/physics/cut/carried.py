@@ -8,7 +8,10 @@ import numpy as np
 from parbuck.arrays import Block
 from parbuck.eigen.search.memory import Start
 from parbuck.geometry.probes import Probes
+from parbuck.grid.blocks import padded, width
 from parbuck.grid.space import Space
+from parbuck.grid.splines.functions import rows_of
+from parbuck.kernels import splines
 from parbuck.physics.cut.body import CutBody
 
 # The tolerance of such a search. Its residuals are then 1 %, and its eigenvalues good to 0.2 %.
@@ -24,6 +27,36 @@ def carried_over(old: CutBody, block: Block, new: CutBody) -> Block:
     where = old.located(Probes.at(centres, np.full(len(centres), -1)))
     values = old.gathered(where, old.at(where, old.space.resized(block, block.shape[-1], np.float64)))
     return new.space.store(values, new.space.zeros(block.shape[-1]))
+
+
+def smoothed_over(old: CutBody, block: Block, new: CutBody) -> Block:
+    """The same at more cost, but exactly for a quadratic field, and never from across a gap. Collective.
+
+    Each takes the mean over its pieces of the tangent planes at their centroids.
+    """
+    solid, functions, count = new.solid, new.space.functions, block.shape[-1]
+    where = old.located(Probes.at((solid.pieces.cells + solid.centroids) / new.scale, solid.materials))
+    values = old.space.values(np.ascontiguousarray(block, np.float64))
+    found = splines.evaluate(old.elements.functions, where.pieces, old.anchors(where), values, True)
+    found = old.gathered(where, found).reshape(len(solid.volumes), 1 + len(block), len(block) * count)
+    weights = splines.basis(solid.centroids) * solid.volumes[:, None] + 1e-30
+    ways = (
+        (np.array(list(np.ndindex((3,) * len(block)))) - 0.5 - solid.centroids[:, None])
+        * old.scale
+        / new.scale
+    )
+    sums = (
+        rows_of(new.elements.functions, weights, functions.size).T @ np.c_[found[:, 0], np.ones(len(found))]
+    )
+    for axis in range(len(block)):
+        sums[:, :-1] += (
+            rows_of(new.elements.functions, weights * ways[..., axis], functions.size).T @ found[:, 1 + axis]
+        )
+    sums = functions.halo.add(sums)[: functions.own]
+    out = new.space.zeros(1 if count == 1 else width(count))
+    return new.space.store(
+        padded((sums[:, :-1] / sums[:, -1:]).reshape(-1, len(block), count), out.shape[-1]), out
+    )
 
 
 @dataclass

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
     Attributes:
         matrix: (probes, indices), so that its product with some values is what the probes read.
         places: (probes, dim), in the user's coordinates.
-        slopes: the same matrix for the true slopes along each axis, where a pressure follows its surface.
+        slopes: the same matrix for the true slopes along each axis, where they are needed.
     """
 
     matrix: matrices.csr_matrix
@@ -49,6 +49,13 @@ class Probed(NamedTuple):
         return (self.rows.matrix @ values.reshape(len(values), len(x) * x.shape[-1])).reshape(
             -1, *values.shape[1:]
         )
+
+    def slopes(self, x: Block) -> Numbers | None:
+        """(n, axis, dim) of a single column, where the rows have them."""
+        if not self.rows.slopes:
+            return None
+        values = self.space.values(x)[..., 0]
+        return np.stack([own @ values for own in self.rows.slopes], axis=1)
 
     def add_to(self, out: Block, forces: Numbers) -> None:
         shares = self.rows.matrix.T @ forces.reshape(len(forces), len(out) * out.shape[-1])
@@ -98,7 +105,7 @@ def fitted(
                 parts.append(Fitted(remote_fitting(problem, grip, table, holding.odd), points, support))
         elif support is not None:
             parts.append(Fitted(_springs(problem, index, rows, holding.odd, space), points, support))
-        elif rows.slopes:
+        elif kind == "load" and problem.follows(problem.load[index]):
             parts.append(Fitted(Fluid(problem, problem.load[index], rows.values), points))
     return parts
 

@@ -98,7 +98,7 @@ class MovingShape:
     @classmethod
     def of(cls, model: Model, statics: ShapeState, mounted: Mounted) -> "MovingShape":
         """From each rank's portion. Unless stress is limited, the skin has only designed points."""
-        scale, whole = statics.body.scale, bool(model.problem.stated.limited("max_stress"))
+        scale, whole = statics.body.scale, model.problem.limits_stress
         arrays = dealt(model, *Skin.of(mounted, scale, whole))
         order = np.argsort(~Skin(*arrays).designed, kind="stable")
         own = Skin(*(array.take(order, axis=0) for array in arrays))

@@ -1,4 +1,4 @@
-"""A part in large displacements and small strains: its cells, its tangent, and its path of equilibria.
+"""A shape in large displacements and small strains, elastic or plastic: its tangent, and its equilibria.
 
 Lengths are in the shortest cell edge, and stresses in Young's modulus.
 """

@@ -1,21 +1,24 @@
 """Newton's method for a structure's equilibrium, and the lowest eigenvalue of its tangent there."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from parbuck.arrays import Block
 from parbuck.eigen.ritz import ritz_pairs
-from parbuck.grid.blocks import noise, padded, width
+from parbuck.grid.blocks import padded, width
 from parbuck.kernels import algebra
+from parbuck.kernels.deformed import Flow
 from parbuck.linalg.gram import dependence
 from parbuck.linalg.multigrid import Indefinite
 from parbuck.linalg.system import LinearSystem
-from parbuck.physics.nonlinear.solver import TangentSolver, Unconverged
-from parbuck.physics.nonlinear.structure import Level, Motion, Structure, Tangent
+from parbuck.physics.nonlinear.solver import Unconverged, solve, solve_indefinite
+from parbuck.physics.nonlinear.structure import Level, Structure, Tangent
 
-MOST_ITERATIONS = 10
+MOST_ITERATIONS = 12
 # The last correction over the step, and the root of its energy over the structure's. It is still applied,
 # which leaves an error of about its square.
 SMALL_CORRECTION, SMALL_ENERGY = 2e-3, 1e-4
@@ -38,8 +41,10 @@ class Stage(NamedTuple):
 
 class Equilibrium(NamedTuple):
     factor: float
-    motion: Motion
-    rate: Motion  # d(motion)/d(factor)
+    u: Block
+    flow: Flow | None
+    rate: Block  # du/d(factor)
+    give: float  # the work of the loads' rise on that rate: the reciprocal of the path's slope
     # The lowest of K x = eigenvalue (K - G) x, for the tangent K and the stresses' own share G. It is 1
     # without compression, 0 where K is singular, and None beyond. In small displacements, it is
     # 1 - factor / linear factor.
@@ -57,41 +62,41 @@ class Plane(NamedTuple):
 class Newton:
     """Every method is collective, and raises `Unconverged` rather than give a doubtful result."""
 
-    def __init__(self, structure: Structure, solver: TangentSolver, stage: Stage):
-        self._structure, self._solver, self.stage, self._space = structure, solver, stage, solver.space
+    def __init__(self, structure: Structure, stage: Stage):
+        self.structure, self.stage, self._space = structure, stage, structure.space
+        self._system = partial(LinearSystem, multigrid=structure.held.multigrid)
+        structure.held.multigrid.forbid_single()  # its rounding could pass for a negative curvature
 
-    def _tangent(self, motion: Motion, change: Motion, factor: float, stressed: float = 1.0) -> Tangent:
-        return self._structure.tangent(motion, change, self.stage.at(factor), self.stage.rise, stressed)
-
-    def start(self, motion: Motion, vectors: Block) -> Equilibrium:
+    def start(self, u: Block, flow: Flow | None, vectors: Block) -> Equilibrium:
         """A stable equilibrium under the constant loads, as the one at a factor of 0."""
-        tangent = self._tangent(motion, self._structure.rest(), 0.0)
-        system = self._solver.system(tangent.operator)
+        tangent = self.structure.tangent(u, 0 * u, flow, self.stage.start, self.stage.rise)
+        system = self._system(tangent.operator)
         try:
-            rate = self._solver.solve(system, tangent.loads, NEWTON_TOLERANCE)
+            rate = solve(system, tangent.loads, NEWTON_TOLERANCE)
             lowest = self._lowest(tangent, system, vectors)
         except Indefinite:
             raise Unconverged("the first tangent is singular to working precision") from None
-        return Equilibrium(0.0, motion, self._structure.motion(tangent, rate, False, 1.0), *lowest)
+        return Equilibrium(0.0, u, flow, rate, float(self._space.dots(rate, tangent.loads)[0]), *lowest)
 
     def corrected(self, last: Equilibrium, rise: float, plane: Plane) -> Equilibrium:
         """The equilibrium in the plane through the point that a stable one predicts for a higher factor."""
-        structure, space = self._structure, self._space
-        change, factor = last.rate.times(rise), last.factor + rise
-        motion, step = last.motion.plus(change), structure.steepness(change.u)
+        structure, space, steepness = self.structure, self._space, self.structure.deformable.steepness
+        change, factor = rise * last.rate, last.factor + rise
+        u, step = last.u + change, steepness(change)
         for _ in range(MOST_ITERATIONS):
-            tangent = self._tangent(motion, change, factor)
-            system = self._solver.system(tangent.operator)
-            residual, multiplied = tangent.residual, tangent.loads
-            (rate, u), definite = self._solved(system, motion, change, factor, [multiplied, residual])
-            more = -space.dots(plane.gauge, u)[0] / (space.dots(plane.gauge, rate)[0] + plane.weight)
-            change = structure.motion(tangent, u + more * rate, True, more)
-            motion, factor, size = motion.plus(change), factor + float(more), structure.steepness(change.u)
-            work = abs(space.dots(change.u, residual + more * multiplied)[0])
+            linearized = partial(
+                structure.tangent, u, change, last.flow, self.stage.at(factor), self.stage.rise
+            )
+            system = self._system((tangent := linearized()).operator)
+            (rate, change), definite = self._solved(system, linearized, [tangent.loads, tangent.residual])
+            more = -space.dots(plane.gauge, change)[0] / (space.dots(plane.gauge, rate)[0] + plane.weight)
+            change = change + more * rate
+            u, factor, size = u + change, factor + float(more), steepness(change)
+            work = abs(space.dots(change, tangent.residual + more * tangent.loads)[0])
             if not np.isfinite(work) or size > 1:
                 break
             if (
-                size <= max(SMALL_CORRECTION * step, ROUNDING * structure.steepness(motion.u))
+                size <= max(SMALL_CORRECTION * step, ROUNDING * steepness(u))
                 and abs(more) <= max(SMALL_CORRECTION * rise, ROUNDING * factor)
                 and work <= SMALL_ENERGY**2 * 2 * tangent.energy
             ):
@@ -99,25 +104,21 @@ class Newton:
                     lowest = self._lowest(tangent, system, last.vectors) if definite else (None, last.vectors)
                 except Indefinite:
                     lowest = None, last.vectors
-                return Equilibrium(factor, motion, structure.motion(tangent, rate, False, 1.0), *lowest)
+                flow = structure.flowed(u, last.flow, self.stage.at(factor))
+                return Equilibrium(factor, u, flow, rate, float(space.dots(rate, tangent.loads)[0]), *lowest)
             del tangent, system
         raise Unconverged("Newton's method did not converge")
 
     def _solved(
-        self, system: LinearSystem, motion: Motion, change: Motion, factor: float, loads: list[Block]
+        self, system: LinearSystem, linearized: Callable[[float], Tangent], loads: list[Block]
     ) -> tuple[list[Block], bool]:
         """The solutions, and whether the tangent has passed for definite."""
-        solver = self._solver
-        try:
-            return [solver.solve(system, b, NEWTON_TOLERANCE) for b in loads], True
-        except Indefinite:
-            pass
+        with suppress(Indefinite):
+            return [solve(system, b, NEWTON_TOLERANCE) for b in loads], True
         for stressed in EASED:
-            near = solver.system(self._tangent(motion, change, factor, stressed).operator)
+            near = self._system(linearized(stressed).operator)
             with suppress(Indefinite):
-                return [
-                    solver.solve_indefinite(system.operator, near, b, PROBING_TOLERANCE) for b in loads
-                ], False
+                return [solve_indefinite(system.operator, near, b, PROBING_TOLERANCE) for b in loads], False
         raise Unconverged("the tangent is singular even without its stresses")
 
     def _lowest(self, tangent: Tangent, system: LinearSystem, vectors: Block) -> tuple[float, Block]:
@@ -128,17 +129,14 @@ class Newton:
         """
         space, grid, mu = self._space, self._space.grid, np.empty(0)
         vectors = space.resized(vectors, width(1), np.float64)
-        vectors[grid.owned][..., -1] = noise(grid.box, grid.dim, 0)
-        vectors *= space.mask.exact[..., None]
+        vectors[grid.owned][..., -1] = space.noise(0)
+
+        def softening(block: Block) -> Block:
+            return tangent.geometric.apply(block, space.like(block), -1.0)
+
         for _ in range(INVERSE_ITERATIONS):
-            loads = self._structure.softening(tangent, vectors)
-            vectors = self._solver.solve(system, loads, PROBING_TOLERANCE)
-            softening, stiffness = (
-                space.gram(vectors, self._structure.softening(tangent, vectors)),
-                space.gram(vectors, loads),
-            )
-            mu, basis = grid.comm.bcast(
-                ritz_pairs(softening, (stiffness + stiffness.T) / 2, dependence(vectors))
-            )
+            vectors = solve(system, loads := softening(vectors), PROBING_TOLERANCE)
+            work, stiffness = space.gram(vectors, softening(vectors)), space.gram(vectors, loads)
+            mu, basis = grid.comm.bcast(ritz_pairs(work, (stiffness + stiffness.T) / 2, dependence(vectors)))
             algebra.combine([vectors], padded(basis, width(1)), [vectors])
         return 1 / (1 + float(mu.max(initial=0.0))), vectors

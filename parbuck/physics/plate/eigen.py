@@ -16,8 +16,8 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
 
+from parbuck.arrays import Numbers
 from parbuck.errors import SolverError
-from parbuck.physics.plate.element import Floats
 
 TRACE = 1e-5  # a mu below this share of the largest |mu| does not count as buckling
 TOLERANCE = 1e-6  # on the residual; the error of mu goes as its square
@@ -30,7 +30,7 @@ BISECTIONS = 30  # these close the bracket to 1e-8, which parts any cluster that
 
 class Buckling(NamedTuple):
     factor: float
-    vector: Floats
+    vector: Numbers
 
 
 class Stiffness:
@@ -98,7 +98,7 @@ def _decompose(matrix: sparse.csc_matrix) -> SuperLU | None:
 
 def _eigenpair(
     A: sparse.csc_matrix, B: sparse.csc_matrix, decomposition: SuperLU, which: str, tolerance: float
-) -> tuple[float, Floats]:
+) -> tuple[float, Numbers]:
     """The largest mu of A x = mu B x, by value ("LA") or by magnitude ("LM"), and its x.
 
     `decomposition` is that of B. Raises ArpackError if `RESTARTS` are too few.

@@ -27,10 +27,6 @@ class Nodes:
     def read(self, x: Block) -> Numbers:
         return np.moveaxis(x[:, *self._index], 0, 1).astype(np.float64)
 
-    def slopes(self, x: Block) -> Numbers | None:
-        """(n, axis, dim) of a single column, on a surface."""
-        return None
-
     def add_to(self, out: Block, forces: Numbers) -> None:
         np.add.at(np.moveaxis(out, 0, -2), self._index, forces)
 
@@ -64,17 +60,10 @@ class Faces:
             for own in values
         ]
 
-    def _at(self, matrix: sparse.csr_matrix, x: Block) -> Numbers:
-        return np.stack([matrix @ own.reshape(-1, x.shape[-1]) for own in x], axis=1)
-
     def read(self, x: Block) -> Numbers:
-        """Collective, as is `slopes`."""
+        """Collective."""
         self._grid.fill_ghosts(x)
-        return self._at(self._matrices[0], x)
-
-    def slopes(self, x: Block) -> Numbers | None:
-        self._grid.fill_ghosts(x)
-        return np.stack([self._at(own, x)[..., 0] for own in self._matrices[1:]], axis=1)
+        return np.stack([self._matrices[0] @ own.reshape(-1, x.shape[-1]) for own in x], axis=1)
 
     def add_to(self, out: Block, forces: Numbers) -> None:
         for own, values in zip(out, forces.swapaxes(0, 1), strict=True):

@@ -1,10 +1,12 @@
-"""The nonlinear check in pictures: load against displacement, the imperfection, and the collapsed shape."""
+"""The nonlinear check in pictures: load against displacement, the imperfection, and the collapse."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from parbuck.report.drawing.figures import figure_bytes
@@ -12,6 +14,8 @@ from parbuck.report.pictures.modes import linear_colours
 from parbuck.report.pictures.painter import Painter
 from parbuck.report.pictures.results import PIXELS
 from parbuck.storage.design_file import DesignFile
+
+FAINT = 1e-4  # a plastic strain from which on its colour goes by its logarithm
 
 
 def path_svg(nonlinear: Mapping[str, Any], limit: float | None) -> bytes:
@@ -22,6 +26,8 @@ def path_svg(nonlinear: Mapping[str, Any], limit: float | None) -> bytes:
     axes.plot(moved, factors, marker=".", color="C0", label="the worst path")
     if (linear := nonlinear["linear_factor"]) is not None and linear <= 3 * nonlinear["up_to"]:
         axes.axhline(linear, color="#5c6875", linestyle=":", label=f"linear factor, {linear:.4g}")
+    if (first := nonlinear.get("first_yield")) is not None:
+        axes.axhline(first, color="#e08a00", linestyle="-.", linewidth=1, label=f"first yield, {first:.4g}")
     if limit:
         axes.axhline(limit, color="#c62828", linestyle="--", linewidth=1, label=f"min_collapse, {limit:.4g}")
     if cause := nonlinear["cause"]:
@@ -43,4 +49,12 @@ def collapse_pngs(design: DesignFile) -> dict[str, bytes]:
         u = painter.nodes(name)
         if u.any():
             pictures[name] = painter.png(u, painter.sizes(u), linear_colours)
+    if (strains := painter.cells("plastic_strain")).any():
+        pictures["yielded"] = painter.png(None, np.log1p(strains / FAINT), _yield_colours)
     return pictures
+
+
+def _yield_colours(shares: np.ndarray) -> np.ndarray:
+    """Gray where it is elastic."""
+    colours = colormaps["YlOrRd"](0.2 + 0.8 * shares, bytes=True)[..., :3]
+    return np.where(shares[..., None] > 0.02, colours, np.uint8(190))

@@ -37,7 +37,7 @@ class Materials:
 
     Attributes:
         bodies: one for each material. Together they are the solid.
-        moduli, densities, expansions: of each, as a `Substance` has them.
+        substances, moduli: a `Substance` for each, as a row; and the first column of that.
     """
 
     def __init__(self, solid: Closed, problem: Problem, held: Sequence[Closed], portion: Portion):
@@ -52,7 +52,8 @@ class Materials:
             parts = _split(parts, region, None)
         kept = {key: body for key, own in parts.items() if portion.has(body := _without_films(own))}
         self.bodies = list(kept.values())
-        self.moduli, self.densities, self.expansions = np.transpose([substance for substance, _ in kept])
+        self.substances = np.array([substance for substance, _ in kept])
+        self.moduli = self.substances[:, 0]
 
     def at(self, points: Numbers) -> np.ndarray:
         """The index of the material at each point. One that lies in none is given the first."""

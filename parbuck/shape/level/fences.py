@@ -70,7 +70,7 @@ class Fences(NamedTuple):
         for core, height in _pads(room, hugged, zones):
             depths = own.depths(core, reach + thickness).values
             least = np.maximum(least, np.minimum(depths + height * thickness, reach))
-        if problem.stated.limited("max_stress"):
+        if problem.limits_stress:
             most = _clear_of_corners(room, hugged, own, sizes)
         box = wide.in_domain.index_of(own)
         held = [zone.grown(by=1) ^ room.whole for (kind, _), zone in zones.items() if kind == "support"]

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parbuck.arrays import Block, Mask
+from parbuck.arrays import Block
 from parbuck.errors import InputError
-from parbuck.grid.blocks import noise
+from parbuck.grid.blocks import width
+from parbuck.physics.cut.carried import smoothed_over
+from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import Loading
-from parbuck.verify.modes.findings import Findings
+from parbuck.shape import booleans
+from parbuck.shape.conditions.mounted import Mounted
+from parbuck.verify.modes.findings import Findings, Mode
+from parbuck.verify.shape.stresses import Sampled
 
 DEFAULT_SHARE, MOST_SHARE = 1e-3, 0.5  # of the part's longest side
 CLOSE, MOST_MODES = 1.5, 4  # modes count up to so many times the lowest factor; and so many of a loading
@@ -18,13 +23,10 @@ Sum = tuple[int, ...]
 """Modes by their numbers, from 1, in the order of `Findings.modes`; negative for one that is subtracted."""
 
 
-def imperfection_length(findings: Findings, asked: float | None) -> float:
-    """What is asked for, or else the problem's, or else the default. Collective."""
-    model, largest = findings.state.model, findings.state.model.grid.largest
-    places = np.argwhere(findings.state.density > 0) + [s.start for s in model.grid.box]
-    cells = [largest(along) + largest(-along) + 1 for along in places.T.astype(float)]
-    side = float(max(np.multiply(cells, model.problem.mesh.spacing)))
-    given = model.problem.buckling.imperfection if asked is None else asked
+def imperfection_length(mounted: Mounted, asked: float | None) -> float:
+    """What is asked for, or else the problem's, or else the default."""
+    side = float((np.ptp(booleans.bounds(mounted.solid), axis=0) * mounted.problem.mesh.spacing).max())
+    given = mounted.problem.buckling.imperfection if asked is None else asked
     if given is not None and given > MOST_SHARE * side:
         raise InputError(
             f"an imperfection of {given:g} is no flaw in a part {side:g} long; give a smaller one"
@@ -32,7 +34,7 @@ def imperfection_length(findings: Findings, asked: float | None) -> float:
     return DEFAULT_SHARE * side if given is None else given
 
 
-def close_modes(findings: Findings, loading: Loading) -> list[int]:
+def close_modes(findings: Findings[ShapeState], loading: Loading) -> list[int]:
     """The numbers of a loading's lowest structural mode, and of its others that are close to the part's."""
     own = [
         (number, mode.factor)
@@ -56,25 +58,31 @@ def extensions(worst: Sum, number: int) -> Iterator[Sum]:
 
 @dataclass(frozen=True)
 class Shapes:
-    """Every method is collective."""
+    """They are made for a body at any resolution, in the model's units. Every method is collective."""
 
-    findings: Findings
+    findings: Findings[ShapeState]
     length: float
 
-    def of(self, modes: Sum) -> Block:
-        """A single column whose largest displacement in the part is `length`. The modes count alike."""
-        part = self.findings.state
-        nodes, total = part.model.grid.nodes_of(part.density > 0), part.supported[0].space.zeros(1)
+    def of(self, modes: Sum, sampled: Sampled) -> Block:
+        """A single column whose largest displacement is `length`. The modes count alike."""
+        total, cell = sampled.body.space.zeros(1), min(sampled.body.problem.mesh.spacing)
         for number in modes:
-            total += np.sign(number) * self._unit(abs(number), nodes)
-        sizes = np.linalg.norm(total[part.model.grid.owned], axis=0)
-        return total * self.length / (part.model.grid.largest(sizes) or 1.0)
+            total += np.sign(number) * self._unit(self.findings.modes[abs(number) - 1], sampled)
+        return total * self.length / cell / (sampled.farthest(total) or 1.0)
 
-    def _unit(self, number: int, nodes: Mask) -> Block:
-        """A mode with a largest displacement of 1, whose largest component is positive on any ranks."""
-        mode, grid = self.findings.modes[number - 1], self.findings.state.model.grid
-        shape = np.zeros((grid.dim, *grid.ghosted, 1))
-        shape[grid.owned][..., 0] = values = mode.modes.pairs.block[grid.owned][..., mode.column] * nodes
-        unequal = values * (1 + 0.01 * noise(grid.box, grid.dim, 0))  # or symmetry would leave it to rounding
-        sign = 1 if grid.largest(unequal) >= grid.largest(-unequal) else -1
-        return shape * sign / grid.largest(np.linalg.norm(values, axis=0))
+    def _unit(self, mode: Mode[ShapeState], sampled: Sampled) -> Block:
+        """With a largest displacement of 1. Its largest component is positive, at any resolution."""
+        body, where = sampled.body, sampled.where
+        shape = smoothed_over(mode.modes.state.body, mode.modes.pairs.block[..., mode.column, None], body)
+        places = (body.solid.pieces.cells[where.pieces] + where.offsets) / body.scale
+        # Without the tilt, symmetry would leave the sign to rounding.
+        tilt = places / body.problem.mesh.design_cells @ [0.08, 0.05, 0.03][: len(shape)]
+        values = body.at(where, shape)[..., 0] * (1 + tilt[:, None] + 0.02 * np.arange(len(shape)))
+        largest = body.space.grid.largest
+        return shape * (1 if largest(values) >= largest(-values) else -1) / sampled.farthest(shape)
+
+    def lowest(self, loading: Loading, sampled: Sampled) -> Block:
+        """A block with the lowest few modes of a loading, if it has any."""
+        for own in (mode.modes for mode in self.findings.modes if mode.modes.loading == loading):
+            return smoothed_over(own.state.body, own.pairs.block[..., : width(1)], sampled.body)
+        return sampled.body.space.zeros(1)

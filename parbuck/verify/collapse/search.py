@@ -1,46 +1,30 @@
-"""The nonlinear check of a part: the load under which the worst of its imperfect shapes collapses."""
+"""Seeks the worst of a part's imperfect shapes at a coarse resolution, and follows that at finer ones."""
 
 import logging
 import math
-from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from parbuck.arrays import Block
-from parbuck.physics.buckling import ModeFinder
+from mpi4py import MPI
+
+from parbuck.eigen.multilevel import Heartbeat
+from parbuck.linalg.direct.budget import Use
+from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import Loading, loadings
-from parbuck.physics.model import Model
-from parbuck.physics.nonlinear.loading import LoadPaths, Path, Point
 from parbuck.physics.nonlinear.path import ACCURACY, Cause
-from parbuck.physics.nonlinear.solver import tangent_solver
-from parbuck.physics.state import State
-from parbuck.physics.supports.held import HeldBody
-from parbuck.physics.whole import halved_column, whole_part
-from parbuck.verify.collapse.imperfections import (
-    Shapes,
-    Sum,
-    close_modes,
-    extensions,
-    imperfection_length,
-    singles,
-)
-from parbuck.verify.modes.findings import Findings
-from parbuck.verify.modes.verifier import Verifier
-from parbuck.verify.warnings import YIELDING
+from parbuck.verify.collapse.imperfections import Shapes, Sum, close_modes, extensions, singles
+from parbuck.verify.collapse.paths import LoadPaths, Path
+from parbuck.verify.shape.analysis import LEFT, ROUGH, SHARED, Analysis
+from parbuck.verify.shape.stresses import Sampled
 
-BEYOND_LINEAR = 1.5  # paths go up to so many times the linear factor, unless they are told otherwise
-BEYOND_WORST = 1.02  # and no further than so many times the worst collapse so far
-FAR = 0.1  # of the domain's longest side: a part that has moved so far beyond its linear factor has buckled
+# A path goes no further than so many times the worst collapse so far: that of its loading; and that of all,
+# since another loading may lose more at a finer resolution.
+BEYOND_OWN, BEYOND_WORST = 1.02, 1.15
+SETTLED = 0.01, 0.03  # by how much a path's end may have changed: if the next resolution is cheap; if not
+HASTE = 2  # so much longer are the steps of a path that will only be compared with others
+RESERVE = 1.5  # about how far beyond its first yield a part collapses
 log = logging.getLogger("parbuck")
-
-
-class Request(NamedTuple):
-    """A length and a factor, or None for their defaults. That of `up_to` lies beyond `limit`."""
-
-    imperfection: float | None = None
-    up_to: float | None = None
-    limit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -59,209 +43,147 @@ class Attempt:
         return terms.removeprefix("+ ") or "the perfect shape"
 
 
-@dataclass(frozen=True)
-class Nonlinear:
-    """The fields are the keys of `nonlinear` in summary.json. All but `tried` are of the worst path."""
+class Followed(NamedTuple):
+    """`on` is the resolution. The `uncertainty` is relative, and None if that is the only one."""
 
-    collapse_factor: float | None
-    cause: Cause | None
-    linear_factor: float | None
-    up_to: float
-    case: str
-    reversed: bool
-    imperfection: float
-    modes: Sum
-    path: list[Point]
-    tried: list[Attempt]
-
-
-@dataclass(frozen=True)
-class Collapse:
-    """`figures` is None if the solver failed before any collapse. Blocks are in the user's units."""
-
-    figures: Nonlinear | None
-    reached: float  # the factor up to which every shape stands
-    shape: Block  # the worst imperfection
-    displacement: Block  # from that shape, at the end of its path
-    message: str
-    warnings: tuple[str, ...]
-    whole: tuple[Model, Block]  # that imperfection as it was analysed, on both sides of any plane of symmetry
-
-
-def _linear_factor(findings: Findings, loading: Loading) -> float:
-    numbers = close_modes(findings, loading)
-    return findings.modes[numbers[0] - 1].factor if numbers else math.inf
-
-
-def collapse_of(verifier: Verifier, findings: Findings, request: Request) -> Collapse:
-    """Follows each loading with its imperfections. `findings` are a part's, with shapes. Collective."""
-    part, problem = findings.state, findings.state.model.problem
-    if problem.mesh.symmetries:
-        return _of_whole(verifier, part, request)
-    linear = findings.lowest_structural() or max(findings.factors(), default=0.0)  # if all are artefacts
-    up_to = request.up_to or max(BEYOND_LINEAR * (linear or 1.0), BEYOND_WORST * request.limit)
-    shapes = Shapes(findings, imperfection_length(findings, request.imperfection))
-    ranked = sorted(loadings(problem), key=lambda loading: _linear_factor(findings, loading))
-    numbers = {loading: close_modes(findings, loading) if shapes.length else [] for loading in ranked}
-    total = sum(max(1, 4 * len(own) - 2) for own in numbers.values())
-    nodes = part.model.grid.nodes_of(part.density > 0)
-    with part.timers("collapse"), ExitStack() as stack:
-        solvers = (
-            tangent_solver(held, nodes, verifier.statics.plan, problem.mesh.spacing)
-            for held in part.supported
-            if held.cases
-        )
-        paths = {solver.held: LoadPaths(part, nodes, solver) for solver in map(stack.enter_context, solvers)}
-        search = _Search(verifier, paths, shapes, up_to, total)
-        for loading, own in numbers.items():
-            search.loading(loading, own)
-    assert search.worst
-    attempt, path, loading = search.worst
-    linear = _linear_factor(findings, loading)
-    figures = Nonlinear(
-        attempt.factor if attempt.cause else None,
-        attempt.cause,
-        linear,
-        up_to,
-        attempt.case,
-        attempt.reversed,
-        shapes.length,
-        attempt.modes,
-        path.points,
-        search.tried,
-    )
-    return Collapse(
-        None if path.failure else figures,
-        path.reached,
-        shape := shapes.of(attempt.modes),
-        path.displacement,
-        f"{_conditions(attempt, shapes.length, len(problem.cases))}, {_outcome(path, linear)}.",
-        () if path.failure else _warnings(path, linear, max(problem.mesh.size)),
-        (part.model, shape),
-    )
-
-
-def _of_whole(verifier: Verifier, half: State, request: Request) -> Collapse:
-    """An imperfection mixes the classes of modes, so a half model has to be made whole."""
-    with half.timers("collapse"), whole_part(half.model, half.density > 0) as (statics, cells):
-        problem, model = half.problem, statics.model
-        verifier = Verifier(statics, ModeFinder(model, statics.plan), verifier.heartbeat)
-        limits = {case: problem.buckling_limit(case) for case in problem.cases}
-        found = collapse_of(verifier, verifier.verify_part(cells, problem.buckling.modes, limits), request)
-        shape, moved = (halved_column(half.model, model, own) for own in (found.shape, found.displacement))
-    return replace(found, shape=shape, displacement=moved)
-
-
-class _Followed(NamedTuple):
     attempt: Attempt
     path: Path
     loading: Loading
+    up_to: float
+    on: LoadPaths
+    uncertainty: float | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        """Before its last factor, for whatever reason."""
+        return bool(self.path.cause or self.path.failure or self.path.reached < self.up_to)
 
 
-class _Search:
-    """Keeps the worst path. Every method is collective."""
+class Search:
+    """Whoever creates it must `destroy` it. Every method is collective.
+
+    Attributes:
+        tried: by the loading and the sum, each at its finest resolution.
+        first_yields: likewise, of those that yield.
+    """
 
     def __init__(
-        self,
-        verifier: Verifier,
-        paths: Mapping[HeldBody, LoadPaths],
-        shapes: Shapes,
-        up_to: float,
-        total: int,
+        self, comm: MPI.Comm, analysis: Analysis, shapes: Shapes, up_to: float, heartbeat: Heartbeat
     ):
-        self._heartbeat, self._paths, self._shapes = verifier.heartbeat, paths, shapes
-        self._up_to, self._total, self._problem = up_to, total, shapes.findings.state.model.problem
-        self.tried: list[Attempt] = []
-        self.worst: _Followed | None = None
+        self._comm, self._analysis, self._shapes, self._heartbeat = comm, analysis, shapes, heartbeat
+        self._problem, self._up_to = analysis.statics.state.problem, up_to
+        ranked = sorted(loadings(self._problem), key=self._expected)
+        self._numbers = {own: close_modes(shapes.findings, own) if shapes.length else [] for own in ranked}
+        self._levels, self._coarse = dict[int, LoadPaths](), dict[Loading, Followed]()
+        self._fine = dict[Loading, Followed]()
+        self.tried, self.first_yields = (
+            dict[tuple[Loading, Sum], Attempt](),
+            dict[tuple[Loading, Sum], float](),
+        )
 
-    def loading(self, loading: Loading, numbers: list[int]) -> None:
-        """Tries each mode alone, then adds the others to the worst one by one, if they make it worse."""
-        worst = None
-        for modes in singles(numbers):
-            worst = _worse(worst, self._follow(loading, modes))
+    def destroy(self) -> None:
+        for own in self._levels.values():
+            own.state.destroy()
+
+    def linear_factor(self, loading: Loading) -> float:
+        numbers = close_modes(findings := self._shapes.findings, loading)
+        return findings.modes[numbers[0] - 1].factor if numbers else math.inf
+
+    def _expected(self, loading: Loading) -> float:
+        yields = self._analysis.statics.first_yields
+        return min(self.linear_factor(loading) or math.inf, RESERVE * yields[loading.case] or math.inf)
+
+    def worst(self, thorough: bool) -> Followed:
+        """Unless it is `thorough`, only each loading's lowest mode is tried. No path is followed twice.
+
+        Otherwise each mode is tried alone, and the others are added to the worst one by one, if they make it
+        worse.
+        """
+        for loading, numbers in self._numbers.items():
+            for modes in singles(numbers if thorough else numbers[:1]):
+                self._try(loading, modes)
+            for number in numbers * thorough:
+                for modes in extensions(self._coarse[loading].attempt.modes, number):
+                    self._try(loading, modes)
+        self._level(self._analysis.resolutions.for_paths).state.release()
+        first, worst = _worst_of(list(self._coarse.values())), None
+        for own in (first, *(own for own in self._coarse.values() if own.has_ended and own is not first)):
+            if own.loading not in self._fine or self._fine[own.loading].attempt.modes != own.attempt.modes:
+                refined = self._refined(own, self._up_to if own is first else own.up_to)
+                self._fine[own.loading] = _worse(self._fine.get(own.loading), refined)
+            worst = _worse(worst, self._fine[own.loading])
         assert worst
-        for number in numbers:
-            for modes in extensions(worst.attempt.modes, number):
-                worst = _worse(worst, self._follow(loading, modes))
+        return worst
 
-    def _follow(self, loading: Loading, modes: Sum) -> _Followed:
-        findings, up_to = self._shapes.findings, self._up_to
-        if self.worst:  # each case that misses `min_collapse` is to be known, since each has its own aim
-            enough = max(self.worst.path.reached, self._problem.stated.min_collapse or 0.0, ACCURACY * up_to)
-            up_to = min(up_to, BEYOND_WORST * enough)
-        title = f"Path {len(self.tried) + 1} of {self._total}"
+    def _try(self, loading: Loading, modes: Sum) -> None:
+        if (loading, modes) in self.tried:
+            return
+        # Each case that misses `min_collapse` is to be known, since each has its own aims.
+        up_to, least = self._up_to, max(self._problem.stated.min_collapse or 0.0, ACCURACY * self._up_to)
+        for other, own in self._coarse.items():
+            up_to = min(
+                up_to, (BEYOND_OWN if other == loading else BEYOND_WORST) * max(own.path.reached, least)
+            )
+        title = (
+            f"Path {len(self.tried) + 1} of {sum(max(1, 4 * len(own) - 2) for own in self._numbers.values())}"
+        )
+        followed = self._follow(self._analysis.resolutions.for_paths, loading, modes, up_to, title)
+        self._coarse[loading] = _worse(self._coarse.get(loading), followed)
 
+    def _refined(self, coarse: Followed, up_to: float) -> Followed:
+        """Once; and then until the factor at which it ends has settled."""
+        resolutions, last = self._analysis.resolutions, coarse
+        for index in range(resolutions.for_paths + 1, resolutions.beyond_paths):
+            new = self._follow(index, last.loading, last.attempt.modes, up_to, "The worst path, finer")
+            new.on.state.release()
+            a, b = last.path.reached, new.path.reached
+            change = abs(a / b - 1) if b else float(a != 0)
+            last = new._replace(uncertainty=SHARED["load_factor"] + LEFT * change)
+            if not new.has_ended or change <= SETTLED[index + 1 >= resolutions.cheap]:
+                break
+        return last
+
+    def _level(self, index: int) -> LoadPaths:
+        if index not in self._levels:
+            analysis, linear = self._analysis, self._analysis.statics.state
+            scale = analysis.resolutions.scales[index]
+            body = CutBody(self._comm, self._problem, analysis.mounted, scale, Use.RESCUE)
+            state = ShapeState(body, linear.volume_fraction, ROUGH, linear.timers)
+            self._levels[index] = LoadPaths(state, Sampled(body, analysis.samples))
+        return self._levels[index]
+
+    def _follow(self, index: int, loading: Loading, modes: Sum, up_to: float, title: str) -> Followed:
         def watch(factor: float) -> None:
             log.info("%s: factor %.4g of %.4g", title, factor, up_to, extra={"share": factor / up_to})
             self._heartbeat()
 
-        blocks = (mode.modes.pairs.block for mode in findings.modes if mode.modes.loading == loading)
-        paths = self._paths[findings.state.held(loading.case)]
-        path = paths.follow(
-            loading,
-            self._shapes.of(modes),
-            up_to,
-            _linear_factor(findings, loading),
-            next(blocks, paths.solver.space.zeros(1)),
-            watch,
-        )
+        on = self._level(index)
+        flaw, lowest = self._shapes.of(modes, on.sampled), self._shapes.lowest(loading, on.sampled)
+        resolutions, expected = self._analysis.resolutions, min(up_to, self._expected(loading))
+        haste = HASTE if index == resolutions.for_paths < resolutions.beyond_paths - 1 else 1
+        path = on.follow(loading, flaw, up_to, haste * expected, lowest, watch)
         attempt = Attempt(
             self._problem.cases[loading.case], loading.sign < 0, modes, path.reached, path.cause
         )
         ending = path.cause or ("no convergence" if path.failure else "stands")
         log.info("%s, %s: %s at a factor of %.4g", title, attempt.name, ending, path.reached)
-        self.tried.append(attempt)
-        self.worst = _worse(self.worst, followed := _Followed(attempt, path, loading))
-        return followed
+        self.tried[loading, modes] = attempt
+        self.first_yields[loading, modes] = math.inf if path.first_yield is None else path.first_yield
+        return Followed(attempt, path, loading, up_to, on)
 
 
-def _worse(first: _Followed | None, second: _Followed) -> _Followed:
+def _worst_of(some: list[Followed]) -> Followed:
+    return some[0] if len(some) == 1 else _worse(_worst_of(some[:-1]), some[-1])
+
+
+def _worse(first: Followed | None, second: Followed) -> Followed:
     """The one that ends sooner; of two that stand, the one that has moved further. The first wins a tie."""
     if first is None:
         return second
     one, other, clearly = first.path, second.path, 1 + 2 * ACCURACY
-    ended = [bool(path.cause or path.failure) for path in (one, other)]
-    if all(ended):
+    if first.has_ended and second.has_ended:
         return second if clearly * other.reached < one.reached else first
-    if any(ended):
-        return second if ended[1] else first
+    if first.has_ended or second.has_ended:
+        return second if second.has_ended else first
     further = other.points[-1].max_displacement > clearly * one.points[-1].max_displacement
     return second if further and other.reached == one.reached else first
-
-
-def _conditions(attempt: Attempt, length: float, cases: int) -> str:
-    flawed = f"With an imperfection of {length:.3g} ({attempt.name})"
-    loads = f" under {attempt.case!r}" * (cases > 1) + " with its loads reversed" * attempt.reversed
-    return (flawed if attempt.modes else "In its perfect shape") + loads
-
-
-def _outcome(path: Path, linear: float) -> str:
-    reached, moved = path.reached, path.points[-1].max_displacement
-    if path.failure:
-        return (
-            f"the nonlinear check did NOT converge beyond a load factor of {reached:.4g}: {path.failure}. "
-            "That is no collapse: the part may stand more"
-        )
-    if path.cause is None:
-        return f"the part stands up to a load factor of {reached:.4g}, where it has moved by {moved:.3g}"
-    how = "where it reaches max_stress" if path.cause == "stress" else f"at a {path.cause}"
-    if reached == 0:
-        return f"the part collapses under its constant loads alone, {how}, so its factor is 0"
-    share = f", which is {100 * reached / linear:.1f} % of the linear factor" if 0 < linear < math.inf else ""
-    return f"the part collapses {how}, under a load factor of {reached:.4g}{share}"
-
-
-def _warnings(path: Path, linear: float, side: float) -> tuple[str, ...]:
-    end, warnings = path.points[-1], []
-    if path.strain >= YIELDING:
-        warnings.append(
-            f"At the end of the nonlinear path, the stress reaches {100 * path.strain:.0f} % of Young's "
-            "modulus. The check holds for small strains, and a real material would yield first: give "
-            "optimize.max_stress. If that stress lies under a point load or a point support, spread it."
-        )
-    if end.factor > linear and end.max_displacement > FAR * side and path.cause != "stress":
-        warnings.append(
-            f"At a load factor of {end.factor:.4g}, the part has moved by {end.max_displacement:.3g}. It has "
-            "buckled, and stands only while it stays elastic. Give optimize.max_stress to end the path there."
-        )
-    return tuple(warnings)

@@ -2,18 +2,19 @@
 
 from dataclasses import replace
 
-from parbuck.errors import InputError
+from parbuck.errors import Unfit
+from parbuck.problem import Problem
 from parbuck.responses.response import Sense
-from parbuck.verify.collapse.search import Request, collapse_of
-from parbuck.verify.final.conclusion import Conclusion
-from parbuck.verify.modes.findings import Findings
+from parbuck.verify.collapse.check import Collapse, Wanted
+from parbuck.verify.final.conclusion import Conclusion, part_of
 from parbuck.verify.modes.verifier import Verifier
-from parbuck.verify.part import PartMaker
+from parbuck.verify.shape.analysis import Request
+from parbuck.verify.shape.check import ShapeCheck, checked_shape, shape_of
 from parbuck.verify.verdict import SLACK, Check
 
 
 class CollapseCheck(Check):
-    """`hidden` says that the solver got no further than `value`."""
+    """`hidden` says that the check got no further than `value`."""
 
     def shortfall(self, subject: str) -> str:
         if not self.hidden:
@@ -24,38 +25,47 @@ class CollapseCheck(Check):
         )
 
 
-def with_collapse(end: Conclusion, verifier: Verifier) -> Conclusion:
-    """For a design that was verified. A check that fails costs the run none of its results. Collective."""
-    findings, reached, failure = _part_findings(end, verifier), 0.0, None
-    limit = end.state.model.problem.stated.min_collapse or 0.0
-    if not findings.converged:
-        failure = "The part was not checked for collapse, since its modes did not converge."
-    else:
-        try:
-            collapse = collapse_of(verifier, findings, Request(limit=limit))
-        except InputError as error:
-            failure = f"The part was not checked for collapse: {error} as buckling.imperfection, and resume."
-        else:
-            reached = collapse.reached
-            if collapse.figures is None:
-                failure = collapse.message
-            else:
-                end = replace(end, collapse=collapse, warnings=end.warnings + collapse.warnings)
-                end = end.noting(collapse.message)
-    if failure:
-        end = replace(end, reservations=(*end.reservations, failure))
-    if limit:
-        excess = 1 - reached / limit
-        check = CollapseCheck(
-            "min_collapse", reached, limit, Sense.MIN, excess <= SLACK, excess, bool(failure)
+def collapse_checks(problem: Problem, collapse: Collapse | None) -> list[Check]:
+    """That of `min_collapse`, if there is such a limit."""
+    if not (collapse and (limit := problem.stated.min_collapse)):
+        return []
+    excess, found = 1 - collapse.reached / limit, collapse.figures and collapse.figures.cause
+    hidden = not collapse.figures or (excess > SLACK and not found)
+    return [
+        CollapseCheck("min_collapse", collapse.reached, limit, Sense.MIN, excess <= SLACK, excess, hidden)
+    ]
+
+
+def with_collapse(end: Conclusion, collapse: Collapse | None) -> Conclusion:
+    """A check that has failed costs the run none of its results."""
+    if collapse is None:
+        return end
+    if collapse.figures:
+        return replace(end, collapse=collapse, warnings=end.warnings + collapse.warnings).noting(
+            collapse.message
         )
-        end = replace(end, checks=[*end.checks, check])
-    return end
+    failure = collapse.message
+    if collapse.is_refused:
+        failure = f"The part was not checked for collapse: {failure} as buckling.imperfection, and resume."
+    return replace(end, reservations=(*end.reservations, failure))
 
 
-def _part_findings(end: Conclusion, verifier: Verifier) -> Findings:
-    """Those of its cells, which the paths are followed on."""
-    model, problem = verifier.statics.model, verifier.statics.model.problem
-    cases = {case: problem.buckling_limit(case) for case in problem.cases}
-    cells = end.state.density > 0 if end.state.is_part else PartMaker(model).cut(end.state.density)
-    return verifier.verify_part(cells, problem.buckling.modes, cases)
+def with_exported_collapse(end: Conclusion, verifier: Verifier) -> Conclusion:
+    """For a design that has no shape yet. If its surface cannot serve, that of its cells does. Collective."""
+    model, problem, timers = end.state.model, end.state.problem, verifier.statics.timers
+    limits = {case: problem.buckling_limit(case) for case in problem.cases}
+    request = Request(problem.buckling.modes, 0, limits, verifier.affordable, verifier.heartbeat)
+    wanted = Wanted(limit=problem.stated.min_collapse or 0.0)
+
+    def checked(as_cells: bool) -> ShapeCheck:
+        make = shape_of(part_of(verifier.statics, end.state) if as_cells else end.state)
+        return checked_shape(model.grid.comm, problem, make, request, timers, model, wanted)
+
+    for as_cells in (False, True):
+        try:
+            end = replace(end, exported=(check := checked(as_cells)))
+            collapse = check.collapse
+            break
+        except Unfit as error:
+            collapse = Collapse(None, 0.0, f"The part was not checked for collapse, since {error}.")
+    return with_collapse(replace(end, checks=[*end.checks, *collapse_checks(problem, collapse)]), collapse)

@@ -11,7 +11,7 @@ from parbuck.responses.compliance import Compliance
 from parbuck.responses.response import Limit
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
-from parbuck.verify.collapse.search import Collapse
+from parbuck.verify.collapse.check import Collapse
 from parbuck.verify.final.out_of_plane import OutOfPlane
 from parbuck.verify.final.reinforce import Reinforcement, Reinforcer
 from parbuck.verify.final.rule_checks import rule_checks
@@ -70,6 +70,7 @@ class Conclusion:
     collapse: Collapse | None = None
     level: Designed | None = None  # of an automatic run's shape
     shape: ShapeCheck | None = None  # of a part that was checked. Its figures take the place of the cells'.
+    exported: ShapeCheck | None = None  # of the surface of any other design, if that has been checked
 
     def noting(self, note: str) -> "Conclusion":
         return replace(self, notes=[*self.notes, note])

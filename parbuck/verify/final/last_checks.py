@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from parbuck.errors import Unfit
-from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
 from parbuck.problem.regions import is_round
-from parbuck.verify.final.conclusion import Conclusion, part_of
+from parbuck.shape.conditions.mounted import Mounted
+from parbuck.verify.final.conclusion import Conclusion
 from parbuck.verify.final.out_of_plane import out_of_plane, unchecked
 from parbuck.verify.frequencies import Frequencies, lowest_frequencies
 from parbuck.verify.shape.analysis import Request
@@ -19,7 +19,6 @@ def last_checks(
     end: Conclusion,
     statics: Statics,
     frequencies: int | None,
-    most_cells: float,
     affordable: float,
     keep: Callable[[Conclusion], None] = lambda end: None,
 ) -> tuple[Conclusion, list[float] | None]:
@@ -27,16 +26,14 @@ def last_checks(
 
     Args:
         frequencies: how many to find.
-        most_cells: see `out_of_plane`.
         affordable: see `Request`.
         keep: stores the design. It is called before the two that could fail or exhaust the memory, and again
             if they add to it.
     """
     problem = statics.model.problem
     as_plate = end.has_part and not end.stopped and problem.plate_thickness is not None
-    part = part_of(statics, end.state) if as_plate else None
     if (end.has_part or end.state.is_part) and not (end.stopped or end.shape):
-        end = replace(end, reservations=(*end.reservations, *_as_exported(end.state, affordable)))
+        end = _as_exported(end, affordable)
     keep(replace(end, reservations=(*end.reservations, *[unchecked("its run ended before that")] * as_plate)))
 
     found = Frequencies([], [])
@@ -46,29 +43,44 @@ def last_checks(
         exact, modes = problem.stated.verify or bool(end.verified), end.verified or end.estimated
         found = lowest_frequencies(end.state, statics.plan, frequencies, exact, modes)
         end = replace(end, warnings=(*end.warnings, *found.warnings))
-    if part and as_plate:
-        plate = out_of_plane(part, next(iter(found.values), None), most_cells)
+    if as_plate:
+        check, comm = end.shape or end.exported, statics.model.grid.comm
+        make = None if check else shape_of(end.state)
+
+        def mounted() -> Mounted:
+            own = Mounted(make(), problem) if make else check and check.plate
+            assert own
+            return own
+
+        with statics.timers("out of plane"):
+            plate = out_of_plane(comm, problem, mounted, next(iter(found.values), None), affordable)
         keep(end := replace(end, out_of_plane=plate, reservations=(*end.reservations, *plate.reservations)))
     return end, found.values if frequencies else None
 
 
-def _as_exported(state: State, affordable: float) -> list[str]:
-    """Reservations on the joints and the stress of a design whose shape was not checked."""
-    problem, stated = state.problem, state.problem.stated
+def _as_exported(end: Conclusion, affordable: float) -> Conclusion:
+    """Adds reservations on the joints, the stress and the strength of a design that has no shape."""
+    state, problem, stated = end.state, end.state.problem, end.state.problem.stated
     limits = {case: limit for case in problem.cases if stated.verify and (limit := stated.stress_limit(case))}
-    if not (
-        limits or any(is_round(table, problem.mesh.dim) for _, table in problem.regions("support", "load"))
-    ):
-        return []
-    request = Request(0, 0, affordable=affordable if limits else 0)
+    yields = bool(stated.verify and problem.cases and problem.material.yield_strength)
+    is_joined = any(is_round(table, problem.mesh.dim) for _, table in problem.regions("support", "load"))
+    if not (limits or yields or is_joined):
+        return end
+    request = Request(0, 0, affordable=affordable if limits or yields else 0)
     try:
-        check = checked_shape(state.model.grid.comm, problem, shape_of(state), request, state.timers)
+        check = end.exported or checked_shape(
+            state.model.grid.comm, problem, shape_of(state), request, state.timers
+        )
     except Unfit as error:
-        return [f"What `export` writes was not checked, since {error}."]
-    over = [
+        return replace(
+            end, reservations=(*end.reservations, f"What `export` writes was not checked, since {error}.")
+        )
+    found = [
         f"The design's part does not meet max_stress: its smooth surface has {check.stresses[case]:.4g}"
         f"{f' under {case!r}' * (len(problem.cases) > 1)}, and the limit is {limit:.4g}."
         for case, limit in limits.items()
         if check.stresses[case] > (1 + SLACK) * limit
     ]
-    return over + (check.reservations if limits else check.open_joints)
+    found += check.reservations if limits or yields else check.open_joints
+    notes = end.notes + check.notes[-1:] * yields
+    return replace(end, notes=notes, reservations=(*end.reservations, *found), exported=check)

@@ -1,26 +1,34 @@
 """The check of a 2D part as the plate that is exported, which may buckle or vibrate out of its plane."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
+from mpi4py import MPI
 
-from parbuck.arrays import Field
-from parbuck.collective import together
-from parbuck.errors import SolverError
+from parbuck.arrays import Numbers
+from parbuck.collective import on_first
+from parbuck.errors import SolverError, Unfit
+from parbuck.physics.cut.body import CutBody
+from parbuck.physics.cut.detached import Detached
+from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import Loading, loadings
-from parbuck.physics.plate.plate import Plate, PlateMode, PlateModel, thickness_for
-from parbuck.physics.state import State
-from parbuck.physics.statics import Statics
-from parbuck.physics.vibration import preload_of
-from parbuck.physics.whole import whole_part
+from parbuck.physics.plate.plate import Plate, PlateMode
+from parbuck.problem import Problem
+from parbuck.shape.conditions.mounted import Mounted
+from parbuck.shape.conditions.whole import whole_mounted
+from parbuck.timers import Timers
+from parbuck.verify.shape.analysis import TOLERANCE
+from parbuck.verify.shape.resolutions import Resolutions
 from parbuck.verify.verdict import SLACK
 
-T = TypeVar("T")
-# Of material. The plate is solved directly on one rank, which takes so many bytes for each.
-MOST_CELLS, BYTES_A_CELL = 400_000, 20e3
+HEAVIER = 5.0  # the memory of a plate, which one rank factorizes, over that of the same splines in its plane
+SETTLED = 0.01  # the most by which a figure may have changed from the last resolution, if the next is cheap
+# One or two trials confirm the cube law on a slender part. A stocky one gains less, and needs a few more.
+THICKNESS_TRIALS = 8
 
 
 @dataclass(frozen=True)
@@ -29,114 +37,103 @@ class OutOfPlane:
 
     factor: float | None = None
     frequency: float | None = None
-    deflection: Field | None = None  # of the buckling mode, or else of the vibration, at this rank's cells
+    deflection: Detached | None = None  # of the buckling mode, or else of the vibration, with a peak of 1
     reservations: tuple[str, ...] = ()
 
 
-class _Sheet(NamedTuple):
-    """A part on rank 0, in the user's units."""
-
-    plates: dict[int | None, PlateModel]  # on the supports of each case, and of free vibration
-    multiplied: list[Field]  # by case, the displacements under the loads that a factor multiplies
-    constant: list[Field]  # and under the others
-    density: Field
-    masses: Field
-    preload: int | None
-
-    def mode(self, loading: Loading) -> PlateMode | None:
-        case = loading.case
-        return self.plates[case].buckling(loading.sign * self.multiplied[case], self.constant[case])
-
-    def vibration(self) -> PlateMode | None:
-        constant = None if self.preload is None else self.constant[self.preload]
-        return self.plates[self.preload].vibration(self.density, self.masses, constant)
-
-    def reserve(self, factors: dict[Loading, float], frequency: float) -> float:
-        """By how many times the plate exceeds what is wanted of it.
-
-        That grows about as its thickness cubed.
-        """
-        reserves = [math.inf]
-        for (case, sign, *_), factor in factors.items():  # it must stand at that factor, and at 0
-            for u in (self.constant[case], self.constant[case] + sign * factor * self.multiplied[case]):
-                reserves += [mode.value] if (mode := self.plates[case].buckling(u)) else []
-        if frequency and (mode := self.vibration()):
-            reserves.append((mode.value / frequency) ** 2)
-        return min(reserves)
-
-
-def out_of_plane(part: State, frequency: float | None = None, most_cells: float = MOST_CELLS) -> OutOfPlane:
-    """Solved directly on rank 0, for the part's own cells, unless the problem braces it. Collective.
+def out_of_plane(
+    comm: MPI.Comm, problem: Problem, mount: Callable[[], Mounted], frequency: float | None, affordable: float
+) -> OutOfPlane:
+    """Solved directly on rank 0, unless the problem braces the part. Collective.
 
     Args:
+        mount: rank 0 calls it.
         frequency: the part's lowest in its plane, if the job is about frequencies. The plate must reach
             `min_frequency`, or else that.
-        most_cells: of material, that the memory has room for.
+        affordable: the unknowns that the memory holds in the plane.
     """
-    problem, grid, mesh = part.problem, part.model.grid, part.problem.mesh
     if problem.plate_thickness is None or not (problem.cases or frequency):
         return OutOfPlane()
-    if grid.total(part.density.sum()) * 2 ** len(problem.mesh.symmetries) > most_cells:
-        return OutOfPlane(reservations=(unchecked(f"it has over {most_cells:,.0f} cells"),))
-    wanted = {own: max(1.0, problem.buckling_limit(problem.cases[own.case])) for own in loadings(problem)}
-    least = frequency and (problem.stated.min_frequency or frequency)
 
-    def solve(sheet: _Sheet) -> tuple[dict[Loading, PlateMode], PlateMode | None]:
-        return {
-            own: mode for own in wanted if (mode := sheet.mode(own))
-        }, sheet.vibration() if least else None
-
-    with part.timers("out of plane"):
+    def check() -> OutOfPlane:
         try:
-            modes, vibration = _on_plate(part, solve)
-        except SolverError as error:
+            least = frequency and (problem.stated.min_frequency or frequency)
+            return _checked(whole_mounted(mount()), least or 0.0, affordable / HEAVIER)
+        except (SolverError, Unfit) as error:
             return OutOfPlane(reservations=(unchecked(str(error)),))
-        misses = []
-        worst = min(modes, key=lambda own: modes[own].value / wanted[own], default=None)
-        if worst is not None and modes[worst].value < (1 - SLACK) * wanted[worst]:
-            under = f" under {problem.cases[worst.case]!r}" * (len(problem.cases) > 1)
-            at = f"{modes[worst].value:.3g}{under}"
-            misses.append(
-                f"buckles out of its plane at a load factor of {at}, where it needs {wanted[worst]:g}"
-            )
-        if least and vibration and vibration.value < (1 - SLACK) * least:
-            needs = (
-                f"it needs {least:g}"
-                if problem.stated.min_frequency
-                else f"its lowest in the plane is {least:.4g}"
-            )
-            misses.append(f"vibrates out of its plane at a frequency of {vibration.value:.3g}, where {needs}")
-        reservations = (_reservation(part, misses, wanted, least or 0.0),) if misses else ()
-    lowest = min(modes.values(), key=lambda mode: mode.value, default=None)
-    shape = None
-    if shown := lowest or vibration:
-        at_cells = sum(np.roll(shown.deflection, (-i, -j), (0, 1)) for i in (0, 1) for j in (0, 1)) / 4
-        half = tuple(
-            slice(-1 - n if (axis, 0) in mesh.symmetries else 0, None) for axis, n in enumerate(mesh.cells)
-        )
-        shape = np.asarray(at_cells)[half][grid.box] * part.density
-    return OutOfPlane(
-        lowest.value if lowest else None, vibration.value if vibration else None, shape, reservations
-    )
+
+    return on_first(comm, check)
 
 
 def unchecked(cause: str) -> str:
     return f"The part was not checked out of its plane: {cause}."
 
 
-def _reservation(part: State, misses: list[str], factors: dict[Loading, float], frequency: float) -> str:
-    """Each thickness is solved anew in the plane, since forces, weight and springs scale differently."""
-    problem, comm = part.model.problem, part.model.grid.comm
+@contextmanager
+def _plate(mounted: Mounted, scale: Numbers) -> Iterator[Plate]:
+    body = CutBody(MPI.COMM_SELF, mounted.problem, mounted, scale, sloped=True)
+    state = ShapeState(body, mounted.volume_fraction, TOLERANCE, Timers())
+    try:
+        yield Plate(state)
+    finally:
+        state.destroy()
 
-    def reserve(sheet: _Sheet) -> float:
-        return sheet.reserve(factors, frequency)
+
+def _checked(mounted: Mounted, least: float, affordable: float) -> OutOfPlane:
+    """At ever finer resolutions, until two agree. `least` is the frequency that is wanted, or 0."""
+    problem, resolutions, last = mounted.problem, Resolutions.of(mounted, affordable), None
+    wanted = {own: max(1.0, problem.buckling_limit(problem.cases[own.case])) for own in loadings(problem)}
+    for scale in resolutions.scales[: max(2, resolutions.cheap)]:
+        with _plate(mounted, scale) as plate:
+            modes = {own: mode for own in wanted if (mode := plate.buckling(own))}
+            vibration = plate.vibration() if least else None
+        worst = min(modes, key=lambda own: modes[own].value / wanted[own], default=None)
+        lowest = min(modes.values(), key=lambda mode: mode.value, default=None)
+        figures = [own.value if own else math.inf for own in (lowest, worst and modes[worst], vibration)]
+        if last and np.allclose(last, figures, rtol=SETTLED, atol=0):
+            break
+        last = figures
+    misses = []
+    if worst is not None and modes[worst].value < (1 - SLACK) * wanted[worst]:
+        at = f"{modes[worst].value:.3g}" + f" under {problem.cases[worst.case]!r}" * (len(problem.cases) > 1)
+        misses.append(f"buckles out of its plane at a load factor of {at}, where it needs {wanted[worst]:g}")
+    if vibration and vibration.value < (1 - SLACK) * least:
+        needs = (
+            f"it needs {least:g}"
+            if problem.stated.min_frequency
+            else f"its lowest in the plane is {least:.4g}"
+        )
+        misses.append(f"vibrates out of its plane at a frequency of {vibration.value:.3g}, where {needs}")
+    return OutOfPlane(
+        lowest.value if lowest else None,
+        vibration.value if vibration else None,
+        _deflection(plate.state.body, shown) if (shown := lowest or vibration) else None,
+        (_reservation(mounted, scale, misses, wanted, least),) if misses else (),
+    )
+
+
+def _deflection(body: CutBody, mode: PlateMode) -> Detached | None:
+    middles = mode.deflection[body.elements.functions[:, 4], 0] * (
+        body.solid.volumes > body.solid.volumes.max() / 2
+    )
+    return Detached.of(body, mode.deflection / (middles[np.abs(middles).argmax()] or 1.0))
+
+
+def _reservation(
+    mounted: Mounted, scale: Numbers, misses: list[str], factors: dict[Loading, float], frequency: float
+) -> str:
+    """Each thickness is solved anew in the plane, since forces, weight and springs scale differently."""
+    problem = mounted.problem
 
     def reserve_at(thickness: float) -> float:
-        if thickness == problem.mesh.thickness:
-            return _on_plate(part, reserve)
-        other = problem.updated([f"domain.thickness={thickness!r}"])
-        with Statics(other, comm) as statics:
-            return _on_plate(statics.solve_part(part.density > 0), reserve)
+        """It must stand at each factor, and at 0."""
+        domain = problem.domain.model_copy(update={"thickness": thickness})
+        with _plate(Mounted(mounted.shape, problem.model_copy(update={"domain": domain})), scale) as plate:
+            loads = [own._replace(sign=own.sign * factor) for own, factor in factors.items()]
+            loads += [own.constant for own in factors if problem.has_loads(problem.cases[own.case], True)]
+            reserves = [mode.value for own in loads if (mode := plate.reserve(own))]
+            reserves += [(mode.value / frequency) ** 2] if frequency and (mode := plate.vibration()) else []
+        return min(reserves, default=math.inf)
 
     try:
         remedy = f"Make it {thickness_for(problem.mesh.thickness, reserve_at):g} thick, or brace"
@@ -148,48 +145,29 @@ def _reservation(part: State, misses: list[str], factors: dict[Loading, float], 
     )
 
 
-def _on_plate(part: State, action: Callable[[_Sheet], T]) -> T:
-    """Has rank 0 do something with the part as a plate, and gives all ranks the result. Collective."""
-    model, problem, grid, mesh = part.model, part.model.problem, part.model.grid, part.model.problem.mesh
+def thickness_for(thickness: float, reserve_at: Callable[[float], float]) -> float:
+    """A thickness t, of two significant digits, at which a plate's reserve is 1 or a little more.
 
-    if mesh.symmetries:
-        with whole_part(model, part.density > 0) as (statics, cells):
-            return _on_plate(statics.solve_part(cells), action)
+    The reserve goes as t^p. The first trial takes p = 3, as in a thin plate, and later ones the p that they
+    measure. The result is one that was tried. Raises SolverError if none of them does.
 
-    def whole(field: np.ndarray) -> np.ndarray:
-        gathered = grid.gather(field, mesh.node_box)
-        return field if gathered is None else gathered
+    Args:
+        thickness: the plate's own, from which the search starts.
+        reserve_at: for a thickness, by how many times the plate exceeds what is wanted of it.
+    """
+    reserve, power = reserve_at(thickness), 3.0
+    if reserve == math.inf:
+        return _round_up(thickness)
+    for _ in range(THICKNESS_TRIALS):
+        # The margin makes a trial differ from the last one, however narrowly that missed.
+        trial = _round_up(thickness * (1.0001 / reserve) ** (1 / power))
+        if (reached := reserve_at(trial)) >= 1:
+            return trial
+        power = min(max(math.log(reached / reserve, trial / thickness), 1), 3)
+        thickness, reserve = trial, reached
+    raise SolverError(f"no thickness up to {thickness:g} keeps the part in its plane")
 
-    def strained(loading: Loading) -> np.ndarray:
-        u, _, heat = part.loaded(loading)
-        swelling = np.broadcast_to(heat * part.body.stock.swelling / model.units.length, grid.shape)
-        return whole(np.concatenate([u[grid.owned][..., 0], swelling[None]])) * model.units.displacement
 
-    masses = model.setup.masses.copy()
-    for (kind, index), (nodes, grip) in model.setup.grips.items():
-        if kind == "mass" and problem.mass[index].is_remote:
-            masses[*nodes.T] += problem.mass[index].mass * grip.patch.shares()
-    densities = np.broadcast_to((problem.material.density or 0.0) * model.setup.densities, grid.shape)
-    modulus, densities, masses = whole(
-        np.array([part.body.moduli.stress * model.units.young, densities, masses])
-    )
-    held = [whole(own.constraints.supports.held) for own in part.supported]
-    multiplied, constant = (
-        [strained(Loading(case, 1 - steady, steady)) for case in range(len(problem.cases))]
-        for steady in (0.0, 1.0)
-    )
-    result = None
-    with together(grid.comm, SolverError):
-        if grid.comm.rank == 0:
-            spacing, poisson = (mesh.spacing[0], mesh.spacing[1]), problem.material.poisson
-            models = [
-                PlateModel(Plate(modulus[:-1, :-1], spacing, mesh.thickness, poisson, own)) for own in held
-            ]
-            plates = {
-                case: models[part.supported.index(part.held(case))]
-                for case in (None, *range(len(multiplied)))
-            }
-            result = action(
-                _Sheet(plates, multiplied, constant, densities[:-1, :-1], masses, preload_of(problem))
-            )
-    return grid.comm.bcast(result)
+def _round_up(value: float) -> float:
+    """To two significant digits."""
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(str(value)))

@@ -10,6 +10,8 @@ from parbuck.physics.statics import Statics
 from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.response import Limit, Sense
+from parbuck.responses.stress import Stress
+from parbuck.verify.final.collapse_verdict import collapse_checks, with_collapse
 from parbuck.verify.final.conclusion import NOT_VERIFIED, Conclusion, Verification
 from parbuck.verify.final.rule_checks import about_undercuts, rule_checks
 from parbuck.verify.shape.check import ShapeCheck
@@ -26,15 +28,21 @@ class Unmade(Check):
 
 
 def stated_checks(limits: Sequence[Limit], checks: Sequence[Check], problem: Problem) -> list[Check]:
-    """With the user's own limits on buckling. Those that only stand for `min_collapse` are dropped."""
+    """With the user's own limits on buckling and stress. Those that only stand for `min_collapse` go."""
     cases = {own.name: own for own in limits}
     found = []
     for check in checks:
-        if not ((limit := cases.get(check.name)) and isinstance(limit.response, LoadFactors)):
+        if not ((limit := cases.get(check.name)) and isinstance(limit.response, LoadFactors | Stress)):
             found.append(check)
-        elif bound := problem.stated.buckling_limit(limit.response.case):
+        elif bound := stated_bound(limit.response, problem):
             found.append(Check.of(limit._replace(bound=bound), check.value, check.hidden))
     return found
+
+
+def stated_bound(response: LoadFactors | Stress, problem: Problem) -> float:
+    """0 for none."""
+    stated = problem.stated
+    return (stated.stress_limit if isinstance(response, Stress) else stated.buckling_limit)(response.case)
 
 
 def concluded(
@@ -42,11 +50,11 @@ def concluded(
 ) -> Conclusion:
     """Adds what its `cells` show: the rules of manufacture. `step` is the one that it is from. Collective."""
     state = replace(statics.solve_part(cells), step=step, load_factors=tuple(check.figures.load_factors))
-    return Conclusion(
+    end = Conclusion(
         state,
         None,
         None,
-        verdicts + rule_checks(state),
+        verdicts + rule_checks(state) + collapse_checks(state.problem, check.collapse),
         check.notes + [NOT_VERIFIED] * (not state.problem.stated.verify),
         Verification(check.fine, check.fine) if check.verified else None,
         design_step=step,
@@ -56,6 +64,7 @@ def concluded(
         has_part=check.verified,
         shape=check,
     )
+    return with_collapse(end, check.collapse)
 
 
 def _beyond_the_shape(part: State, check: ShapeCheck) -> list[str]:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from mpi4py import MPI
@@ -13,8 +13,6 @@ from parbuck.arrays import Numbers
 from parbuck.collective import from_first, on_first
 from parbuck.eigen.multilevel import Heartbeat
 from parbuck.errors import struck_all
-from parbuck.geometry.probes import Probes
-from parbuck.grid.splines.solid import Located
 from parbuck.physics.cut.body import CutBody
 from parbuck.physics.cut.carried import Carried
 from parbuck.physics.cut.state import ShapeState
@@ -27,7 +25,8 @@ from parbuck.timers import Timers
 from parbuck.verify.modes.findings import Findings, with_residuals
 from parbuck.verify.shape.modes import buckling_of, frequencies_of
 from parbuck.verify.shape.resolutions import Resolutions
-from parbuck.verify.shape.stresses import Peak, peak, stresses_of
+from parbuck.verify.shape.stresses import Peak, Sampled, peak
+from parbuck.verify.shape.yielding import first_yield
 
 STATIC = "compliance", "max_stress"
 # By how much a figure may have changed from the last resolution to be settled: if the next is cheap; if not.
@@ -74,14 +73,13 @@ class Stressed:
     """The statics at one resolution.
 
     Attributes:
-        where: the samples, in its body.
         stresses: for each case, at the samples. Only rank 0 has any.
         peaks, peaks_in_solids: for each case.
         deflections: for each [[deflection]].
     """
 
     state: ShapeState
-    where: Located
+    sampled: Sampled
     stresses: list[Numbers]
     peaks: list[Peak | None]
     peaks_in_solids: list[Peak | None]
@@ -89,17 +87,26 @@ class Stressed:
 
     @classmethod
     def of(cls, state: ShapeState, samples: Samples | None) -> "Stressed":
-        body, problem = state.body, state.problem
+        body, problem, stresses = state.body, state.problem, []
         with state.timers("stress"):
-            where = body.located(samples.probes if samples else Probes.joined([], problem.mesh.dim))
-            stresses = [stresses_of(state, samples, where, case) for case in problem.cases]
+            sampled = Sampled(body, samples)
+            for case in problem.cases:
+                columns = map(state.distorting, distinct_loadings(problem, case))
+                stresses.append(
+                    sampled.stresses([partial(body.von_mises, u=u) for u in columns]) * state.units.stress
+                )
             peaks = [[peak(own, samples, kind) for own in stresses] for kind in (False, True) if samples]
         deflections = [
             max(abs(state.deflection(index, own)) for own in distinct_loadings(problem, table.case))
             for index, table in enumerate(problem.deflection)
         ]
         outside, within = body.comm.bcast(peaks)
-        return cls(state, where, stresses, outside, within, deflections)
+        return cls(state, sampled, stresses, outside, within, deflections)
+
+    @cached_property
+    def first_yields(self) -> list[float]:
+        """For each case, as `first_yield` gives it. Collective when it is first asked for."""
+        return [first_yield(self.state, self.sampled, case) for case in self.state.problem.cases]
 
     def is_academic(self, factors: Sequence[float]) -> bool:
         """Whether the cases' factors take a stress at which any surface ripples, the more the finer it is."""
@@ -136,6 +143,13 @@ class Analysis:
     frequencies: list[float]
     vibrate: Callable[[int, int | None], list[float]]
     uncertainty: dict[str, float]
+    request: Request
+    resolutions: Resolutions
+
+    @property
+    def given(self) -> Mounted:
+        """For rank 0."""
+        return _given(self.mounted)
 
 
 @contextmanager
@@ -172,7 +186,7 @@ def _refined(
     The statics end where they settle, however far the modes go on. So a look at them alone finds the same.
     """
     with timers("setup"):
-        scales, for_stress, cheap = on_first(
+        scales, for_stress, cheap, *_ = resolutions = on_first(
             comm,
             lambda: (
                 Resolutions.of(_given(mounted), request.affordable)
@@ -225,7 +239,9 @@ def _refined(
     found = [name for name, values in last.items() if 0 < min(values, default=0) < np.inf]
     uncertainty = {name: SHARED[name] + LEFT * changes[name] for name in found if name in changes}
     vibrate = partial(frequencies_of, states.get("frequency", state), carried)
-    return Analysis(mounted, samples, statics, findings, frequencies, vibrate, uncertainty)
+    return Analysis(
+        mounted, samples, statics, findings, frequencies, vibrate, uncertainty, request, resolutions
+    )
 
 
 def _governing(problem: Problem, factors: Sequence[float]) -> list[float]:

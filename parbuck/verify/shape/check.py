@@ -27,17 +27,18 @@ from parbuck.shape.conditions.warnings import about_supports
 from parbuck.shape.shape import Shape
 from parbuck.shape.smoothing.design import smooth_shape
 from parbuck.timers import Timers
+from parbuck.verify.collapse.check import Collapse, Wanted, collapse_of
 from parbuck.verify.frequencies import about_frequencies
 from parbuck.verify.modes.figures import DesignFigures, FineFigures, design_figures, fine_figures
 from parbuck.verify.modes.findings import Findings
 from parbuck.verify.results import Results, resultants
 from parbuck.verify.shape.analysis import Analysis, Request, analysed
-from parbuck.verify.shape.fields import Fields, counted_stresses, fields_of
+from parbuck.verify.shape.fields import Fields, OnGrid, counted_stresses, fields_of
+from parbuck.verify.shape.governing import about_stiffness, about_strength, side_by_side
 from parbuck.verify.shape.joints import open_joints
 from parbuck.verify.shape.reservations import about_solids, about_uncertainty
 from parbuck.verify.shape.stresses import Peak
 from parbuck.verify.verdict import Check, about_modes
-from parbuck.verify.warnings import yielding
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class ShapeCheck:
     fields, counted_stresses, shares: on a model's grid, if one was given. The last is each cell's material.
     scale: that of the splines which the stresses are from.
     verified: false for a rough look at one resolution.
+    collapse: the nonlinear check, if that was asked for.
+    plate: on rank 0, the shape of a 2D part that is yet to be checked out of its plane.
     """
 
     figures: DesignFigures
@@ -73,6 +76,8 @@ class ShapeCheck:
     shares: Field | None
     scale: Numbers
     verified: bool
+    collapse: Collapse | None
+    plate: Mounted | None
 
     def judge(self, limits: Iterable[Limit], otherwise: Callable[[Limit], Check]) -> list[Check]:
         """A caller's own limits need cells, so they are judged `otherwise`."""
@@ -124,6 +129,7 @@ def checked_shape(
     request: Request,
     timers: Timers,
     model: Model | None = None,
+    nonlinear: Wanted | None = None,
 ) -> ShapeCheck:
     """Raises `Unfit` if the shape does not join the problem's loads to its supports.
 
@@ -140,11 +146,13 @@ def checked_shape(
     with analysed(comm, problem, mounted, request, timers) as analysis:
         statics, cases, verified = analysis.statics, problem.cases, request.scale is None
         findings = analysis.findings or Findings(statics.state, [], True, {})
-        warnings = comm.bcast(mounted and mounted.warnings) + _about_yielding(analysis)
+        warnings = comm.bcast(mounted and mounted.warnings) + about_stiffness(analysis)
         if request.frequencies:
             warnings += about_frequencies(
                 problem, analysis.frequencies, request.frequencies, analysis.vibrate, findings
             )
+        grid = OnGrid(model, analysis.samples, statics.stresses) if model else None
+        collapse = collapse_of(analysis, nonlinear, grid) if nonlinear else None
         return ShapeCheck(
             design_figures(statics.state, findings, findings if verified else None, 1, 0.0),
             fine_figures(findings, statics.state),
@@ -153,30 +161,24 @@ def checked_shape(
             {case: findings.hidden(case) for case in cases},
             {case: findings.lowest_by_direction(case) for case in cases},
             dict(zip(cases, statics.limited_stresses(), strict=True)),
-            about_modes(findings, "The part", verified) if analysis.findings else [],
+            (about_modes(findings, "The part", verified) if analysis.findings else [])
+            + side_by_side(analysis, collapse),
             warnings,
             (joints := open_joints(statics.state, mounted))
             + about_solids(statics)
-            + about_uncertainty(analysis),
+            + about_uncertainty(analysis)
+            + about_strength(analysis, collapse),
             joints,
             comm.bcast(about_tables),
             analysis.samples.cells if analysis.samples else None,
-            fields_of(analysis, model) if model else None,
+            fields_of(analysis, model, grid) if model and grid else None,
             counted_stresses(analysis, model) if model else {},
             shares_of(model, mounted) if model else None,
             statics.state.body.scale,
             verified,
+            collapse,
+            mounted if problem.plate_thickness else None,
         )
-
-
-def _about_yielding(analysis: Analysis) -> list[str]:
-    """The stress grows with the factor, unless loads are constant. That is near enough for a warning."""
-    modes = analysis.findings.modes if analysis.findings else []
-    if not (mode := next((own for own in modes if own.character.structural), None)):
-        return []
-    statics, case = analysis.statics, mode.modes.loading.case
-    stress = max(own.stress for own in (statics.peaks[case], statics.peaks_in_solids[case]) if own)
-    return yielding(mode.factor, mode.factor * stress / statics.state.units.young)
 
 
 def _results(analysis: Analysis, with_frequencies: bool) -> Results:
@@ -199,8 +201,8 @@ def _results(analysis: Analysis, with_frequencies: bool) -> Results:
     outside, within = (
         max(filter(None, peaks), default=None) for peaks in (statics.peaks, statics.peaks_in_solids)
     )
-    motions = (body.at(statics.where, state.displacement(own))[..., 0] for own in distinct_loadings(problem))
-    largest = [grid.largest(np.linalg.norm(own, axis=1)) * state.units.displacement for own in motions]
+    motions = map(state.displacement, distinct_loadings(problem))
+    largest = [statics.sampled.farthest(own) * state.units.displacement for own in motions]
 
     def reactions(loading: Loading) -> tuple[np.ndarray, Numbers, Numbers]:
         found, none = state.support_forces(loading), np.empty((0, grid.dim))
@@ -219,6 +221,7 @@ def _results(analysis: Analysis, with_frequencies: bool) -> Results:
         bodies,
         shells - bodies if grid.dim == 3 else 0,
         analysis.uncertainty,
+        min(statics.first_yields, default=None),
     )
 
 

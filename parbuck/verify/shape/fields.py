@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import spatial
 
-from parbuck.arrays import Block, Field
+from parbuck.arrays import Block, Field, Numbers
 from parbuck.collective import scattered
 from parbuck.geometry.probes import Probes
+from parbuck.grid.splines.solid import Located
 from parbuck.physics.cut.body import CutBody
 from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model
@@ -41,42 +42,68 @@ def numbered(name: str, index: int) -> str:
     return f"{name}_{index + 1}" if index else name
 
 
-def fields_of(analysis: Analysis, model: Model) -> Fields:
-    grid, statics, samples = model.grid, analysis.statics, analysis.samples
-    cells, stresses = _by_cell(model, samples, statics.stresses)
-    reached = np.zeros(grid.shape, bool)
-    reached[*cells.T] = True
-    nodes = np.argwhere(grid.nodes_of(reached))
-    corner = np.array([own.start for own in grid.box]) - model.problem.mesh.offset
+class OnGrid:
+    """The cells of a model that hold one of a shape's samples, and their nodes. Each rank has its own.
 
-    def field(indices: np.ndarray, values: np.ndarray) -> np.ndarray:
-        whole = np.zeros((*values.shape[1:], *grid.shape), np.float32)
+    A body may be of that model's problem, or of its whole.
+    """
+
+    def __init__(self, model: Model, samples: Samples | None, stresses: list[np.ndarray]):
+        self._mesh, self._shape = model.problem.mesh, model.grid.shape
+        self._cells, self.stresses = _by_cell(model, samples, stresses)
+        reached = np.zeros(self._shape, bool)
+        reached[*self._cells.T] = True
+        self._nodes = np.argwhere(model.grid.nodes_of(reached))
+        self._corner = np.array([own.start for own in model.grid.box]) - self._mesh.offset
+
+    @property
+    def nodes(self) -> Numbers:
+        """In cells from the domain's corner."""
+        return 1.0 * (self._nodes + self._corner)
+
+    def _located(self, body: CutBody, points: Numbers) -> Located:
+        shift = np.rint(np.subtract(self._mesh.origin, body.problem.mesh.origin) / self._mesh.spacing)
+        return body.located(Probes.at(points + shift, np.full(len(points), -1)))
+
+    def centres_in(self, body: CutBody) -> Located:
+        return self._located(body, self._cells + self._corner + 0.5)
+
+    def at_nodes(self, body: CutBody, x: Block) -> np.ndarray:
+        where = self._located(body, self.nodes)
+        return body.gathered(where, body.at(where, x))
+
+    def on_cells(self, values: np.ndarray) -> Field:
+        """The field with a row of these in each, and 0 elsewhere. Not collective."""
+        return self._field(self._cells, values)
+
+    def on_nodes(self, values: np.ndarray) -> Field:
+        return self._field(self._nodes, values)
+
+    def _field(self, indices: np.ndarray, values: np.ndarray) -> Field:
+        whole: np.ndarray = np.zeros((*values.shape[1:], *self._shape), np.float32)
         whole[..., *indices.T] = values.T
         return whole
 
-    def at_nodes(body: CutBody, x: Block) -> np.ndarray:
-        where = body.located(Probes.at(1.0 * (nodes + corner), np.full(len(nodes), -1)))
-        return body.gathered(where, body.at(where, x))
 
-    found = Fields({}, {}, dict)
-    for case, by_cell in enumerate(stresses):
-        u = at_nodes(statics.state.body, statics.state.displacement(Loading(case)))[..., 0]
-        found.cells[numbered("von_mises", case)] = field(cells, by_cell)
-        found.nodes[numbered("displacement", case)] = field(nodes, u * statics.state.units.displacement)
+def fields_of(analysis: Analysis, model: Model, on: OnGrid) -> Fields:
+    grid, statics, samples, found = model.grid, analysis.statics, analysis.samples, Fields({}, {}, dict)
+    for case, by_cell in enumerate(on.stresses):
+        u = on.at_nodes(statics.state.body, statics.state.displacement(Loading(case)))[..., 0]
+        found.cells[numbered("von_mises", case)] = on.on_cells(by_cell)
+        found.nodes[numbered("displacement", case)] = on.on_nodes(u * statics.state.units.displacement)
     modes = analysis.findings.modes[:SAVED_MODES] if analysis.findings else []
     for own in dict.fromkeys(mode.modes for mode in modes):
-        body = own.state.body
-        where = body.located(Probes.at(cells + corner + 0.5, np.full(len(cells), -1)))
+        where = on.centres_in(body := own.state.body)
         densities = energies(own)[0].T / (body.solid.volumes + body.elements.trace)[:, None]
-        densities, shapes = body.gathered(where, densities[where.pieces]), at_nodes(body, own.pairs.block)
+        densities, shapes = body.gathered(where, densities[where.pieces]), on.at_nodes(body, own.pairs.block)
         for number, mode in enumerate(modes, 1):
             if mode.modes is own:
                 energy, shape = densities[:, mode.column], shapes[..., mode.column]
-                found.cells[f"strain_energy_{number}"] = field(cells, energy / grid.total(energy.sum()))
-                found.nodes[f"mode_{number}"] = field(
-                    nodes, shape / grid.largest(np.linalg.norm(shape, axis=1))
+                found.cells[f"strain_energy_{number}"] = on.on_cells(energy / grid.total(energy.sum()))
+                found.nodes[f"mode_{number}"] = on.on_nodes(
+                    shape / grid.largest(np.linalg.norm(shape, axis=1))
                 )
-    asked, answers = grid.comm.gather(nodes + corner), None
+    asked, answers = grid.comm.gather(on.nodes), None
     if samples and (mounted := analysis.mounted):
         origin, spacing, marks = model.problem.mesh.origin, model.problem.mesh.spacing, {}
         for case, peaks in enumerate(zip(statics.peaks, statics.peaks_in_solids, strict=True)):
@@ -84,10 +111,10 @@ def fields_of(analysis: Analysis, model: Model) -> Fields:
             marks[numbered("peaks", case)] = np.array(rows)
         closed, values = mounted.shape.closed, statics.stresses
         found = found._replace(mesh=cache(lambda: _mesh(closed, samples, values) | marks))
-        depth = depths(mounted.solid, samples.surface, 1.0 * np.vstack(asked), mounted.aspect)
+        depth = depths(mounted.solid, samples.surface, np.vstack(asked), mounted.aspect)
         answers = np.split(depth, np.cumsum(list(map(len, asked)))[:-1])
     found.nodes["shape"] = (
-        field(nodes, grid.comm.scatter(answers) + FARTHEST) - FARTHEST
+        on.on_nodes(grid.comm.scatter(answers) + FARTHEST) - FARTHEST
     ) * model.units.length
     return found
 

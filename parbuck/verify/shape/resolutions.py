@@ -21,6 +21,7 @@ FEWEST = 1500  # unknowns, below which too few modes may exist
 CHEAP = {2: 60_000, 3: 30_000}  # unknowns that are solved in seconds
 # The most that are solved, or so many for each unknown of the part's cells: the user's grid sets the effort.
 MOST, MOST_PER_CELL = 400_000, 1.25
+MOST_FOR_PATHS = 150_000  # or a `RATIO` wider than those. A nonlinear path takes a hundred solves.
 TIGHTEST = 2.5  # cells: tighter curves are left to the finer resolutions, where those are cheap
 # For a step: so many cells across the thinnest designed member, or down to half as many where that takes more
 # than this share of the unknowns of the problem's own grid.
@@ -62,11 +63,14 @@ class Resolutions(NamedTuple):
     for_stress: the index of the first that stress may be taken from. Two coarse ones may agree by chance,
         so one that is limited takes all that are cheap.
     cheap: how many of them are.
+    for_paths, beyond_paths: the range of those at which nonlinear paths may be followed.
     """
 
     scales: list[Numbers]
     for_stress: int
     cheap: int
+    for_paths: int = 0
+    beyond_paths: int = 1
 
     @classmethod
     def of(cls, mounted: Mounted, affordable: float) -> "Resolutions":
@@ -91,4 +95,9 @@ class Resolutions(NamedTuple):
         scales = [scale_of(mounted.problem.mesh, width) for width in widths]
         cheap = len([width for width in widths if unknowns(width) <= CHEAP[dim]])
         limited = bool(mounted.problem.stated.limited("max_stress"))
-        return cls(scales, max(widths.index(needed), limited * (cheap - 1)), cheap)
+        for_paths = int(widths[0] > thickness and cheap > 1 and len(widths) > 2)
+        beyond_paths = len(
+            [width for width in widths if unknowns(width) <= max(MOST_FOR_PATHS, most / RATIO**dim)]
+        )
+        for_stress = max(widths.index(needed), limited * (cheap - 1))
+        return cls(scales, for_stress, cheap, for_paths, min(max(2, beyond_paths), len(widths)))

@@ -1,5 +1,6 @@
 """A shape's stresses at its samples, with a mean in the place of each peak that no grid converges to."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ from parbuck.arrays import Block, Mask, Numbers
 from parbuck.geometry.probes import Probes
 from parbuck.grid.splines.solid import Located
 from parbuck.physics.cut.body import CutBody
-from parbuck.physics.cut.state import ShapeState
-from parbuck.physics.loads import distinct_loadings
 from parbuck.shape.conditions.samples import Samples
 
 FIRST_LOOK = 200  # samples of each kind; every further look takes four times as many
+
+Stress = Callable[[Located], Numbers]
+"""Gives von Mises at this rank's share of some points. It is collective."""
 
 
 class Peak(NamedTuple):
@@ -22,28 +24,47 @@ class Peak(NamedTuple):
     at: list[float]
 
 
-def stresses_of(state: ShapeState, samples: Samples | None, where: Located, case: str) -> Numbers:
-    """On rank 0, which has the samples: von Mises at each, in the user's units. Collective.
+class Sampled:
+    """A body and its `samples`, which rank 0 has. Creating it, and every method, is collective."""
 
-    Samples are looked at from the highest down, in the solids and outside them, until the highest that is
-    left has been looked at. Lower ones keep their own value.
-    """
-    body = state.body
-    columns = [state.distorting(own) for own in distinct_loadings(state.problem, case)]
-    values = np.max([body.gathered(where, body.von_mises(where, u)) for u in columns], axis=0)
-    seen, count = np.zeros(len(values), bool), FIRST_LOOK
-    while True:
-        chosen, probes = np.empty(0, int), Probes.joined([], len(body.scale))
-        if samples:
-            kinds = samples.in_solids, ~samples.in_solids
-            chosen = np.concatenate([_highest(values, kind, seen, count) for kind in kinds])
-        if not body.comm.bcast(len(chosen)):
-            return values * state.units.stress
-        seen[chosen], count = True, 4 * count
-        if samples:
-            replaced, probes = samples.means(chosen, max(body.elements.sizes))
-            chosen = chosen[replaced]
-        values[chosen] = _means(body, probes, columns)
+    def __init__(self, body: CutBody, samples: Samples | None):
+        self.body, self.samples, self._none = body, samples, Probes.joined([], len(body.scale))
+        self.where = body.located(samples.probes if samples else self._none)
+
+    def stresses(self, alternatives: Sequence[Stress]) -> Numbers:
+        """On rank 0, the highest of some stresses at each sample.
+
+        Samples are looked at from the highest down, in the solids and outside them, until the highest that is
+        left has been looked at. Lower ones keep their own value.
+        """
+        body, samples = self.body, self.samples
+        values = np.max([body.gathered(self.where, own(self.where)) for own in alternatives], axis=0)
+        seen, count = np.zeros(len(values), bool), FIRST_LOOK
+        while True:
+            chosen, probes = np.empty(0, int), self._none
+            if samples:
+                kinds = samples.in_solids, ~samples.in_solids
+                chosen = np.concatenate([_highest(values, kind, seen, count) for kind in kinds])
+            if not body.comm.bcast(len(chosen)):
+                return values
+            seen[chosen], count = True, 4 * count
+            if samples:
+                replaced, probes = samples.means(chosen, max(body.elements.sizes))
+                chosen = chosen[replaced]
+            where = body.located(probes)
+            values[chosen] = np.max(
+                [probes.weights @ body.gathered(where, own(where)) for own in alternatives], 0
+            )
+
+    def largest(self, alternatives: Sequence[Stress]) -> list[float]:
+        """Of those, outside the solids and within them; 0 where there are no samples."""
+        values, samples = self.stresses(alternatives), self.samples
+        kinds = [~samples.in_solids, samples.in_solids] if samples else []
+        return self.body.comm.bcast([float(values[own].max(initial=0)) for own in kinds])
+
+    def farthest(self, u: Block) -> float:
+        """The largest size of a single column."""
+        return self.body.space.grid.largest(np.linalg.norm(self.body.at(self.where, u)[..., 0], axis=1))
 
 
 def peak(stresses: Numbers, samples: Samples, in_solids: bool) -> Peak | None:
@@ -58,8 +79,3 @@ def peak(stresses: Numbers, samples: Samples, in_solids: bool) -> Peak | None:
 def _highest(values: Numbers, among: Mask, seen: Mask, count: int) -> np.ndarray:
     (higher,) = np.nonzero(among & ~seen & (values > values[among & seen].max(initial=0)))
     return higher[np.argsort(-values[higher])[:count]]
-
-
-def _means(body: CutBody, probes: Probes, columns: list[Block]) -> Numbers:
-    where = body.located(probes)
-    return np.max([probes.weights @ body.gathered(where, body.von_mises(where, u)) for u in columns], axis=0)
