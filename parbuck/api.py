@@ -135,7 +135,7 @@ def analyze(
     comm = _started(comm)
     if part:
         from parbuck.jobs.analyze_part import analyze_part
-        from parbuck.verify.collapse.check import Wanted
+        from parbuck.verify.shape.collapse.check import Wanted
 
         # The level only starts a search of cells, and should not depend on whether the file gives a radius.
         lay_out = partial(_layout, with_radius(problem), comm, "PART")

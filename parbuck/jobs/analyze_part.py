@@ -28,12 +28,12 @@ from parbuck.problem import Problem
 from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.shape import Shape
 from parbuck.threads import one_thread
-from parbuck.verify.collapse.check import Wanted
 from parbuck.verify.final.out_of_plane import out_of_plane
 from parbuck.verify.final.rule_checks import about_mending, rule_shortfalls
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape, shape_of
+from parbuck.verify.shape.collapse.check import Wanted
 
 
 def analyze_part(

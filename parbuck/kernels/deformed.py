@@ -1,8 +1,8 @@
 """Pieces of splines in large displacements, with small strains that may be plastic.
 
 The stress-free shape is the perfect one, moved by a *flaw*. From there, a displacement with the gradient H
-has Green's strain E = (H + H' + H'H) / 2. The law takes E - E E / 2, which is Biot's strain to second order.
-With E itself, a bar that flows in tension would carry ever more.
+has Green's strain E = (H + H' + H'H) / 2, which an elastic law takes. A plastic one takes E - E E / 2: Biot's
+strain to second order. With E itself, a bar that flows in tension would carry ever more.
 
 Splines cannot flow without changing their volume somewhere, so a pressure at each point would lock them. A
 piece therefore has one that is linear, which keeps elastic bending exact. Its slope yields too, once it

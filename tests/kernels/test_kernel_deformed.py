@@ -60,7 +60,9 @@ class Piece:
         )
         F, volumes, dim = moved @ np.linalg.inv(start), self.volumes * np.linalg.det(start), self.dim
         E = (F.swapaxes(1, 2) @ F - np.eye(dim)) / 2
-        strains = np.pad(E - E @ E / 2, [(0, 0), (0, 3 - dim), (0, 3 - dim)]) - HEAT * EXPANSION * np.eye(3)
+        strains = np.pad(
+            E - bool(self.past) * E @ E / 2, [(0, 0), (0, 3 - dim), (0, 3 - dim)]
+        ) - HEAT * EXPANSION * np.eye(3)
         bulk, shear = 1 / (3 - 6 * POISSON), 1 / (2 + 2 * POISSON)
 
         def flowing(size, modulus):

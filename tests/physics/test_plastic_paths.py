@@ -24,6 +24,8 @@ from team import on_team
 
 import parbuck
 from parbuck.linalg.direct.budget import ENTRIES, Use
+from parbuck.physics.nonlinear.equilibrium import Newton
+from parbuck.physics.nonlinear.solver import Unconverged
 
 KNOWN = {"beam": plastic_moment, "tube": thick_tube} | {
     f"column {own}": partial(column, own) for own in COLUMNS
@@ -100,7 +102,7 @@ def test_no_path_goes_on_to_large_strains():
     summary = checked(MPI.COMM_SELF, problem)
     assert (
         summary["nonlinear"]["cause"] is None
-        and 0.25 < summary["nonlinear"]["path"][-1]["plastic_strain"] < 0.45
+        and 0.2 < summary["nonlinear"]["path"][-1]["plastic_strain"] < 0.45
     )
     assert "no longer small" in summary["messages"][-1]
 
@@ -149,10 +151,13 @@ def test_max_stress_does_not_end_a_plastic_path():
     assert found["collapse_factor"] == approx(collapse, rel=0.02)
 
 
-@pytest.mark.parametrize("broken", ["equilibrium.MOST_ITERATIONS", "path.MOST_STEPS"])
-def test_a_solver_that_fails_in_the_flow_reports_no_collapse(monkeypatch, broken):
-    monkeypatch.setattr(f"parbuck.physics.nonlinear.{broken}", {"e": 1, "p": 7}[broken[0]])
-    monkeypatch.setattr("parbuck.physics.nonlinear.path.MOST_HALVINGS", 3)
+def test_a_solver_that_fails_in_the_flow_reports_no_collapse(monkeypatch):
+    def corrected(newton, last, *others, plain=Newton.corrected):
+        if last.flow.points.any():
+            raise Unconverged("it was told to fail")
+        return plain(newton, last, *others)
+
+    monkeypatch.setattr(Newton, "corrected", corrected)
     with pytest.raises(parbuck.SolverError, match="did NOT converge.*no collapse"):
         nonlinear(column(27.11)[0].updated(["buckling.imperfection=1"]))
 

@@ -13,7 +13,7 @@ from parbuck.shape.conditions.mounted import Mounted
 from parbuck.shape.conditions.samples import Samples
 from parbuck.shape.shape import Shape
 from parbuck.timers import Timers
-from parbuck.verify.collapse.paths import LoadPaths
+from parbuck.verify.shape.collapse.paths import LoadPaths
 from parbuck.verify.shape.stresses import Sampled
 
 LENGTH = 100.0

@@ -9,7 +9,7 @@ STEEL = {"young": YOUNG, "poisson": 0.3, "yield_strength": STRENGTH}
 COLUMNS = {13.56: (0.905, 0.940), 27.11: (0.670, 0.696), 40.67: (0.378, 0.384)}
 
 
-def bar(dim, length, load, width=1.0, **tables):
+def bar(dim, length, end, width=1.0, **tables):
     """One deep, on rollers at x = 0, with a load on its other end."""
     middle = [0, 0.5, width / 2][:dim]
     supports = [
@@ -18,7 +18,7 @@ def bar(dim, length, load, width=1.0, **tables):
     ]
     size, given = (
         [length, 1, width][:dim],
-        {"material": STEEL, "support": supports, "load": [{"x": length} | load]},
+        {"material": STEEL, "support": supports, "load": [{"x": length} | end]},
     )
     return problem_of(size, [round(4 * own) for own in size], **given | tables)
 

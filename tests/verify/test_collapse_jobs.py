@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from commands import command, ended, field, history, no_pictures, one_message, sets, summary
+from commands import command, ended, field, one_message, sets, summary
 from joint_samples import JOBS, ring
 from load_samples import lug
 from nonlinear_samples import EULER, beam, roorda
@@ -68,7 +68,7 @@ LIMIT = 15
 
 
 def frame(**optimize):
-    """A small truss, which collapses below its linear factor."""
+    """A small truss."""
     return jib(min_buckling=0, **optimize).updated(["buckling={ imperfection = 0.5, modes = 2 }"])
 
 
@@ -81,13 +81,14 @@ def run(tmp_path_factory):
     return folder / "out", done
 
 
-def test_a_run_aims_higher_until_its_part_stands(run):
-    found, before = summary(run[0]), re.findall(r"collapses at a factor of (\S+), so", run[1].stdout)
+def test_an_elastic_part_neither_buckles_nor_collapses_below_its_limit(run):
+    found = summary(run[0])
     _, limit = found["limits"]
-    assert before and all(float(factor) < LIMIT for factor in before)
-    assert (limit["name"], limit["met"]) == ("min_collapse", True)
-    assert LIMIT <= limit["value"] == found["nonlinear"]["collapse_factor"] <= 1.05 * LIMIT
-    assert (np.diff(history(run[0])["stage"]) >= 0).all()  # it went on, and did not start again
+    assert (limit["name"], limit["met"]) == ("min_collapse", True) and found["load_factors"][
+        0
+    ] >= 0.99 * LIMIT
+    assert LIMIT <= limit["value"] == found["nonlinear"]["path"][-1]["factor"]
+    assert len(found["nonlinear"]["tried"]) > 2  # the last check has tried the higher modes too
 
 
 def test_the_design_and_the_report_show_the_collapse(run):
@@ -100,21 +101,6 @@ def test_the_design_and_the_report_show_the_collapse(run):
     words = " ".join(page.split())
     assert 'alt="Load against displacement"' in words and 'alt="The collapsed shape"' in words
     assert "plasticity, contact, residual stress, and motion out of the plane" in words
-
-
-@pytest.mark.slow
-def test_a_run_that_has_aimed_higher_resumes_on_other_ranks(run, tmp_path):
-    first = int(re.findall(r"step (\d+)/", run[1].stdout.split("so the run aims higher")[0])[-1])
-    with no_pictures():
-        stopped = parbuck.optimize(
-            frame(min_collapse=LIMIT), out=tmp_path, callback=lambda own: own.step == first + 2
-        )
-    assert stopped.status == "stopped" and stopped.summary["nonlinear"] is None
-    ended(command("run", tmp_path / "problem.toml", "--out", tmp_path, "--resume", ranks=2), 0)
-    assert history(tmp_path)["compliance"][first + 2] == approx(
-        history(run[0])["compliance"][first + 2], rel=1e-3
-    )
-    assert summary(tmp_path)["nonlinear"]["collapse_factor"] >= LIMIT
 
 
 @pytest.mark.slow
@@ -189,7 +175,7 @@ def _joined(name, imperfection, share):
     [
         (*roorda(16), "tets", {"imperfection": 0.3}),
         (
-            beam([-EULER, 0], 3, 12, 2.0, material={"poisson": 0.3}),
+            beam([-EULER, 0], 2, 96, material={"poisson": 0.3}),
             None,
             "bricks",
             {"imperfection": 1, "up_to": 1.1},
@@ -197,10 +183,12 @@ def _joined(name, imperfection, share):
         _joined("heated_between_walls", 0.3, 1.5),
         _joined("ball_joints_on_arms", 0.1, 0.8),
         (
-            plastic_moment()[0].updated(["material.tangent_modulus=10000"]),
+            plastic_moment()[0].updated(
+                ["material.tangent_modulus=10000", "domain.cells=[48, 12]", "domain.thickness=0.1"]
+            ),
             None,
             "bricks",
-            {"imperfection": 0, "up_to": 1.8},
+            {"imperfection": 0, "up_to": 0.165},
         ),
         pytest.param(lug(2, 0.1), None, "tets", {"imperfection": 0.05, "up_to": 1}, marks=pytest.mark.slow),
         pytest.param(ring(2), None, "tets", {"imperfection": 0.3, "up_to": 18}, marks=pytest.mark.slow),

@@ -110,7 +110,7 @@ def test_a_run_lands_just_above_min_collapse(run):
 
 def test_its_design_and_its_report_show_where_it_yields(run):
     strains, page = field(run, "CellData/plastic_strain"), (run / "report.html").read_text()
-    assert 0.1 < np.count_nonzero(strains) / field(run, "CellData/density").sum() and not strains[-1].any()
+    assert np.count_nonzero(strains) / field(run, "CellData/density").sum() > 0.1 and not strains[-1].any()
     assert 'alt="The yielded zones"' in page and "First yield" in page and "stays elastic" not in page
 
 

@@ -22,8 +22,8 @@ from parbuck.shape.stored import Stored
 from parbuck.storage.design_file import DesignFile, write_design
 from parbuck.storage.fields import Piece
 from parbuck.storage.relay import distribute
-from parbuck.verify.collapse.check import Collapse
 from parbuck.verify.modes.findings import Mode
+from parbuck.verify.shape.collapse.check import Collapse
 from parbuck.verify.shape.fields import Fields, numbered
 
 Source: TypeAlias = str | os.PathLike[str] | np.ndarray

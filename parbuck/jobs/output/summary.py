@@ -17,11 +17,11 @@ from parbuck import __version__
 from parbuck.kernels.library import instruction_set
 from parbuck.records import optional, plain
 from parbuck.timers import Timers
-from parbuck.verify.collapse.check import Nonlinear
 from parbuck.verify.final.conclusion import Conclusion, Verification
 from parbuck.verify.final.reinforce import Reinforcement
 from parbuck.verify.modes.figures import DesignFigures, ModeFigures
 from parbuck.verify.results import Results
+from parbuck.verify.shape.collapse.check import Nonlinear
 from parbuck.verify.verdict import Check
 
 FORMAT_VERSION = 9

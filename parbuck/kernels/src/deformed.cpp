@@ -103,6 +103,7 @@ template <int D, int N> class Piece {
   const Material& material;
   const Given& given;
   const Found& found;
+  const double biot = given.past != nullptr;
   T basis[N];
   std::vector<Point> points;
   std::vector<R> slopes, pulls;  // D for each point
@@ -156,10 +157,10 @@ template <int D, int N> class Piece {
       UNROLL for (int m = 0; m < D * D; m++) turned[m / D].add(cofactors.at[m / D][m % D] / det, own[m % D]);
       std::copy_n(turned, D, own);
       const T H = gradient(u, own), step = gradient(change, own), lag = step.t() * step;
-      const T E = H.symmetric().plus(0.5, H.t() * H).plus(-0.5, lag), strain = E.plus(-0.5, E * E);
+      const T E = H.symmetric().plus(0.5, H.t() * H).plus(-0.5, lag), strain = E.plus(-biot / 2, E * E);
       p.F = T::one().plus(1, H);
       for (int k = 0; k < N; k++) {
-        p.ways[k] = basis[k].plus(-1, (basis[k] * E).symmetric());
+        p.ways[k] = basis[k].plus(-biot, (basis[k] * E).symmetric());
         p.strain[k] = basis[k].dot(strain) - (k == 0) * given.heat * swelling, p.lag[k] = p.ways[k].dot(lag) / 2;
       }
     }
@@ -222,7 +223,7 @@ template <int D, int N> class Piece {
     }
     for (int k = 0; k < N; k++) {
       const double share = given.stressed * own.stress[k];
-      normal = normal.plus(own.normal[k], B[k]), plain = plain.plus(share, basis[k]), S = S.plus(share, p.ways[k]);
+      normal = normal.plus(own.normal[k], B[k]), plain = plain.plus(biot * share, basis[k]), S = S.plus(share, p.ways[k]);
     }
     const T &F = p.F, pushed = F * plain, spatial = pushed * F.t(), stretch = F * F.t();
     UNROLL for (int i = 0; i < D; i++) UNROLL for (int k = i; k < D; k++)

@@ -22,13 +22,13 @@ from parbuck.responses.surface.stress import SurfaceStress, corrections
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
 from parbuck.shape.shape import Shape
-from parbuck.verify.collapse.check import Collapse, Wanted
 from parbuck.verify.final.conclusion import Conclusion
 from parbuck.verify.final.part_check import concluded, stated_checks
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape
+from parbuck.verify.shape.collapse.check import Collapse, Wanted
 from parbuck.verify.shape.resolutions import scale_of
 from parbuck.verify.verdict import SLACK, Check, bounds_by_case
 

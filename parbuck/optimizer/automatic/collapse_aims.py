@@ -8,8 +8,7 @@ from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.response import Limit
 from parbuck.responses.stress import Stress
-from parbuck.verify.collapse.check import Collapse
-from parbuck.verify.final.part_check import stated_bound
+from parbuck.verify.shape.collapse.check import Collapse
 
 
 def first_aim(limit: Limit, problem: Problem) -> Limit:
@@ -30,12 +29,20 @@ def first_aim(limit: Limit, problem: Problem) -> Limit:
     return limit
 
 
+def _loosest(aim: Limit, problem: Problem) -> Limit:
+    """It keeps the user's own limits, and no part buckles below `min_collapse`. The bound is 0 for none."""
+    if isinstance(aim.response, LoadFactors):
+        return aim._replace(bound=problem.buckling_limit(aim.response.case))
+    assert isinstance(aim.response, Stress)
+    return first_aim(aim._replace(bound=problem.stated.stress_limit(aim.response.case)), problem)
+
+
 def stands_in(aim: Limit, problem: Problem) -> bool:
-    """Whether it is there for `min_collapse`, and not for a limit of the user's own."""
+    """Whether it is there for `min_collapse` alone, and may be loosened."""
     if not (problem.stated.min_collapse and isinstance(aim.response, LoadFactors | Stress)):
         return False
-    own = stated_bound(aim.response, problem)
-    return not own or aim._replace(bound=own).excess(aim.bound) < -COLLAPSE_BAND / 2
+    loosest = _loosest(aim, problem)
+    return not loosest.bound or loosest.excess(aim.bound) < -COLLAPSE_BAND / 2
 
 
 def next_aim(aim: Limit, value: float, collapse: Collapse | None, problem: Problem, margin: float) -> Limit:
@@ -58,5 +65,5 @@ def next_aim(aim: Limit, value: float, collapse: Collapse | None, problem: Probl
     # An aim that has slack would not bind the steps unless it starts from the part's value.
     is_near = used > 0.5 or not (yields or worst.cause == "stress")
     aim = aim.looser((used if used > 1 or (ratio > 1 and is_near and used > 0) else 1.0) / ratio)
-    own = aim._replace(bound=stated_bound(response, problem)).looser(1 - margin)
+    own = _loosest(aim, problem).looser(1 - margin)
     return own if own.bound and own.excess(aim.bound) > 0 else aim

@@ -87,7 +87,8 @@ class Deformable:
             for _ in range(2):  # the gradient from the imperfect shape, which is only a little turned
                 H, d = H - np.einsum("ijn,jkn->ikn", H, d), -np.einsum("ijn,jkn->ikn", d, d)
             E = (H + H.swapaxes(0, 1) + np.einsum("kin,kjn->ijn", H, H)) / 2
-            strains = np.tensordot(law.basis[:, :dim, :dim], E - np.einsum("ijn,jkn->ikn", E, E) / 2)
+            E -= np.einsum("ijn,jkn->ikn", E, E) / 2 if self.virgin else 0.0
+            strains = np.tensordot(law.basis[:, :dim, :dim], E)
             strains[0] -= heat * law.swelling * expansions[some]
             squares.append(law.mises * law.moduli**2 @ strains**2)
         return moduli / strengths * np.sqrt(np.concatenate(squares))

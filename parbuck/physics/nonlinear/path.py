@@ -28,7 +28,7 @@ FLAT, IMMINENT = 0.01, 0.1
 # A step towards a singular tangent that softens the path by less is one towards a bifurcation. A perfect
 # shape is judged from so many times the accuracy away, since its facets would lead it round the corner.
 STEADY, NEAR = 1.1, 40
-MOST_STRAIN = 0.25  # plastic: no path goes on beyond that
+MOST_STRAIN = 0.2  # plastic: no path goes on beyond that
 
 Cause = Literal["limit point", "bifurcation", "plateau", "stress"]
 
@@ -119,6 +119,8 @@ class Follower:
                 stretch = math.inf
             else:
                 self._visit(new := new._replace(factor=up_to) if landing else new)
+                if self._deformable.plastic_strain(new.flow) > MOST_STRAIN:
+                    return End(new)
                 if new_used >= 1 - tolerance or is_flat:
                     return End(new, "plateau" if is_flat else "stress")
                 eigenvalues = last.eigenvalue or 0.0, new.eigenvalue or 0.0
@@ -126,7 +128,7 @@ class Follower:
                 branches = (branches and self._is_perfect) or (ahead < NEAR and new.give < STEADY * last.give)
                 if branches and ahead <= 1:
                     return End(new, "bifurcation")
-                if landing or self._deformable.plastic_strain(new.flow) > MOST_STRAIN:
+                if landing:
                     return End(new)
                 to_singular = max(_to_zero(*eigenvalues, length), SHORTEST * length)
                 to_stress = _to_zero(1 - used, 1 - new_used, length)

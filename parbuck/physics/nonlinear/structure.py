@@ -91,10 +91,10 @@ class Structure:
                 "the imperfection is so large that it turns the part inside out; give a smaller one"
             )
         forces, heated = map(space.summed, own.forces)
-        residual: Block = level.multiplied * self._dead[0] + level.constant * self._dead[1]
+        residual = np.tensordot(level, self._dead, 1)
         energy = max(energy, space.dots(residual, u)[0] / 2)
         residual -= forces
-        loads = rise.multiplied * self._dead[0] + rise.constant * self._dead[1] - self.heat(rise) * heated
+        loads = np.tensordot(rise, self._dead, 1) - self.heat(rise) * heated
         seams, springs = self._seams
         seams.add_to(residual, -springs.times(seams.read(u), total))
         forms = [self._seams, *self._add_fittings(u, change, level, rise, stressed, residual, loads)]

@@ -5,11 +5,11 @@ from dataclasses import replace
 from parbuck.errors import Unfit
 from parbuck.problem import Problem
 from parbuck.responses.response import Sense
-from parbuck.verify.collapse.check import Collapse, Wanted
 from parbuck.verify.final.conclusion import Conclusion, part_of
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape, shape_of
+from parbuck.verify.shape.collapse.check import Collapse, Wanted
 from parbuck.verify.verdict import SLACK, Check
 
 

@@ -11,7 +11,6 @@ from parbuck.responses.compliance import Compliance
 from parbuck.responses.response import Limit
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
-from parbuck.verify.collapse.check import Collapse
 from parbuck.verify.final.out_of_plane import OutOfPlane
 from parbuck.verify.final.reinforce import Reinforcement, Reinforcer
 from parbuck.verify.final.rule_checks import rule_checks
@@ -20,6 +19,7 @@ from parbuck.verify.modes.findings import Findings
 from parbuck.verify.modes.verifier import Verifier, falls_apart
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.check import ShapeCheck
+from parbuck.verify.shape.collapse.check import Collapse
 from parbuck.verify.verdict import (
     SLACK,
     Check,

@@ -34,12 +34,12 @@ def stated_checks(limits: Sequence[Limit], checks: Sequence[Check], problem: Pro
     for check in checks:
         if not ((limit := cases.get(check.name)) and isinstance(limit.response, LoadFactors | Stress)):
             found.append(check)
-        elif bound := stated_bound(limit.response, problem):
+        elif bound := _stated_bound(limit.response, problem):
             found.append(Check.of(limit._replace(bound=bound), check.value, check.hidden))
     return found
 
 
-def stated_bound(response: LoadFactors | Stress, problem: Problem) -> float:
+def _stated_bound(response: LoadFactors | Stress, problem: Problem) -> float:
     """0 for none."""
     stated = problem.stated
     return (stated.stress_limit if isinstance(response, Stress) else stated.buckling_limit)(response.case)

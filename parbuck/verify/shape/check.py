@@ -27,12 +27,12 @@ from parbuck.shape.conditions.warnings import about_supports
 from parbuck.shape.shape import Shape
 from parbuck.shape.smoothing.design import smooth_shape
 from parbuck.timers import Timers
-from parbuck.verify.collapse.check import Collapse, Wanted, collapse_of
 from parbuck.verify.frequencies import about_frequencies
 from parbuck.verify.modes.figures import DesignFigures, FineFigures, design_figures, fine_figures
 from parbuck.verify.modes.findings import Findings
 from parbuck.verify.results import Results, resultants
 from parbuck.verify.shape.analysis import Analysis, Request, analysed
+from parbuck.verify.shape.collapse.check import Collapse, Wanted, collapse_of
 from parbuck.verify.shape.fields import Fields, OnGrid, counted_stresses, fields_of
 from parbuck.verify.shape.governing import about_stiffness, about_strength, side_by_side
 from parbuck.verify.shape.joints import open_joints

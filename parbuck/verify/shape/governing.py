@@ -2,8 +2,8 @@
 
 import math
 
-from parbuck.verify.collapse.check import Collapse
 from parbuck.verify.shape.analysis import Analysis
+from parbuck.verify.shape.collapse.check import Collapse
 from parbuck.verify.verdict import SLACK
 from parbuck.verify.warnings import bearing_factor, yielding
 

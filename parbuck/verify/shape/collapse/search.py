@@ -13,9 +13,9 @@ from parbuck.physics.cut.body import CutBody
 from parbuck.physics.cut.state import ShapeState
 from parbuck.physics.loads import Loading, loadings
 from parbuck.physics.nonlinear.path import ACCURACY, Cause
-from parbuck.verify.collapse.imperfections import Shapes, Sum, close_modes, extensions, singles
-from parbuck.verify.collapse.paths import LoadPaths, Path
 from parbuck.verify.shape.analysis import LEFT, ROUGH, SHARED, Analysis
+from parbuck.verify.shape.collapse.imperfections import Shapes, Sum, close_modes, extensions, singles
+from parbuck.verify.shape.collapse.paths import LoadPaths, Path
 from parbuck.verify.shape.stresses import Sampled
 
 # A path goes no further than so many times the worst collapse so far: that of its loading; and that of all,

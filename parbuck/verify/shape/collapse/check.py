@@ -15,10 +15,10 @@ from parbuck.physics.cut.detached import Detached
 from parbuck.physics.nonlinear.path import MOST_STRAIN, Cause
 from parbuck.problem import Problem
 from parbuck.shape.conditions.whole import whole_mounted
-from parbuck.verify.collapse.imperfections import Shapes, Sum, imperfection_length
-from parbuck.verify.collapse.paths import Path, Point
-from parbuck.verify.collapse.search import BEYOND_WORST, Attempt, Followed, Search
 from parbuck.verify.shape.analysis import Analysis, analysed
+from parbuck.verify.shape.collapse.imperfections import Shapes, Sum, imperfection_length
+from parbuck.verify.shape.collapse.paths import Path, Point
+from parbuck.verify.shape.collapse.search import BEYOND_WORST, Attempt, Followed, Search
 from parbuck.verify.shape.fields import OnGrid
 from parbuck.verify.warnings import YIELDING
 
