@@ -210,7 +210,9 @@ class Problem(Table):
 
     @property
     def limits_stress(self) -> bool:
-        return any(map(self.stress_limit, self.cases))
+        return bool(
+            self.stated.limited("max_stress") or (self.material.yield_strength and self.stated.min_collapse)
+        )
 
     def loads_of(self, case: str, constant: bool | None = None) -> list[Load]:
         """A case's loads: all of them, or only those that are constant, or only those that are not."""

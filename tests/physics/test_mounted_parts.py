@@ -110,7 +110,7 @@ def strip(constant):
 def test_out_of_the_plane(constant, factor):
     found = parbuck.analyze(strip(constant), part=True).summary
     assert found["out_of_plane_factor"] == approx(factor, rel=0.04)
-    assert f"Make it {0.12 if factor else 0.14} thick" in found["warnings"][0]
+    assert f"Make it {0.12 if factor else 0.14} thick" in " ".join(found["warnings"])
 
 
 def overloaded(comm, problem):

@@ -131,7 +131,8 @@ def test_a_thickness_of_one_counts_unless_format_1_wrote_it(data):
 
 
 @pytest.mark.parametrize(("length", "warned"), [(4, True), (40, False)])
-def test_a_stress_near_the_modulus_is_named(length, warned):
+def test_a_stress_near_the_modulus_is_named_if_the_factor_is_the_objective(length, warned):
     problem = constructed.problem((length, 4), {"x": 0, "fix": "xy"}, {"x": length, "force": [-1, 0]})
+    problem = problem.updated(["optimize.maximize=buckling"])
     warnings = parbuck.analyze(problem, part=True, modes=8).summary["warnings"]
     assert any("would yield" in warning for warning in warnings) == warned
