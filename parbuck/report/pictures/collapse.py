@@ -24,7 +24,7 @@ def path_svg(nonlinear: Mapping[str, Any], limit: float | None) -> bytes:
     axes = figure.add_subplot()
     moved, factors = ([point[key] for point in nonlinear["path"]] for key in ("max_displacement", "factor"))
     axes.plot(moved, factors, marker=".", color="C0", label="the worst path")
-    if (linear := nonlinear["linear_factor"]) is not None and linear <= 3 * nonlinear["up_to"]:
+    if (linear := nonlinear["linear_factor"]) is not None and linear <= 3 * factors[-1]:
         axes.axhline(linear, color="#5c6875", linestyle=":", label=f"linear factor, {linear:.4g}")
     if (first := nonlinear.get("first_yield")) is not None:
         axes.axhline(first, color="#e08a00", linestyle="-.", linewidth=1, label=f"first yield, {first:.4g}")
@@ -50,7 +50,8 @@ def collapse_pngs(design: DesignFile) -> dict[str, bytes]:
         if u.any():
             pictures[name] = painter.png(u, painter.sizes(u), linear_colours)
     if (strains := painter.cells("plastic_strain")).any():
-        pictures["yielded"] = painter.png(None, np.log1p(strains / FAINT), _yield_colours)
+        elastic = 1e-6 * (painter.cells("von_mises") > 0)  # a cell of 0 would take its neighbour's value
+        pictures["yielded"] = painter.png(None, np.log1p(strains / FAINT) + elastic, _yield_colours)
     return pictures
 
 
