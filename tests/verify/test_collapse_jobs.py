@@ -202,6 +202,9 @@ def test_calculix_follows_the_same_path(tmp_path, problem, design, mesh, options
     result = parbuck.analyze(problem, file, nonlinear=True, modes=1, **options)
     compared = in_calculix(problem, file, result, tmp_path, mesh)
     end = result.summary["nonlinear"]["path"][-1]["factor"]
-    steep = compared.factors <= 0.98 * end  # at a limit point, the load does not settle the displacement
-    assert steep.sum() >= 5 and compared.ours[steep] == approx(compared.theirs[steep], rel=0.02)
-    assert compared.last == approx(end, rel=0.01)
+    # At a limit point, the load does not settle the displacement. Within 2 % of the frame's, the slight
+    # difference between splines and tetrahedra already counts thirtyfold.
+    steep = compared.factors <= (0.995 if design is None else 0.98) * end
+    assert steep.sum() >= 6 and compared.ours[steep] == approx(compared.theirs[steep], rel=0.02)
+    flows = problem.material.yield_strength and result.summary["nonlinear"]["cause"]
+    assert compared.last == approx(end, rel=0.01 if flows else 0.005)

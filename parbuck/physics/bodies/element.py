@@ -142,10 +142,6 @@ class Element:
             3**dim, -1, corners, dim
         )
 
-    def gauss_gradients(self) -> np.ndarray:
-        """(Gauss point, axis, function), with the incompatible modes."""
-        return np.array([self._all_gradients(point) for point in self._points])
-
     def _all_gradients(self, point: np.ndarray) -> np.ndarray:
         """(axis, function) of the corners' functions, and then of the modes 1 - xi^2, one for each axis."""
         return np.hstack([self._gradients(point), np.diag(-4 * point / self._spacing)])
