@@ -84,6 +84,12 @@ def buckling_limits(problem: Problem, finder: ModeFinder, bound: float | None = 
     ]
 
 
+def _stress_limit(case: str, problem: Problem) -> Limit:
+    bound = problem.stress_limit(case)
+    key = "max_stress" if problem.stated.stress_limit(case) else "stress for min_collapse"
+    return Limit(_named(key, case, problem), Stress(case, bound), bound, Sense.MAX)
+
+
 def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -> Goal:
     """The paper's problems (11) and (19), and their kin, with the caller's `own` limits.
 
@@ -110,10 +116,7 @@ def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -
         Limit("max_volume", volume, stated.max_volume or 0.0, Sense.MAX),
         Limit("max_mass", Mass(), stated.max_mass or 0.0, Sense.MAX),
         Limit("max_compliance", compliance, min(filter(None, compliances), default=0.0), Sense.MAX),
-        *(
-            Limit(_named("max_stress", case, problem), Stress(case, bound), bound, Sense.MAX)
-            for case, bound in zip(problem.cases, map(problem.stress_limit, problem.cases), strict=True)
-        ),
+        *(_stress_limit(case, problem) for case in problem.cases),
         *(
             Limit(f"deflection {table + 1}", Deflection(table), region.max, Sense.MAX)
             for table, region in enumerate(problem.deflection)

@@ -10,9 +10,9 @@ import numpy as np
 
 from parbuck.arrays import Field, Numbers
 from parbuck.design.surface.surfaces import Surfaces
+from parbuck.optimizer.automatic import collapse_aims
 from parbuck.optimizer.automatic.analysis import Seen
-from parbuck.optimizer.automatic.collapse_aims import first_aim, next_aim, stands_in
-from parbuck.optimizer.automatic.tuning import COLLAPSE_BAND, MARGIN, PRICE
+from parbuck.optimizer.automatic.tuning import MARGIN, PRICE
 from parbuck.optimizer.strategy import Saved
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.responses.goal import Goal
@@ -28,7 +28,7 @@ from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape
-from parbuck.verify.shape.collapse.check import Collapse, Wanted
+from parbuck.verify.shape.collapse.check import Wanted
 from parbuck.verify.shape.resolutions import scale_of
 from parbuck.verify.verdict import SLACK, Check, bounds_by_case
 
@@ -59,11 +59,6 @@ class Trial(NamedTuple):
     check: ShapeCheck | None = None
 
 
-def _short(collapse: Collapse, limit: float) -> float:
-    """Its excess. No gradient lands a collapse on its limit, so the margin is no excuse here."""
-    return 1 + MARGIN - collapse.reached / limit
-
-
 def _margin(limit: Limit) -> float:
     return MARGIN * (
         1 / 3 if isinstance(limit.response, Volume) else 4 if isinstance(limit.response, Stress) else 1
@@ -89,7 +84,8 @@ class Checks:
             own.case: np.inf if own in goal.objective.responses else bounds_by_case(goal.limits)[own.case]
             for own in goal.load_factors
         }
-        self.aims = [first_aim(own, self._problem).looser(1 - _margin(own)) for own in goal.limits] + guards
+        first_aims = (collapse_aims.first_aim(own, self._problem) for own in goal.limits)
+        self.aims = [own.looser(1 - _margin(own)) for own in first_aims] + guards
         self.responses = replace(goal, limits=self.aims).responses
         self._stresses = {
             own: np.ones(self._model.grid.shape) for own in goal.responses if isinstance(own, Stress)
@@ -154,53 +150,25 @@ class Checks:
             limit.name: (aim.looser(1 / (1 - _margin(aim)))).excess(check.stresses[limit.response.case])
             for limit, aim in zip(self._goal.limits, self.aims, strict=False)
             if isinstance(limit.response, Stress)
-            and not (self._problem.material.yield_strength and stands_in(aim, self._problem))
+            and not (self._problem.material.yield_strength and collapse_aims.stands_in(aim, self._problem))
         }
 
     def learn_collapse(self, level: Field, seen: Seen, values: Mapping[Response, Values]) -> None:
         """From the lowest modes alone, at the steps' own resolution, while the moves are still long."""
-        wanted = Wanted(limit=self._problem.stated.min_collapse or 0.0, thorough=(0.0, -1.0))
+        wanted = Wanted(limit=self._problem.stated.min_collapse or 0.0, thorough=False)
         self._aim(self.shape_check(level, seen.shape.statics.body.scale, nonlinear=wanted), values)
 
     def _aim(self, check: ShapeCheck, values: Mapping[Response, Values]) -> None:
-        """Where the part yields, its stress counts as the steps see it. The check's peak is a mere spot."""
-        problem, collapse = self._problem, check.collapse
-        if collapse and collapse.reached < (problem.stated.min_collapse or 0.0):
-            log.info("It collapses at a factor of %.4g, so the run aims higher", collapse.reached)
-        for index, aim in enumerate(self.aims[: len(self._goal.limits)]):
-            value = check.value(aim.response)
-            if (
-                value is None
-                or not check.verified
-                or problem.material.yield_strength
-                and isinstance(aim.response, Stress)
-            ):
-                value = values[aim.response].worst(aim.sense)
-            self.aims[index] = next_aim(aim, value, collapse, problem, _margin(aim))
-
-    def _nonlinear(self, values: Mapping[Response, Values]) -> Wanted | None:
-        """A check may spare the higher modes if the run has to go on whatever they show."""
-        if not (limit := self._problem.stated.min_collapse):
-            return None
-        binds = any(
-            stands_in(own, self._problem) and own.excess(values[own.response].worst(own.sense)) > -2 * SLACK
-            for own in self.aims
-        )
-        most = (1 + 2 * COLLAPSE_BAND) * limit if binds else np.inf
-        return Wanted(limit=limit, thorough=None if self._is_thorough else ((1 - SLACK) * limit, most))
+        own = self.aims[: len(self._goal.limits)]
+        self.aims[: len(own)] = collapse_aims.next_aims(own, check, values, self._problem, _margin)
 
     def excesses(self, trial: Trial) -> dict[str, float]:
-        """By name. A limit that stands for `min_collapse` has what that spares beyond its band."""
-        problem, found = self._problem, {own.name: own.excess for own in trial.verdicts}
-        if not (trial.check and (collapse := trial.check.collapse) and problem.stated.min_collapse):
-            return found
-        found["min_collapse"] = excess = _short(collapse, problem.stated.min_collapse)
-        is_known = collapse.figures and (collapse.figures.cause or problem.material.yield_strength)
-        beyond = min(0.0, excess + COLLAPSE_BAND - 2 * SLACK) if is_known else 0.0
-        standing = [
-            own.name for own in self.aims if stands_in(own, problem) and found.get(own.name, 0.0) <= 0
-        ]
-        return found | dict.fromkeys(standing, beyond)
+        """By name."""
+        found, collapse = (
+            {own.name: own.excess for own in trial.verdicts},
+            trial.check and trial.check.collapse,
+        )
+        return collapse_aims.with_collapse(found, collapse, self.aims, self._problem) if collapse else found
 
     def _correct(self, seen: Seen, check: ShapeCheck) -> None:
         for own in self._stresses:
@@ -211,7 +179,8 @@ class Checks:
         goal, problem = self._goal, self._problem
         log.info("Checking the smooth part")
         scale = None if problem.stated.verify else seen.shape.statics.body.scale
-        check = self.shape_check(level, scale, nonlinear=self._nonlinear(values))
+        wanted = collapse_aims.wanted(self.aims, values, problem, self._is_thorough)
+        check = self.shape_check(level, scale, nonlinear=wanted)
         aimed = check.judge(goal.limits, lambda own: Check.of(own, values[own.response].worst(own.sense)))
         trial = Trial(
             seen.shape.step, Rank(0, 0, 0), level, 0.0, stated_checks(goal.limits, aimed, problem), check

@@ -3,12 +3,20 @@
 A collapse grows in proportion to both together, whatever share each has in it. So a check scales both.
 """
 
-from parbuck.optimizer.automatic.tuning import COLLAPSE_BAND, INTERACTION
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
+
+from parbuck.optimizer.automatic.tuning import COLLAPSE_BAND, INTERACTION, MARGIN
 from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
-from parbuck.responses.response import Limit
+from parbuck.responses.response import Limit, Response, Values
 from parbuck.responses.stress import Stress
-from parbuck.verify.shape.collapse.check import Collapse
+from parbuck.verify.shape.check import ShapeCheck
+from parbuck.verify.shape.collapse.check import Collapse, Wanted
+from parbuck.verify.verdict import SLACK
+
+log = logging.getLogger("parbuck")
 
 
 def first_aim(limit: Limit, problem: Problem) -> Limit:
@@ -43,6 +51,62 @@ def stands_in(aim: Limit, problem: Problem) -> bool:
         return False
     loosest = _loosest(aim, problem)
     return not loosest.bound or loosest.excess(aim.bound) < -COLLAPSE_BAND / 2
+
+
+def shown(limit: Limit, aim: Limit, problem: Problem) -> Limit:
+    """What a step's margin is taken from. A stress that the user does not limit has only its aim."""
+    if not isinstance(limit.response, Stress):
+        return limit
+    return limit._replace(bound=problem.stated.stress_limit(limit.response.case) or aim.bound)
+
+
+def wanted(
+    aims: Sequence[Limit], values: Mapping[Response, Values], problem: Problem, was_thorough: bool
+) -> Wanted | None:
+    """Until one has been thorough, a check spares the higher modes if the run goes on whatever they show."""
+    if not (limit := problem.stated.min_collapse):
+        return None
+    binds = any(
+        stands_in(own, problem) and own.excess(values[own.response].worst(own.sense)) > -2 * SLACK
+        for own in aims
+    )
+    most = (1 + 2 * COLLAPSE_BAND) * limit if binds else inf
+    return Wanted(limit=limit, thorough=was_thorough or ((1 - SLACK) * limit, most))
+
+
+def with_collapse(
+    excesses: dict[str, float], collapse: Collapse, aims: Sequence[Limit], problem: Problem
+) -> dict[str, float]:
+    """A check's, with that of `min_collapse`. A limit that stands for it has what it spares beyond its band.
+
+    No gradient lands a collapse on its limit, so the margin is no excuse here.
+    """
+    if not problem.stated.min_collapse:
+        return excesses
+    excess = 1 + MARGIN - collapse.reached / problem.stated.min_collapse
+    is_known = collapse.figures and (collapse.figures.cause or problem.material.yield_strength)
+    beyond = min(0.0, excess + COLLAPSE_BAND - 2 * SLACK) if is_known else 0.0
+    standing = [own.name for own in aims if stands_in(own, problem) and excesses.get(own.name, 0.0) <= 0]
+    return excesses | {"min_collapse": excess} | dict.fromkeys(standing, beyond)
+
+
+def next_aims(
+    aims: Sequence[Limit],
+    check: ShapeCheck,
+    values: Mapping[Response, Values],
+    problem: Problem,
+    margin: Callable[[Limit], float],
+) -> list[Limit]:
+    """Where the part yields, its stress counts as the steps see it. The check's peak is a mere spot."""
+    if check.collapse and check.collapse.reached < (problem.stated.min_collapse or 0.0):
+        log.info("It collapses at a factor of %.4g, so the run aims higher", check.collapse.reached)
+    found = []
+    for aim in aims:
+        value, yields = check.value(aim.response), problem.material.yield_strength
+        if value is None or not check.verified or (yields and isinstance(aim.response, Stress)):
+            value = values[aim.response].worst(aim.sense)
+        found.append(next_aim(aim, value, check.collapse, problem, margin(aim)))
+    return found
 
 
 def next_aim(aim: Limit, value: float, collapse: Collapse | None, problem: Problem, margin: float) -> Limit:

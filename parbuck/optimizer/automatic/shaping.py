@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from parbuck.design.surface.surfaces import Surfaces
 from parbuck.errors import SolverError, Unfit
 from parbuck.optimizer.automatic.analysis import Seen
 from parbuck.optimizer.automatic.checks import Checks
+from parbuck.optimizer.automatic.collapse_aims import shown
 from parbuck.optimizer.automatic.course import FINE, Course, Score
 from parbuck.optimizer.automatic.guards import is_hopeless
 from parbuck.optimizer.automatic.modes import dormant, next_count
@@ -184,7 +186,8 @@ class Shaping:
         course, shape = self.course, seen.shape
         course.scale, course.bodies = shape.statics.body.scale.tolist(), seen.bodies
         course.modes, course.factors = next_count(course.modes, seen.buckling), list(shape.load_factors)
-        course.excesses = {own.name: _excess(own, values) for own in self._goal.limits}
+        limits = map(partial(shown, problem=shape.problem), self._goal.limits, self.checks.aims)
+        course.excesses = {own.name: _excess(own, values) for own in limits}
         self._fallback, self._density = self.level, shape.density
 
     def _move(self, seen: Seen, values: Mapping[Response, Values], left: int) -> float:

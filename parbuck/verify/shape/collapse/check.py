@@ -31,13 +31,14 @@ class Wanted(NamedTuple):
     """A length and a factor, or None for their defaults. That of `up_to` lies beyond `limit`.
 
     Attributes:
-        thorough: the factors between which the lowest modes must make it collapse for others to be tried.
+        thorough: whether more than the lowest modes are tried; or the factors between which those must make
+            it collapse for that.
     """
 
     imperfection: float | None = None
     up_to: float | None = None
     limit: float = 0.0
-    thorough: tuple[float, float] | None = None
+    thorough: bool | tuple[float, float] = True
 
 
 @dataclass(frozen=True)
@@ -107,14 +108,12 @@ def _searched(comm: MPI.Comm, analysis: Analysis, wanted: Wanted, grid: OnGrid |
     up_to = wanted.up_to or max(up_to if up_to < math.inf else BEYOND_LINEAR, BEYOND_WORST * wanted.limit)
     search = Search(comm, analysis, Shapes(findings, length), up_to, analysis.request.heartbeat)
     try:
-        worst = search.worst(thorough := wanted.thorough is None)
-        if wanted.thorough and (thorough := wanted.thorough[0] <= worst.path.reached <= wanted.thorough[1]):
-            worst = search.worst(True)
+        worst = search.worst(thorough := wanted.thorough is True)
+        if isinstance(band := wanted.thorough, tuple) and band[0] <= worst.path.reached <= band[1]:
+            worst = search.worst(thorough := True)
     except Exception as error:
-        if struck_all(error) or isinstance(
-            error, Interrupted
-        ):  # otherwise the others are not here to join in
-            search.destroy()
+        if struck_all(error) or isinstance(error, Interrupted):
+            search.destroy()  # only then are the other ranks here to join in
         raise
     attempt, path, body, problem = worst.attempt, worst.path, worst.on.state.body, worst.on.state.problem
     linear, first_yield = search.linear_factor(worst.loading), min(search.first_yields.values())
