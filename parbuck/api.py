@@ -14,6 +14,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+from parbuck.cad import SOLID_ENDINGS
 from parbuck.errors import InputError
 from parbuck.problem import Problem
 from parbuck.problem.choices import about_choices, with_choices, with_radius
@@ -128,6 +129,8 @@ def analyze(
         )
     if part and levels:
         raise InputError("a part is checked on the fine grid alone, so it has no levels to compare")
+    if not part and isinstance(design, str | os.PathLike) and Path(design).suffix.lower() in SOLID_ENDINGS:
+        raise InputError(f"{design} holds a solid, and no cells; add --part to analyse that")
     overrides = {"level": levels[0] if levels else level, "modes": modes}
     problem = problem.updated(
         [f"buckling.{key}={value}" for key, value in overrides.items() if value is not None]

@@ -2,3 +2,5 @@
 
 An InputError from here is the rest of a sentence that starts with the file's name.
 """
+
+SOLID_ENDINGS = (".step", ".stp", ".stl", ".3mf", ".obj", ".ply")

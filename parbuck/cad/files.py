@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from parbuck.cad.formats.meshes import read_3mf, read_ply
 from parbuck.cad.formats.obj import read_obj
@@ -39,6 +40,8 @@ class SolidFile:
     bounds: tuple[tuple[float, ...], tuple[float, ...]]
     """The lowest and the highest corner, as the shortest decimals that the file's precision allows."""
     units: str | None
+    patches: np.ndarray | None
+    """If the file has CAD faces, a number for each of the shells' faces."""
 
     @property
     def faces(self) -> np.ndarray:
@@ -84,7 +87,7 @@ def _parse(raw: bytes, ending: str) -> SolidFile:
     return solid
 
 
-def _solid(triangles: np.ndarray, units: str | None) -> SolidFile:
+def _solid(triangles: np.ndarray, units: str | None, patches: np.ndarray | None) -> SolidFile:
     if not (np.abs(triangles) < 1e30).all():
         raise InputError("cannot be read: some of its coordinates are not finite numbers")
     vertices, faces = mend(triangles)
@@ -100,4 +103,7 @@ def _solid(triangles: np.ndarray, units: str | None) -> SolidFile:
         tuple(round(float(str(value)), digits) + 0.0 for value in corner.astype(triangles.dtype))
         for corner in (used.min(axis=0), used.max(axis=0))
     )
-    return SolidFile(shells, order, parent, is_cavity, is_consistent(shells.faces), faces, (low, high), units)
+    if patches is not None:
+        patches = patches[cKDTree(triangles.mean(axis=1)).query(vertices[shells.faces].mean(axis=1))[1]]
+    oriented = is_consistent(shells.faces)
+    return SolidFile(shells, order, parent, is_cavity, oriented, faces, (low, high), units, patches)

@@ -14,6 +14,7 @@ MAX_TRIANGLES = 5_000_000
 class Soup(NamedTuple):
     triangles: np.ndarray  # (triangle, corner, axis), in the file's precision
     units: str | None = None  # if the file states them
+    patches: np.ndarray | None = None  # if it has CAD faces: a number for each triangle
 
 
 def require_few(triangles: int) -> None:

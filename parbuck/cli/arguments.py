@@ -67,7 +67,12 @@ def parser() -> argparse.ArgumentParser:
 
     add = command("analyze", "find the buckling factors of a design").add_argument
     add("problem", type=Path, help="a problem file")
-    add("--design", type=Path, metavar="FILE", help="a design.vtkhdf or .npy (default: the full solid)")
+    add(
+        "--design",
+        type=Path,
+        metavar="FILE",
+        help="a design.vtkhdf or .npy; with --part, also a STEP or mesh file (default: the full solid)",
+    )
     add("--threshold", type=float, metavar="T", help="make the design black and white at this density")
     add("--level", type=_count, metavar="L", help="where the modes come from; 1 gives the true factors")
     add("--modes", type=_count, metavar="Q", help="how many factors to find")
@@ -85,9 +90,11 @@ def parser() -> argparse.ArgumentParser:
     add("--below", type=_positive, metavar="FACTOR", help="the factor to reach (default: min_buckling)")
     add("--overwrite", action="store_true", help="replace the run in DIR")
 
-    add = command("export", "write a design as a surface, an outline, a deck or a picture").add_argument
+    add = command(
+        "export", "write a design as a CAD solid, a surface, an outline, a deck or a picture"
+    ).add_argument
     add("design", type=Path, help="a design.vtkhdf or .npy")
-    add("out", type=Path, help="the file: .stl, .3mf, .obj, .dxf, .svg, .inp, .vti, .png or .npy")
+    add("out", type=Path, help="the file: .step, .stl, .3mf, .obj, .dxf, .svg, .inp, .vti, .png or .npy")
     add("--problem", type=Path, help="its problem file (default: the one stored in the design)")
     add("--mesh", choices=("bricks", "tets"), help="for .inp: the cells (default), or the smooth shape")
     add(
@@ -95,7 +102,11 @@ def parser() -> argparse.ArgumentParser:
         choices=("calculix", "abaqus"),
         help="for .inp: the solver to write for (default: calculix)",
     )
-    add("--unit", choices=("mm", "cm", "m", "in"), help="the problem's unit, for .3mf, .dxf and .svg")
+    add(
+        "--unit",
+        choices=("um", "mm", "cm", "m", "in", "ft"),
+        help="the problem's unit, for .step, .3mf, .dxf and .svg",
+    )
     nonlinear(add, "for .inp: the part in its worst imperfect shape, with nonlinear steps")
 
     add = command("report", "draw report.html again, for a finished or a running job", False).add_argument

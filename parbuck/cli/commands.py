@@ -165,11 +165,8 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
     if for_calculix:  # the deck must tell CalculiX roughly where the lowest factor lies
         petsc_options.start(arguments.petsc_options, comm)
         assert problem is not None
-        in_plane = on_first(
-            comm, partial(problem.updated, ["domain.braced=true"] * (problem.domain.dim == 2))
-        )
-        tets = arguments.mesh == "tets"
-        in_plane = in_plane.updated(["domain.element=incompatible"] * part)
+        changes = ["domain.braced=true"] * (problem.domain.dim == 2) + ["domain.element=incompatible"] * part
+        in_plane, tets = on_first(comm, partial(problem.updated, changes)), arguments.mesh == "tets"
         if nonlinear:
             options["nonlinear"], ending = _worst_path(arguments, comm, in_plane)
         else:

@@ -15,7 +15,7 @@ from parbuck.export.labels import unit_of
 from parbuck.export.vti import write_vti
 from parbuck.geometry.imposed import imposed
 from parbuck.problem import Problem, parse_problem
-from parbuck.problem.whole import whole_cells, whole_mesh
+from parbuck.problem.whole import whole_cells, whole_mesh, whole_of
 from parbuck.report.pictures.design import MOST_CELLS, draw_design, smooth_surface, thinned
 from parbuck.report.pictures.whole import whole_design
 from parbuck.storage import atomic
@@ -25,9 +25,10 @@ from parbuck.storage.inputs import require_no_input
 if TYPE_CHECKING:
     from parbuck.export.decks.nonlinear import DeckPath
 
-SURFACES, OUTLINES = (".stl", ".3mf", ".obj"), (".dxf", ".svg")
+STEP, OUTLINES = (".step", ".stp"), (".dxf", ".svg")
+SURFACES = (*STEP, ".stl", ".3mf", ".obj")
 FORMATS = (".npy", ".png", ".vti", *SURFACES, *OUTLINES, ".inp")
-WITH_UNITS = (".3mf", *OUTLINES)
+WITH_UNITS = (*STEP, ".3mf", *OUTLINES)
 
 
 def export(
@@ -49,7 +50,7 @@ def export(
         problem: Without it, the one stored in the design is used.
         factors: For ``.inp``: the lowest load factors of the design at threshold 0.5.
         mesh: For ``.inp``: "bricks", the default, or "tets".
-        unit: For the formats that state one: the problem's unit of length, by default its body's, or "mm".
+        unit: For the formats that state one: the problem's unit of length, by default that of `unit_of`.
         dialect: For ``.inp``: "calculix", the default, or "abaqus".
         nonlinear: For ``.inp``: a path whose shape and steps the deck is to have.
     """
@@ -83,10 +84,15 @@ def export(
         if problem:
             shape = replace(shape, closed=whole_solid(shape.closed, problem.mesh))
         frame = Frame.of_mesh(mesh_of_all) if mesh_of_all else Frame.of(design.origin, spacing)
-        title = problem.title if problem else None
-        warnings += shape.warnings + write_shape(
-            out, shape.closed, frame, title or "", unit or unit_of(usable)
-        )
+        title, unit = (problem and problem.title) or "", unit or unit_of(problem, bool(usable))
+        warnings += shape.warnings
+        if ending in STEP:
+            from parbuck.export.solids.step_file import write_step
+
+            drawn = usable and whole_of(usable, {})
+            warnings += write_step(out, shape.closed, whole.shape, frame, drawn, title, unit)
+        else:
+            warnings += write_shape(out, shape.closed, frame, title, unit)
     return warnings
 
 
@@ -167,6 +173,10 @@ def check_target(
         from parbuck.export.tets.mesher import require_gmsh
 
         require_gmsh()
+    if ending in STEP:
+        from parbuck.export.solids.step_file import require_opencascade
+
+        require_opencascade()
     if unit and ending not in WITH_UNITS:
         raise InputError(f"--unit is for {', '.join(WITH_UNITS)}; {ending} states no unit")
     if not out.parent.is_dir():

@@ -14,7 +14,8 @@ from parbuck.problem import Problem
 
 def select(problem: Problem, kind: str, window: Window) -> list[Selection]:
     """What each table of one kind ("solid", "load", …) takes of a window. Not collective."""
-    return [Selection.of(name, region, window, lambda sums: sums) for name, region in problem.regions(kind)]
+    parts = ((name, own) for name, table in problem.regions(kind) for own in table.parts)
+    return [Selection.of(name, own, window, lambda sums: sums) for name, own in parts]
 
 
 def solids_and_voids(problem: Problem, window: Window) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from parbuck.geometry.cells import advice
 from parbuck.geometry.patch import Patch, joined
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.selection import Selection
+from parbuck.geometry.surfaces.surface import unit
 from parbuck.geometry.window import Total, Window, total_of, touching
 from parbuck.problem.regions import Region, axis_of
 
@@ -18,8 +19,13 @@ from parbuck.problem.regions import Region, axis_of
 def from_axis(region: Region, places: Numbers) -> Numbers:
     """The way from the axis of a cylinder, or the centre of a disc, to each of some places (n, dim)."""
     point, axis = axis_of(region)
-    offsets, unit = places - point, np.array(axis[: len(point)])
-    return offsets - np.outer(offsets @ unit, unit)
+    offsets, along = places - point, np.array(axis[: len(point)])
+    return offsets - np.outer(offsets @ along, along)
+
+
+def wall_normals(region: Region, places: Numbers) -> Numbers:
+    """Those of the material on a round region's wall, at some places: towards the axis of a hole."""
+    return unit(from_axis(region, places)) * (1 if region.is_shaft else -1)
 
 
 def across_axis(region: Region, dim: int) -> Numbers:
@@ -95,9 +101,7 @@ class Placed:
         assert steps.normals is not None
         areas = self.window.spread(steps.points, steps.weights[:, None] * steps.normals)
         wall = self._patch(quadrature.at_nodes(self.window, 1.0 * areas.any(axis=0)))
-        offsets = from_axis(self.region, wall.places)
-        radii = np.linalg.norm(offsets, axis=1, keepdims=True)
-        normals = -np.divide(offsets, radii, out=np.zeros_like(offsets), where=radii > 0)
+        normals = wall_normals(self.region, wall.places)
         weights = np.maximum(0, (areas[:, areas.any(axis=0)].T * normals).sum(axis=1))
         return replace(wall, weights=weights, normals=normals)
 

@@ -12,6 +12,7 @@ from parbuck.geometry.regions.files import (
     FileRegion,
     file_regions,
     is_oriented,
+    millimetres_of,
     placed,
     solid_of,
     triangles_of,
@@ -19,6 +20,7 @@ from parbuck.geometry.regions.files import (
 from parbuck.geometry.window import TOLERANCE, Total, Window, owned, total_of
 from parbuck.problem import Mesh, Problem
 from parbuck.problem.domain import cells_of_size
+from parbuck.problem.units import units_of
 
 MISFIT = 0.15  # the cells may hold this much more or less than the body; a proposed size keeps to half of it
 STICKING_OUT = 0.1  # cells by which a body may pass the domain, as rounded sizes make it
@@ -34,7 +36,7 @@ def about_geometry(problem: Problem, box: Sequence[slice], total: Total) -> list
     `box` holds the mesh nodes that this rank owns, and `total` sums an array over the ranks.
     """
     window = Window.around(problem.mesh, box)
-    warnings: list[str] = []
+    warnings = list(_about_units(problem))
     for region in file_regions(problem):
         (cells,) = total_of(total, owned(shape_cells(region.table, region.shape, window, total)).sum())
         warnings += _about_file(region, problem.mesh, cells * problem.mesh.cell_volume)
@@ -43,9 +45,20 @@ def about_geometry(problem: Problem, box: Sequence[slice], total: Total) -> list
 
 def about_files(problem: Problem) -> list[str]:
     """Those of them that hold for the solids as they are drawn, whatever the cells. Not collective."""
-    return [
-        warning for region in file_regions(problem) for warning in _about_file(region, problem.mesh, None)
-    ]
+    files = (own for region in file_regions(problem) for own in _about_file(region, problem.mesh, None))
+    return [*_about_units(problem), *files]
+
+
+def _about_units(problem: Problem) -> Iterator[str]:
+    wanted = units_of(problem.units).millimetres
+    for table, shape, *_ in file_regions(problem) if wanted else ():
+        if wanted and (found := millimetres_of(shape)) and abs(found / wanted - 1) > 1e-3:
+            key = "domain.body.scale" if table == "domain.body" else "stl.scale"
+            yield (
+                f"The unit of {shape.file.name!r} of {table} is the {solid_of(shape).units}, but units = "
+                f"{problem.units!r}, and nothing is converted. {key} = {shape.scale * found / wanted:.10g} "
+                "would give it its true size."
+            )
 
 
 def _percent(share: float) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -26,6 +27,7 @@ from parbuck.jobs.output.summary import AnalysisVerdict, Costs, as_json
 from parbuck.physics.state import State
 from parbuck.problem import Problem
 from parbuck.shape.conditions.mounted import Mounted
+from parbuck.shape.imported import imported, is_solid_file
 from parbuck.shape.shape import Shape
 from parbuck.threads import one_thread
 from parbuck.verify.final.out_of_plane import out_of_plane
@@ -53,9 +55,12 @@ def analyze_part(
     warnings = (
         lone_constant_loads(problem) + about_pressures(problem) + on_first(comm, lambda: about_files(problem))
     )
+    file, design = (design, None) if is_solid_file(design) else (None, design)
     given = from_first(comm, lambda: None if design is None else whole_design(problem, design))
 
     def exported() -> Shape:
+        if file is not None:
+            return imported(Path(cast(Path, file)), problem)
         if given is None:
             return Shape.full(problem)
         density, whole = given.density, (slice(None),) * given.density.ndim
@@ -82,6 +87,8 @@ def analyze_part(
             try:
                 check = checked_shape(comm, problem, exported, request, timers, None, nonlinear)
             except Unfit as error:
+                if file is not None:
+                    raise InputError(f"{file} cannot be analysed: {error}") from None
                 warnings.append(
                     f"What is analysed is not what `export` writes, since {error}. It is the shape of "
                     "the cells of 0.5 or more, joined up."

@@ -22,8 +22,8 @@ def _files(value: object) -> Iterator[tuple[Path, Callable[[Path], Any]]]:
         yield value.file, load_solid
     elif isinstance(value, Png):
         yield value.file, Path.read_bytes
-    elif isinstance(value, Table | tuple):
-        for _, entry in enumerate(value) if isinstance(value, tuple) else value:
+    elif isinstance(value, Table | tuple | dict):
+        for entry in value if isinstance(value, tuple) else dict(value).values():
             yield from _files(entry)
 
 

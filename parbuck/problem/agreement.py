@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from parbuck.errors import InputError
 from parbuck.problem import images
+from parbuck.problem.regions import Region, Solid, Void
 from parbuck.problem.values import AXES, TableError, show, suggest
 
 if TYPE_CHECKING:
@@ -16,10 +18,36 @@ def require_agreement(problem: Problem) -> None:
         rule(problem)
 
 
+def require_faces(problem: Problem) -> tuple[Solid, ...]:
+    """Each point must name one. Returns the solids, with their faces as volumes."""
+    named = [(f"[region.{name}]", own) for name, own in (problem.region or {}).items()]
+    for name, region in named:
+        if region.on:
+            raise TableError(f"{name}: a named region takes no on; give a table a list of names instead")
+    solids = []
+    for name, table in (*named, *_all_regions(problem)):
+        try:
+            for faces in filter(None, (own.face for own in table.parts)):
+                if not problem.domain.body:
+                    raise TableError("face names a face of domain.body, so give that, or x, y and z instead")
+                if isinstance(table, Void):
+                    raise TableError("a face has no volume to take away; cut the body in your CAD program")
+                if not faces.is_lost:
+                    faces.chosen  # noqa: B018
+            solids += [table.thickened()] if isinstance(table, Solid) else []
+        except (TableError, InputError) as error:
+            raise TableError(f"{name}: {error}") from None
+    return tuple(solids)
+
+
+def _all_regions(problem: Problem) -> list[tuple[str, Region]]:
+    references = [(f"{name}: relative_to", own.relative_to) for name, own in problem.regions("deflection")]
+    return [*problem.regions(), *(own for own in references if own[1])]
+
+
 def _dimension(problem: Problem) -> None:
     dim, design = problem.domain.dim, problem.design
-    references = [(f"{name}: relative_to", own.relative_to) for name, own in problem.regions("deflection")]
-    for name, region in (*problem.regions(), *(own for own in references if own[1])):
+    for name, region in ((name, own) for name, table in _all_regions(problem) for own in table.parts):
         if dim == 2 and region.z is not None:
             raise TableError(f"{name}: z is given, but a 2D domain has no z axis")
         if dim == 2 and region.stl:
@@ -41,7 +69,8 @@ def _dimension(problem: Problem) -> None:
             raise TableError(f"{key} = {axes!r} names z, but a 2D domain has no z axis")
     for name, table in problem.regions("support", "load", "mass"):
         try:
-            table.require_fit(problem.domain.mesh)
+            if not any(own.face and own.face.is_lost for own in table.parts):
+                table.require_fit(problem.domain.mesh)
         except TableError as error:
             raise TableError(f"{name}: {error}") from None
 

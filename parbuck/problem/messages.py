@@ -31,6 +31,6 @@ def _place(location: Sequence[str | int]) -> str:
     if len(keys) > 1 and keys[0] in REGION_TABLES:
         table = table_name(keys[0], int(keys[1]))
         return f"{table}: {'.'.join(keys[2:])}" if keys[2:] else table
-    if len(keys) == 1 and keys[0] != "title":
+    if len(keys) == 1 and keys[0] not in ("title", "units"):
         return f"[[{keys[0]}]]" if keys[0] in REGION_TABLES else f"[{keys[0]}]"
     return ".".join(keys)

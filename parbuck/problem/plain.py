@@ -9,6 +9,7 @@ from parbuck.problem.values import Table
 
 def plain(value: Any, *, defaults: bool = True) -> Any:
     """A deep copy in TOML's types. Without `defaults` it holds only the keys that were given."""
+    value = getattr(value, "as_given", value)
     if isinstance(value, Table):
         keys = (set(type(value).model_fields) if defaults else value.model_fields_set) - value.derived
         value = {key: entry for key, entry in value if key in keys}

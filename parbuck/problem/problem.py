@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import tomli_w
-from pydantic import BeforeValidator, ValidationError, model_validator
+from pydantic import BeforeValidator, ValidationError, ValidationInfo, field_validator, model_validator
 
 from parbuck.arrays import Numbers
 from parbuck.errors import InputError
-from parbuck.problem.agreement import require_agreement
+from parbuck.problem import naming
+from parbuck.problem.agreement import require_agreement, require_faces
 from parbuck.problem.domain import Domain, Material
 from parbuck.problem.goals import require_goal, require_means
 from parbuck.problem.images import images_of, middles_of
@@ -20,10 +21,11 @@ from parbuck.problem.mesh import Mesh
 from parbuck.problem.messages import REGION_TABLES, describe, table_name
 from parbuck.problem.overrides import apply_overrides
 from parbuck.problem.plain import plain
-from parbuck.problem.regions import Region, Solid, Void
+from parbuck.problem.regions import Faces, Region, Solid, Void
 from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
 from parbuck.problem.supports import Holding, Support
-from parbuck.problem.values import Table, Text, is_list, show
+from parbuck.problem.units import SYSTEMS
+from parbuck.problem.values import Table, TableError, Text, is_list, show, word
 
 # What only the manual strategy obeys. Giving one of the first three makes it the default.
 MANUAL_KEYS = (
@@ -54,6 +56,22 @@ def _tables(value: Any) -> Any:
     return value
 
 
+def _by_name(value: Any) -> Any:
+    if not isinstance(value, Mapping) or not all(
+        isinstance(own, Mapping | Region | None) for own in value.values()
+    ):
+        raise TableError("each needs a heading with its name, such as [region.bore]")
+    return {name: own for name, own in value.items() if own is not None}
+
+
+def _units(value: Any) -> str:
+    spelt = {name.lower(): name for name in SYSTEMS}
+    try:
+        return spelt[word(*spelt)(value)]
+    except ValueError:
+        raise ValueError("must be " + " or ".join(map(repr, SYSTEMS))) from None
+
+
 @dataclass(frozen=True)
 class Source:
     """The file that a problem was read from. Problems are equal whatever that is."""
@@ -64,8 +82,8 @@ class Source:
 def _paths(value: object, key: str) -> Iterator[tuple[str, Path]]:
     if isinstance(value, Path):
         yield key.removeprefix("."), value
-    elif isinstance(value, Table | tuple):
-        for name, entry in enumerate(value) if isinstance(value, tuple) else value:
+    elif isinstance(value, Table | tuple | dict) and not isinstance(value, Faces):
+        for name, entry in enumerate(value) if isinstance(value, tuple) else dict(value).items():
             yield from _paths(entry, f"{key}.{name}")
 
 
@@ -73,8 +91,10 @@ class Problem(Table):
     """A validated problem. Attributes are named as in the TOML file. It is frozen, and can be pickled."""
 
     title: Text | None = None
+    units: Annotated[str, BeforeValidator(_units)] | None = None
     domain: Domain
     material: Material
+    region: Annotated[dict[str, Region], BeforeValidator(_by_name)] | None = None
     support: Annotated[tuple[Support, ...], BeforeValidator(_tables)] = ()
     load: Annotated[tuple[Load, ...], BeforeValidator(_tables)] = ()
     mass: Annotated[tuple[Mass, ...], BeforeValidator(_tables)] = ()
@@ -87,6 +107,17 @@ class Problem(Table):
     solver: Solver = Solver()
     output: Output = Output()
     _source: Source = Source()
+
+    @field_validator("region", *REGION_TABLES, mode="wrap")
+    @classmethod
+    def _referring(cls, value: Any, validate: Any, info: ValidationInfo) -> Any:
+        """A fault in the domain or in the named regions is told first, so nothing refers to those then."""
+        domain, regions = info.data.get("domain"), info.data.get("region") or {}
+        with naming.knowing(domain and domain.body, regions if "region" in info.data else None):
+            return validate(value)
+
+    def __hash__(self) -> int:
+        return hash((self.domain, self.support, self.load))
 
     @classmethod
     def from_dict(
@@ -312,5 +343,6 @@ class Problem(Table):
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
+        self.__dict__["solid"] = require_faces(self)
         require_agreement(self)
         return self

@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self, cast
 
+import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from parbuck.errors import InputError
+from parbuck.problem import naming
+from parbuck.problem.plain import plain
 from parbuck.problem.values import (
     File,
     Flag,
@@ -19,11 +23,16 @@ from parbuck.problem.values import (
     Vector,
     is_list,
     number,
+    per_axis,
     show,
     word,
 )
 
-SHAPE_KEYS = ("sphere", "cylinder", "stl", "png")
+if TYPE_CHECKING:
+    from parbuck.cad.faces import Face
+
+SHAPE_KEYS = ("sphere", "cylinder", "stl", "png", "face")
+COAXIAL = 1e-3  # of a radius, and in radians: how far two cylinders may be from having one axis
 
 
 def _span(value: Any) -> float | tuple[float, float]:
@@ -134,6 +143,84 @@ class Body(FileShape):
         return self
 
 
+class Faces(FileShape):
+    """The faces of the body that lie nearest to some points, and all that is within `thickness` of them."""
+
+    points: tuple[Vector, ...]
+    file: File | None = None
+    scale: Positive = 1.0
+    thickness: NonNegative = 0.0
+    offset: ClassVar[tuple[float, ...]] = (0.0, 0.0, 0.0)
+
+    @property
+    def as_given(self) -> Any:
+        """For `plain`."""
+        return self.points[0] if len(self.points) == 1 else self.points
+
+    @property
+    def each(self) -> list["Face"]:
+        """One for each point, in the file's coordinates. Raises InputError."""
+        from parbuck.cad.files import read_solid
+
+        assert self.file
+        try:
+            solid = read_solid(self.file)
+        except InputError as error:
+            raise InputError(f"face needs the body, whose file {str(self.file)!r} {error}") from None
+        return [_nearest(solid, point, self.scale) for point in self.points]
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether the body cannot be read. A stored problem is still valid then, but has no faces to use."""
+        from parbuck.cad.files import read_solid
+
+        try:
+            return not (self.file and read_solid(self.file))
+        except InputError:
+            return True
+
+    @property
+    def chosen(self) -> list["Face"]:
+        """The same, with none repeated."""
+        return list(dict.fromkeys(self.each))
+
+    def cylinders(self) -> list[Cylinder | None]:
+        """That of each chosen face which is one, in its first image."""
+        found: list[Cylinder | None] = []
+        for face in self.chosen:
+            if radius := getattr(face.carrier, "radius", None):
+                ends = self.scale * face.ends()
+                for axis, place in self.images[0]:
+                    ends[:, axis] = 2 * place - ends[:, axis]
+            found.append(Cylinder(start=ends[0], end=ends[1], radius=self.scale * radius) if radius else None)
+        return found
+
+
+@lru_cache(256)
+def _nearest(solid: Any, point: tuple[float, ...], scale: float) -> "Face":
+    from parbuck.cad.faces import faces_of
+
+    try:
+        return faces_of(solid).nearest(np.array(point), scale)
+    except InputError as error:
+        raise InputError(f"face = {show(point)} {error}") from None
+
+
+def _faces(value: Any) -> Any:
+    if isinstance(value, Faces):
+        points = value.points
+    else:
+        try:
+            many = is_list(value) and len(value) and all(map(is_list, value))
+            points = tuple(map(per_axis(number()), value if many else [value]))
+        except ValueError:
+            points = ()
+    if not points or any(len(own) != 3 for own in points):
+        raise ValueError("must be a point [x, y, z] on a face of domain.body, or a list of such points")
+    body = naming.body()
+    return Faces(points=points, **{"file": body.file, "scale": body.scale} if body else {})
+
+
 class Png(FileShape):
     """A picture stretched over a 2D domain. Pixels darker than `threshold` are inside."""
 
@@ -151,19 +238,51 @@ class Region(Table):
     cylinder: Cylinder | None = None
     stl: Stl | None = None
     png: Png | None = None
+    face: Annotated[Faces, BeforeValidator(_faces)] | None = None
+    on: Annotated[tuple[str, ...], BeforeValidator(naming.names)] | None = None
     invert: Flag = False
     _more: tuple["Region", ...] = ()
+    _borrowed: frozenset[str] = frozenset()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _named(cls, data: Any, validate: Any) -> Any:
+        """Takes over the keys of the regions that it is `on`."""
+        if isinstance(data, Region) and (data.on or data.face):
+            data = plain(data, defaults=False)
+        if not (parts := naming.resolved(data)):
+            return validate(data)
+        first = validate(data | parts[0])
+        first._borrowed = frozenset(parts[0]) - {key for key, own in data.items() if own is not None}
+        first._more = tuple(Region.model_validate(own) for own in parts[1:])
+        return first
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
         given = [key for key in SHAPE_KEYS if getattr(self, key) is not None]
         if len(given) > 1:
             raise TableError(f"a region has one shape, so give {' and '.join(given)} a table each")
+        if self.face and self.invert:
+            raise TableError("invert does not go with face, which has no inside; name the other faces")
         return self
 
     @property
-    def shape(self) -> Sphere | Cylinder | Stl | Png | None:
-        return self.sphere or self.cylinder or self.stl or self.png
+    def derived(self) -> set[str]:
+        return set(self._borrowed)
+
+    @property
+    def shape(self) -> Sphere | Cylinder | Stl | Png | Faces | None:
+        return self.sphere or self.cylinder or self.stl or self.png or self.face
+
+    @property
+    def round(self) -> Sphere | Cylinder | None:
+        """Its shape if that is round; or the one cylinder that holds its faces, if they have one axis."""
+        return _around(self.face.cylinders()) if self.face else self.sphere or self.cylinder
+
+    @property
+    def is_shaft(self) -> bool:
+        """Whether it is round faces with the material inside them."""
+        return bool(self.face and not any(own.is_hole for own in self.face.chosen))
 
     @property
     def spans(self) -> tuple[float | tuple[float, float] | None, ...]:
@@ -183,7 +302,7 @@ class Region(Table):
     @property
     def is_given(self) -> bool:
         """Whether any key narrows it down from the whole domain."""
-        return bool(self.shape or self.invert or any(span is not None for span in self.spans))
+        return bool(self.shape or self.on or self.invert or any(span is not None for span in self.spans))
 
     def vectors(self) -> Iterator[tuple[str, tuple[float, ...]]]:
         """The keys that need one entry for each axis of the domain, with their values."""
@@ -196,25 +315,56 @@ class Region(Table):
             yield "stl.offset", self.stl.offset
 
 
+def _around(cylinders: Sequence[Cylinder | None]) -> Cylinder | None:
+    """The least that holds them all, if each is one and they have one axis."""
+    if len(given := [own for own in cylinders if own]) < len(cylinders):
+        return None
+    ends, radius = np.array([(own.start, own.end) for own in given]), max(own.radius for own in given)
+    ways = (ends - ends[0, 0]).reshape(-1, ends.shape[2])
+    along = ways @ (axis := ways[1] / np.linalg.norm(ways[1]))
+    if np.abs(ways - np.outer(along, axis)).max() > COAXIAL * (radius + np.ptp(along)):
+        return None
+    start, end = ends[0, 0] + np.outer([along.min(), along.max()], axis)
+    return Cylinder(start=start, end=end, radius=radius)
+
+
 def axis_of(region: Region) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """A point on the axis of a cylinder or of a disc, and the axis as a unit vector in space."""
-    if region.cylinder:
-        start, end = region.cylinder.start, region.cylinder.end
+    if isinstance(shape := region.round, Cylinder):
+        start, end = shape.start, shape.end
         return start, tuple((b - a) / math.dist(start, end) for a, b in zip(start, end, strict=True))
-    assert region.sphere
-    return region.sphere.center, (0.0, 0.0, 1.0)
+    assert shape
+    return shape.center, (0.0, 0.0, 1.0)
 
 
 def is_round(region: Region, dim: int) -> bool:
     """Whether a region has an axis, as pins and bearings need."""
-    return not region.invert and bool(region.sphere if dim == 2 else region.cylinder)
+    if region.invert or not isinstance(region.round, Sphere if dim == 2 else Cylinder):
+        return False
+    if not (region.on and region.parts[1:]):
+        return True
+    shapes = [None if own.invert else own.round for own in region.parts]
+    if dim == 2:
+        return len({getattr(own, "center", None) for own in shapes}) == 1
+    return bool(_around([own if isinstance(own, Cylinder) else None for own in shapes]))
 
 
 def require_round(region: Region, key: str, dim: int) -> None:
     """Raises TableError unless it `is_round`."""
-    if not is_round(region, dim):
-        shape = "sphere = { center, radius }" if dim == 2 else "cylinder = { start, end, radius }"
-        raise TableError(f"{key} = true needs a round region in {dim}D; give {shape}, without invert")
+    if is_round(region, dim):
+        return
+    if all(all(own.face.cylinders()) if own.face else own.round for own in region.parts) and (
+        region.parts[1:] or region.face
+    ):
+        raise TableError(f"{key} = true needs one axis, and its region has several; give each a table")
+    if region.face and (
+        other := next((own for own in region.face.chosen if not hasattr(own.carrier, "radius")), None)
+    ):
+        raise TableError(
+            f"{key} = true needs a cylinder, but face names {other.description(region.face.scale)}"
+        )
+    shape = "sphere = { center, radius }" if dim == 2 else "cylinder = { start, end, radius }"
+    raise TableError(f"{key} = true needs a round region in {dim}D; give {shape}, without invert")
 
 
 class Attachment(Region):
@@ -239,6 +389,23 @@ class Solid(Region):
     density: Positive | None = None
     expansion: Number | None = None
     yield_strength: Positive | None = None
+    thickness: Positive | None = None
+
+    def thickened(self) -> Self:
+        """With its faces as the volume around them. Raises TableError unless both keys are given, or none."""
+        if any(own.face for own in self.parts) != bool(self.thickness):
+            raise TableError(
+                "thickness needs face, and is the depth of the solid behind that"
+                if self.thickness
+                else "face needs thickness, the depth of the boss or the skin that is kept behind it"
+            )
+        first, *others = (
+            own.model_copy(update={"face": own.face.model_copy(update={"thickness": self.thickness})})
+            if own.face
+            else own
+            for own in self.parts
+        )
+        return cast(Self, first).united(others)
 
 
 class Void(Region):

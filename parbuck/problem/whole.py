@@ -51,7 +51,8 @@ def whole_of(problem: Problem, touching: Touching) -> Problem:
             if table.rigid and axes:
                 tables[kind][index] = table.model_copy(update={"rigid": False}), axes
                 region = {key: getattr(table, key) for key in Region.model_fields}
-                tables["mass"].append((Mass.model_construct(mass=0.0, rigid=True, **region), axes))
+                whole = Mass.model_construct(mass=0.0, rigid=True, **region).united(table.parts[1:])
+                tables["mass"].append((whole, axes))
     tables = {kind: [(_clipped(own, half), axes) for own, axes in each] for kind, each in tables.items()}
     mesh, body = whole_mesh(half), problem.domain.body
     for axis, side in half.symmetries:
@@ -98,8 +99,10 @@ def _clipped(region: AnyRegion, half: Mesh) -> AnyRegion:
     if png := region.png:
         for axis, side in half.symmetries:
             update["png"] = png = png.flipped(Flip(axis, side), both=False)
+    update["on"] = None  # its parts need no longer have one axis
     first, *others = (region.model_copy(update=update | dict(zip(AXES, own, strict=False))) for own in boxes)
-    return first.united(others)
+    more = [own for part in region.parts[1:] for own in _clipped(part, half).parts]
+    return first.united([*(own.united([]) for own in others), *more])
 
 
 def _around(box: list[Any], ends: list[tuple[float, float]]) -> Iterator[list[Any]]:
@@ -161,8 +164,8 @@ class _Mirror:
             update["cylinder"] = rod.model_copy(
                 update={"start": self._point(rod.start), "end": self._point(rod.end)}
             )
-        if region.stl:
-            update["stl"] = region.stl.flipped(self.flip, both=False)
+        for key in ("stl", "face"):
+            update |= {key: own.flipped(self.flip, both=False)} if (own := getattr(region, key)) else {}
         return region.model_copy(update=update).united([self._region(own) for own in region.parts[1:]])
 
     def _image(self, table: AnyRegion) -> AnyRegion:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add
 
 import numpy as np
@@ -12,13 +12,15 @@ from manifold3d import CrossSection, Manifold
 from scipy import ndimage
 
 from parbuck.arrays import Field
+from parbuck.cad.carriers import Plane, Round, fitted, frame_of
 from parbuck.geometry.regions.boxes import Extent
+from parbuck.geometry.regions.faces import surfaces_of
 from parbuck.geometry.regions.files import closed_shells
 from parbuck.geometry.regions.png import read_picture
 from parbuck.geometry.surfaces.surface import Surface, unit
 from parbuck.problem import Cylinder, Mesh, Png, Region, Sphere, Stl
-from parbuck.problem.regions import Body
-from parbuck.shape import booleans
+from parbuck.problem.regions import Body, Faces
+from parbuck.shape import booleans, offsets
 from parbuck.shape.booleans import Closed
 
 # In cells: how far a polygon may stray from its circle, and a polyhedron from its sphere.
@@ -26,6 +28,7 @@ CIRCLE_SAG, SPHERE_SAG = 0.005, 0.02
 CIRCLE_SIDES, SPHERE_SIDES = (48, 4096), (24, 400)  # The fewest and the most.
 SNAP = 1e-4  # In cells. A face this near to a plane of nodes is meant to lie in it; else it leaves a film.
 SINGLE = 2.0**-23  # The relative precision of the numbers in an STL
+SLEEVE_SAG, THICKEST_FILM = 0.02, 0.3  # In cells: as for a sphere; and what a curved face can bear as a film.
 FINE_PIXEL = 0.5  # In cells. Smaller pixels sample a smooth outline; larger ones are the drawing itself.
 
 
@@ -42,14 +45,64 @@ def _part(region: Region, mesh: Mesh) -> Closed:
     return extent - inside if region.invert else extent ^ inside
 
 
-def drawn_shape(shape: Sphere | Cylinder | Stl | Png, around: bool, mesh: Mesh) -> Closed:
+def drawn_shape(shape: Sphere | Cylinder | Stl | Png | Faces, around: bool, mesh: Mesh) -> Closed:
     """A region's shape alone. The facets of round walls lie `around` it, or else within it."""
+    if isinstance(shape, Faces):
+        return around_faces(shape, 0.0, mesh)
     if not isinstance(shape, Sphere | Cylinder):
         return _picture(shape, mesh) if isinstance(shape, Png) else from_file(shape, mesh)
     inside = _round(shape, shape.radius, around, mesh)
     if shape.inner_radius:
         inside -= _round(shape, shape.inner_radius, not around, mesh, is_bore=True)
     return inside
+
+
+def around_faces(faces: Faces, more: float, mesh: Mesh) -> Closed:
+    """All that is within their thickness, and so many cells `more`."""
+    return _around_faces(faces, tuple(faces.chosen), more, mesh)
+
+
+@lru_cache(256)
+def _around_faces(faces: Faces, chosen: object, more: float, mesh: Mesh) -> Closed:
+    """`chosen` tells whether the file has changed."""
+    cell, parts = min(mesh.spacing), []
+    distance = faces.thickness + more * cell
+
+    def enclosed(surface: Surface) -> Closed:
+        return booleans.enclosed(Surface((surface.vertices - mesh.origin) / mesh.spacing, surface.faces))
+
+    for face, surface in surfaces_of(faces):
+        carrier = face.carrier and fitted(surface.vertices[surface.faces], faces.scale * face.tolerance)
+        thickest = min(THICKEST_FILM * cell, getattr(carrier, "radius", np.inf) / 2)
+        if not faces.thickness and (isinstance(carrier, Plane) or distance < thickest):
+            parts.append(enclosed(offsets.film(surface, distance)))
+            continue
+        # A plane or a cylinder gives the exact walls. Only the round rims are left of a wider sleeve.
+        nominal, sag = faces.thickness or distance, SLEEVE_SAG * cell + getattr(carrier, "sag", 0.0)
+        wider = distance + 2 * sag * bool(carrier)
+        step, margin = min(math.sqrt(8 * nominal * sag), nominal / 1.5), nominal + 2 * sag + cell / 4
+        own = enclosed(offsets.sleeve(surface, wider, step, max(margin, 1.01 * wider)))
+        parts.append(own ^ _layer(carrier, surface.vertices, distance, mesh) if carrier else own)
+    found = booleans.union(parts, 3)
+    found.status()  # which evaluates it
+    return found
+
+
+def _layer(carrier: Plane | Round, points: Field, distance: float, mesh: Mesh) -> Closed:
+    """All within a distance of a plane or a cylinder, to well beyond some points on it."""
+    frame = frame_of(carrier[1])
+    own = (points - carrier.point) @ frame.T
+    low, high = (
+        own.min(axis=0) - 2 * distance - max(mesh.spacing),
+        own.max(axis=0) + 2 * distance + max(mesh.spacing),
+    )
+    if isinstance(carrier, Round):
+        start, end = carrier.point + np.outer([low[2], high[2]], carrier.axis)
+        outer, inner = carrier.radius + distance, max(carrier.radius - distance, 0.0)
+        return drawn_shape(Cylinder(start=start, end=end, radius=outer, inner_radius=inner), True, mesh)
+    low[2], high[2] = -distance, distance
+    corners = np.stack(np.meshgrid(*np.c_[low, high]), axis=-1).reshape(-1, 3)
+    return booleans.hull(_in_cells(carrier.point + corners @ frame, mesh))
 
 
 def from_file(file: Stl | Body, mesh: Mesh) -> Closed:

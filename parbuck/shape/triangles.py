@@ -11,6 +11,7 @@ from functools import reduce
 import numpy as np
 
 from parbuck.arrays import Field
+from parbuck.cad.topology import components
 from parbuck.geometry.surfaces.facets import Indices
 from parbuck.geometry.surfaces.surface import Surface, norms, unit
 
@@ -50,37 +51,72 @@ def refined(surface: Surface, longest: float, tolerance: float, only_long: bool 
 
     With ``only_long``, the triangles that are far from any such edge stay as they are.
     """
-    changed = surface.faces[_long(surface, longest)].ravel() if only_long else None
+    labels = np.zeros(len(surface.faces), int)
+    return refined_by_label(surface, labels, np.array([longest]), tolerance, only_long)[0]
+
+
+def refined_by_label(
+    surface: Surface, labels: Indices, longest: Field, tolerance: float, only_long: bool = False
+) -> tuple[Surface, Indices]:
+    """The same for faces with labels, each of which has its own ``longest``. Borders between them stay."""
+    changed = surface.faces[_long(surface, longest.min())].ravel() if only_long else None
     while True:
-        surface = _flipped(surface, tolerance, 0.0, changed)
-        sides, (a, b, c, d) = _edges(surface, _long(surface, longest))
-        lengths = norms(surface.vertices[a] - surface.vertices[b])
-        if lengths.max(initial=0) <= longest:
-            return surface
+        surface = _flipped(surface, tolerance, 0.0, changed, labels)
+        sides, (a, b, c, d) = _edges(surface, _long(surface, longest.min()))
+        excess = norms(surface.vertices[a] - surface.vertices[b]) / longest[labels[sides // 3]].min(axis=1)
+        if excess.max(initial=0) <= 1:
+            return surface, labels
         # The long edges go first, so that flips can spare the shorter ones their split.
-        chosen = _independent(sides // 3, lengths * (lengths > max(longest, lengths.max() / 2)))
+        chosen = _independent(sides // 3, excess * (excess > max(1, excess.max() / 2)))
         (first, second), a, b, c, d = (sides[chosen] // 3).T, a[chosen], b[chosen], c[chosen], d[chosen]
         middle, faces = len(surface.vertices) + np.arange(len(chosen)), surface.faces.copy()
         faces[first], faces[second] = np.c_[a, middle, c], np.c_[b, middle, d]
-        changed = np.r_[a, b, c, d, middle]
+        changed, labels = np.r_[a, b, c, d, middle], np.r_[labels, labels[first], labels[second]]
         surface = Surface(
             np.vstack([surface.vertices, (surface.vertices[a] + surface.vertices[b]) / 2]),
             np.vstack([faces, np.c_[middle, b, c], np.c_[middle, a, d]]),
         )
 
 
+def twins(surface: Surface) -> Indices:
+    """For each side, the other one on its edge."""
+    pairs, found = _edges(surface)[0], np.empty(surface.faces.size, int)
+    found[pairs] = pairs[:, ::-1]
+    return found
+
+
+def following(sides: Indices) -> Indices:
+    """The next side of each one's face."""
+    return sides - sides % 3 + (sides + 1) % 3
+
+
+def wedges(surface: Surface, sides: Indices, others: Indices) -> Indices:
+    """(faces, 3): a number from 0 for each corner. Those at one vertex share it if some edges join them.
+
+    Args:
+        sides, others: the two sides on each of those edges.
+    """
+    ends = np.r_[sides, following(sides)], np.r_[following(others), others]
+    return components(surface.faces.size, *ends).reshape(-1, 3)
+
+
 def _long(surface: Surface, longest: float) -> Indices:
     """The faces that have a longer edge."""
     corners = surface.vertices.take(surface.faces.T, axis=0)
-    return np.flatnonzero(np.any([norms(corners[k] - corners[k - 1]) > longest for k in range(3)], axis=0))
+    lengths = np.max([norms(corners[k] - corners[k - 1]) for k in range(3)], axis=0)
+    return np.flatnonzero(lengths > longest)
 
 
 def _flipped(
-    surface: Surface, tolerance: float, least_angle: float, changed: Indices | None = None
+    surface: Surface,
+    tolerance: float,
+    least_angle: float,
+    changed: Indices | None = None,
+    labels: Indices | None = None,
 ) -> Surface:
     """Flips edges whose opposite angles sum to more than π, one of them being over ``least_angle``.
 
-    It looks only around the vertices that have ``changed``, and then around its own flips.
+    It looks only around the vertices that have ``changed``, and then around its own flips. It keeps the edges between faces with different ``labels``.
     """
     points, count = surface.vertices, len(surface.vertices)
     surface = Surface(points, faces := np.array(surface.faces, order="F"))
@@ -92,6 +128,7 @@ def _flipped(
         angles = np.array([_angle(points[a] - points[tip], points[b] - points[tip]) for tip in (c, d)])
         excess = angles.sum(axis=0) - np.pi
         wanted = (excess > 1e-6) & (angles.max(axis=0) > least_angle) & (c != d) & (near[c] | near[d])
+        wanted &= labels is None or np.equal(*labels[sides.T // 3])
         sides, a, b, c, d, excess = (values[wanted] for values in (sides, a, b, c, d, excess))
         is_sliver = angles[:, wanted] > SLIVER
 

@@ -27,7 +27,9 @@ def plastic_moment(dim=2):
     """Its plateau lies where the slope is 1 % of the first, at 1 - 0.01^(2/3) / 3 of the plastic moment."""
     moment = STRENGTH / 6
     load = {"moment": moment if dim == 2 else [0, 0, moment], "at": [6, 0.5, 0.5][:dim], "rigid": True}
-    return bar(dim, 6, load), 1.0, 1.5, {"imperfection": 0}
+    # In 3D, the rigid end would keep the section from curling, and so yield 4 % sooner than a free one.
+    material = STEEL | ({"poisson": 0} if dim == 3 else {})
+    return bar(dim, 6, load, material=material), 1.0, 1.5, {"imperfection": 0}
 
 
 def thick_tube(dim=2):

@@ -44,10 +44,10 @@ def read_step(raw: bytes) -> Soup:
             'is a STEP file, which needs gmsh: run pip install ".[cad]" in your clone of parbuck, or save '
             "the body as STL"
         )
-    triangles, units = _tessellate(raw[start:]), _length_unit(raw)
+    (triangles, patches), units = _tessellate(raw[start:]), _length_unit(raw)
     require_few(len(triangles))
     # OpenCASCADE converts every file to millimetres.
-    return Soup(triangles / MILLIMETRES[units], units)
+    return Soup(triangles / MILLIMETRES[units], units, patches)
 
 
 def _length_unit(raw: bytes) -> str:
@@ -64,12 +64,13 @@ def _length_unit(raw: bytes) -> str:
     return "millimetre"
 
 
-def _tessellate(raw: bytes) -> np.ndarray:
+def _tessellate(raw: bytes) -> tuple[np.ndarray, np.ndarray]:
     script = Path(__file__).with_name("tessellate.py")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "body.step").write_bytes(raw)
         # Detached, so that a signal to stop the run is not taken as a damaged file.
-        cause = run_script(script, ["body.step", "triangles.npy", repr(DEFLECTION)], folder, detached=True)
+        cause = run_script(script, ["body.step", "faces.npz", repr(DEFLECTION)], folder, detached=True)
         if cause is not None:
             raise InputError(f"cannot be read: {cause or 'gmsh crashed'}")
-        return np.load(Path(folder, "triangles.npy"))
+        with np.load(Path(folder, "faces.npz")) as found:
+            return found["triangles"], found["patches"]

@@ -1,4 +1,4 @@
-"""The program that `step` runs: tessellate.py STEP NPY DEFLECTION. Its last line of errors is the cause."""
+"""The program that `step` runs: tessellate.py STEP NPZ DEFLECTION. Its last line of errors is the cause."""
 
 import sys
 
@@ -8,8 +8,8 @@ TURN = 0.25  # radians between neighbouring facets at most, so that the smallest
 TRIANGLE = 2  # gmsh's number for that kind of element
 
 
-def tessellate(path: str, deflection: float) -> np.ndarray:
-    """(triangle, corner, axis) in millimetres, solid after solid."""
+def tessellate(path: str, deflection: float) -> tuple[np.ndarray, np.ndarray]:
+    """(triangle, corner, axis) in millimetres, solid after solid; and the number of each one's face."""
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -35,8 +35,10 @@ def tessellate(path: str, deflection: float) -> np.ndarray:
     points = np.zeros((int(tags.max()) + 1, 3))
     points[tags] = coordinates.reshape(-1, 3)
     corners = [gmsh.model.mesh.getElementsByType(TRIANGLE, tag)[1] for _, tag in faces]
-    return points[np.concatenate(corners).astype(int)].reshape(-1, 3, 3)
+    patches = np.repeat(np.arange(len(corners)), [len(own) // 3 for own in corners])
+    return points[np.concatenate(corners).astype(int)].reshape(-1, 3, 3), patches
 
 
 if __name__ == "__main__":
-    np.save(sys.argv[2], tessellate(sys.argv[1], float(sys.argv[3])))
+    triangles, patches = tessellate(sys.argv[1], float(sys.argv[3]))
+    np.savez(sys.argv[2], triangles=triangles, patches=patches)

@@ -9,7 +9,7 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.problem import Problem
-from parbuck.problem.regions import Body, Solid, Stl, Void
+from parbuck.problem.regions import Body, Faces, Solid, Stl, Void
 
 if TYPE_CHECKING:
     from parbuck.cad.files import SolidFile
@@ -32,11 +32,12 @@ def file_regions(problem: Problem) -> list[FileRegion]:
     """The body, and the tables with an `stl`. One that repeats an earlier one's is left out."""
     body = problem.domain.body
     found = [FileRegion("domain.body", body, True, True)] if body else []
-    for name, region in (*problem.regions("void", "solid"), *problem.regions()):
-        if region.stl and all(region.stl != earlier.shape for earlier in found):
-            sets_cells = isinstance(region, Solid | Void)
-            holds_material = sets_cells and region.invert == isinstance(region, Void)
-            found.append(FileRegion(name, region.stl, sets_cells, holds_material))
+    for name, table in (*problem.regions("void", "solid"), *problem.regions()):
+        for region in table.parts:
+            if region.stl and all(region.stl != earlier.shape for earlier in found):
+                sets_cells = isinstance(table, Solid | Void)
+                holds_material = sets_cells and region.invert == isinstance(table, Void)
+                found.append(FileRegion(name, region.stl, sets_cells, holds_material))
     return found
 
 
@@ -55,7 +56,15 @@ def solid_of(shape: Stl | Body) -> SolidFile:
         raise InputError(f"{file_name(shape)} {error}") from None
 
 
-def placed(shape: Stl | Body, points: np.ndarray) -> np.ndarray:
+def millimetres_of(shape: Stl | Body) -> float | None:
+    """Those in the problem's unit of length, as its file's unit and its scale have it; None without a unit."""
+    from parbuck.cad.formats.step import MILLIMETRES
+
+    stated = (solid_of(shape).units or "").replace("meter", "metre").replace("micron", "micrometre")
+    return MILLIMETRES[stated] / shape.scale if stated in MILLIMETRES else None
+
+
+def placed(shape: Stl | Body | Faces, points: np.ndarray) -> np.ndarray:
     """Points of the file, in the problem's coordinates."""
     return points * shape.scale + np.array(shape.offset)
 
@@ -69,13 +78,14 @@ def triangles_of(shape: Stl | Body) -> np.ndarray:
     """(triangle, corner, axis). If the shape `is_oriented`, they point away from the material."""
     solid = solid_of(shape)
     faces = solid.faces if is_oriented(shape) else solid.all_faces
-    triangles = [points[own] for points, own in _images(shape, solid.shells.vertices, faces)]
+    triangles = [points[own] for points, own in images_of(shape, solid.shells.vertices, faces)]
     return triangles[0] if len(triangles) == 1 else np.concatenate(triangles)
 
 
-def _images(
-    shape: Stl | Body, points: np.ndarray, faces: np.ndarray
+def images_of(
+    shape: Stl | Body | Faces, points: np.ndarray, faces: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Triangles of its file, in the problem's coordinates."""
     for flips in shape.images:
         own = placed(shape, points)
         for axis, place in flips:
@@ -93,6 +103,6 @@ def closed_shells(shape: Stl | Body) -> list[Shell]:
     vertices, faces, starts = solid.shells[:3]
     for shell in solid.order:
         used, own = np.unique(faces[starts[shell] : starts[shell + 1]].ravel(), return_inverse=True)
-        images = _images(shape, vertices[used], own.reshape(-1, 3))
+        images = images_of(shape, vertices[used], own.reshape(-1, 3))
         result += [Shell(*image, bool(solid.is_cavity[shell])) for image in images]
     return result

@@ -9,19 +9,23 @@ from parbuck.geometry.regions.files import is_oriented
 from parbuck.geometry.regions.png import in_picture, read_picture
 from parbuck.geometry.window import TOLERANCE
 from parbuck.problem.mesh import Mesh
-from parbuck.problem.regions import Body, Cylinder, Png, Sphere, Stl
+from parbuck.problem.regions import Body, Cylinder, Faces, Png, Sphere, Stl
 
 Contains = Callable[[Sequence[np.ndarray]], np.ndarray]
 """Takes ascending coordinates along each axis, and marks the points of their lattice that are inside."""
 
 
-def inside_test(shape: Sphere | Cylinder | Stl | Body | Png, mesh: Mesh, invert: bool) -> Contains:
+def inside_test(shape: Sphere | Cylinder | Stl | Body | Png | Faces, mesh: Mesh, invert: bool) -> Contains:
     """Shapes are closed: their surface is inside. Reads the shape's file, and may raise InputError."""
     slack = TOLERANCE * min(mesh.spacing)
     if isinstance(shape, Sphere):
         return partial(_in_sphere, shape, slack)
     if isinstance(shape, Cylinder):
         return partial(_in_cylinder, shape, slack)
+    if isinstance(shape, Faces):
+        from parbuck.geometry.regions.faces import near_faces
+
+        return partial(near_faces, shape, mesh, slack)
     if isinstance(shape, Stl | Body):
         from parbuck.geometry.regions.stl import in_surface, read_surface
 

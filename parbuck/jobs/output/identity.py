@@ -14,6 +14,7 @@ from parbuck.problem.problem import MANUAL_KEYS
 # These change how long a run goes on, what it ends with, or how it solves, but not the problem.
 HARMLESS = {
     "title",
+    "units",
     "output",
     "solver",
     *(

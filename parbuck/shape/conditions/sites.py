@@ -10,7 +10,7 @@ import numpy as np
 
 from parbuck.arrays import Numbers
 from parbuck.geometry.patch import Patch
-from parbuck.geometry.placed import from_axis
+from parbuck.geometry.placed import wall_normals
 from parbuck.geometry.probes import Probes
 from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem.supports import ON_PLANE
@@ -90,7 +90,7 @@ class Footprint:
     @cached_property
     def walls(self) -> Facets:
         """The solid's faces in the zone that are the room's too. The optimizer has not made those."""
-        before, mesh = self._moved(OFF_THE_WALL), self.zone.mesh
+        before, mesh = self._moved(max(OFF_THE_WALL, self.zone.hair)), self.zone.mesh
         for axis, side in mesh.symmetries:  # the room goes on there
             before[:, axis] = (end := side * mesh.design_cells[axis]) + (1 - 2 * side) * np.abs(
                 before[:, axis] - end
@@ -154,7 +154,7 @@ class ShapeSite:
 
     def bore(self) -> Patch:
         facets = self.surface()
-        normals = -unit(from_axis(self.footprint.zone.region, facets.places))
+        normals = wall_normals(self.footprint.zone.region, facets.places)
         facing = (normals * facets.normals).sum(axis=1)
         return self._patch(Rule(facets.points, facets.weights * facing.clip(0), normals))
 

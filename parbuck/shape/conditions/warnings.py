@@ -59,7 +59,7 @@ def _mirrors(mounted: Mounted) -> list[str]:
 
 def encloses(solid: Closed, region: Region, mesh: Mesh) -> bool:
     """Whether a solid goes all the way round a round region's axis, near its wall."""
-    (point, axis), shape = axis_of(region), region.cylinder or region.sphere
+    (point, axis), shape = axis_of(region), region.round
     assert shape
     wider = shape.model_copy(update={"radius": shape.radius + WALL * max(mesh.spacing), "inner_radius": 0.0})
     across = np.eye(2) if mesh.dim == 2 else np.linalg.svd([axis])[2][[1, 2, 0]]
@@ -71,7 +71,7 @@ def encloses(solid: Closed, region: Region, mesh: Mesh) -> bool:
 
 def needs_eye(zone: Zone, room: Closed) -> bool:
     """Whether a support is a pin, or a bolt in a hole that the room goes all the way round."""
-    if not is_round(table := zone.region, zone.mesh.dim):
+    if not is_round(table := zone.region, zone.mesh.dim) or table.is_shaft:
         return False
     in_hole = zone.kind == Kind.FACES or booleans.size(zone.grown() ^ room) < 0.9 * booleans.size(
         zone.grown()

@@ -21,9 +21,10 @@ from parbuck.geometry.cells import advice
 from parbuck.geometry.regions.boxes import ROUNDED, Extent
 from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere, Support
+from parbuck.problem.regions import Faces
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
-from parbuck.shape.drawn import drawn_shape
+from parbuck.shape.drawn import around_faces, drawn_shape
 from parbuck.shape.room import Room
 
 HAIR = 1e-3  # for planes
@@ -46,6 +47,7 @@ class Zone:
     name: its table's.
     box: (dim, 2), from its x, y and z keys.
     margin: what it had to grow by, beyond the hair, to meet any material.
+    boxes: those of the region's further parts, if they have been moved onto faces.
     """
 
     name: str
@@ -54,15 +56,17 @@ class Zone:
     box: Numbers
     margin: float = 0.0
     kind: Kind = Kind.VOLUME
+    boxes: tuple[Numbers, ...] = ()
 
     @classmethod
     def of(cls, name: str, region: Region, mesh: Mesh, room: Room) -> Zone:
         """Raises InputError if it lies nowhere near the room's material."""
         try:
-            zone = cls(name, region, mesh, _box(region, mesh))
+            zones = [cls(name, own, mesh, _box(own, mesh)) for own in region.parts]
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        zone = replace(zone, box=_on_faces(zone, room))
+        box, *boxes = (_on_faces(own, room) for own in zones)
+        zone = replace(zones[0], box=box, boxes=tuple(boxes))
         if not (found := zone.reaching(room.whole)):
             if (zone.grown() ^ booleans.box(Extent.whole(mesh).intervals)).is_empty():
                 raise InputError(f"{name} is empty: it lies outside the domain; {advice(region, mesh)}")
@@ -84,12 +88,22 @@ class Zone:
     def hair(self) -> float:
         """That of its shape's walls."""
         if isinstance(shape := self.region.shape, Sphere | Cylinder):
-            return min(ROUND_HAIR * shape.radius / min(self.mesh.spacing), MOST_ROUND_HAIR) + 5 * HAIR
+            return self._round_hair(shape.radius)
+        if isinstance(shape, Faces):
+            hairs = [
+                self._round_hair(shape.scale * getattr(own.carrier, "radius", 0.0)) for own in shape.chosen
+            ]
+            return max(*hairs, FILE_HAIR * any(own.carrier is None for own in shape.chosen))
         return FILE_HAIR if shape else HAIR
+
+    def _round_hair(self, radius: float) -> float:
+        return min(ROUND_HAIR * radius / min(self.mesh.spacing), MOST_ROUND_HAIR) + 5 * HAIR
 
     def grown(self, hairs: float = 1.0, by: float = 0.0) -> Closed:
         """The region, grown by so many hairs, its margin, and `by` more."""
-        others = (replace(self, region=own, box=_box(own, self.mesh)) for own in self.region.parts[1:])
+        parts = self.region.parts[1:]
+        boxes = self.boxes or [_box(own, self.mesh) for own in parts]
+        others = (replace(self, region=own, box=box) for own, box in zip(parts, boxes, strict=True))
         return reduce(add, (own._grown(hairs, by) for own in (self, *others)))
 
     def _grown(self, hairs: float, by: float) -> Closed:
@@ -106,6 +120,8 @@ class Zone:
             return box
         if isinstance(shape, Sphere | Cylinder):
             inside = _round(shape, sense * flat, sense * curved, mesh)
+        elif isinstance(shape, Faces):
+            inside = around_faces(shape, curved, mesh)
         else:
             own, steps = drawn_shape(shape, sense > 0, mesh), np.diag(curved / aspect)
             copies = (own.translate(tuple(step)) for step in np.vstack([steps, -steps]))

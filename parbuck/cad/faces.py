@@ -1,0 +1,212 @@
+"""The faces of a solid, as its designer sees them, and the one that a point names. In the file's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from parbuck.cad.carriers import Carrier, Plane, Round, fitted, holds
+from parbuck.cad.files import SolidFile
+from parbuck.cad.soup import point_text
+from parbuck.cad.topology import components, edges, neighbours, normals
+from parbuck.errors import InputError
+
+SHARP = np.radians(31)  # The coarsest meshes that CAD programs save turn by 30 degrees within a face.
+# In the body's diagonals: how far the corners of a mesh may lie from their surface; what tells two faces
+# apart; and how far from any a point may be.
+ROUNDING, TIE, FAR = 1e-5, 2e-4, 0.03
+BROAD = 0.04  # of a curved face: a flat that is larger is no mere facet
+CLEARLY = 1.25  # so much further from a point must any face be that does not border on the nearest
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """Attributes:
+    vertices, corners: those of its triangles, which point away from the material.
+    tolerance: within which they lie on its `carrier`.
+    """
+
+    vertices: np.ndarray
+    corners: np.ndarray
+    tolerance: float
+
+    @property
+    def triangles(self) -> np.ndarray:
+        return self.vertices[self.corners]
+
+    @cached_property
+    def carrier(self) -> Carrier | None:
+        return fitted(self.triangles, self.tolerance)
+
+    @cached_property
+    def area(self) -> float:
+        return float(np.linalg.norm(normals(self.triangles), axis=1).sum())
+
+    @cached_property
+    def is_hole(self) -> bool:
+        """Whether it is a cylinder with the material outside it."""
+        if not isinstance(self.carrier, Round):
+            return False
+        return bool(
+            np.vdot(self.carrier.offsets(self.triangles.mean(axis=1))[1], normals(self.triangles)) < 0
+        )
+
+    def pieces(self) -> list[Face]:
+        """Itself; or if it has no carrier, its broad flats and what lies between them, as fillets do."""
+        if self.carrier:
+            return [self]
+        first, second = (own // 3 for own in neighbours(edges(self.corners)))
+        areas = normals(self.triangles)
+        sizes = np.linalg.norm(areas, axis=1)
+        level = (areas[first] * areas[second]).sum(axis=1) > (1 - 1e-7) * sizes[first] * sizes[second]
+        flats = components(len(areas), first[level], second[level])
+        is_flat = np.bincount(flats, sizes)[flats] > BROAD * self.area
+        joined = np.where(is_flat[first] | is_flat[second], level, True)
+        numbers = components(len(areas), first[joined], second[joined])
+        return [
+            _face(self.vertices, self.corners[numbers == own], self.tolerance) for own in np.unique(numbers)
+        ]
+
+    def ends(self) -> np.ndarray:
+        """(2, 3): of the axis of a cylinder."""
+        assert isinstance(self.carrier, Round)
+        along = (self.vertices - self.carrier.point) @ self.carrier.axis
+        return self.carrier.point + np.outer([along.min(), along.max()], self.carrier.axis)
+
+    def description(self, scale: float = 1.0) -> str:
+        """With its lengths times `scale`."""
+        noise = 10 * self.tolerance * scale
+
+        def place(point: np.ndarray) -> str:
+            return point_text(np.where(np.abs(scale * point) < noise, 0, scale * point), 6)
+
+        if isinstance(carrier := self.carrier, Round):
+            start, end = map(place, self.ends())
+            size = f"{2 * scale * carrier.radius:.4g}"
+            size += ".0" * size.isdigit()
+            kind = "an inner wall" if self.is_hole else "an outer wall"
+            return f"a cylinder of {size} along {_way(carrier.axis)}, {kind}, from {start} to {end}"
+        low, high = map(place, (self.vertices.min(axis=0), self.vertices.max(axis=0)))
+        kind = (
+            f"a plane facing {_way(carrier.normal, '+')}" if isinstance(carrier, Plane) else "a curved face"
+        )
+        return f"{kind}, with an area of {self.area * scale**2:.4g}, from {low} to {high}"
+
+
+def _face(vertices: np.ndarray, corners: np.ndarray, tolerance: float) -> Face:
+    used, own = np.unique(corners, return_inverse=True)
+    return Face(vertices[used], own.reshape(-1, 3), tolerance)
+
+
+def _way(vector: np.ndarray, plus: str = "") -> str:
+    axis = int(np.abs(vector).argmax())
+    if np.count_nonzero(vector) > 1:
+        return point_text(vector.round(4), 4)
+    return ("-" if vector[axis] < 0 else plus) + "xyz"[axis]
+
+
+class Faces:
+    """Those of one file. `numbers` has the face of each of the solid's triangles."""
+
+    def __init__(self, solid: SolidFile):
+        self._vertices, self._corners = solid.shells.vertices, solid.faces
+        self._size = float(np.linalg.norm(np.ptp(solid.bounds, axis=0)))
+        self._tolerance = ROUNDING * max(self._size, np.abs(solid.bounds).max())
+        first, second = (own // 3 for own in neighbours(edges(self._corners)))
+        if solid.patches is None:
+            areas = normals(self._vertices[self._corners])
+            sizes = np.linalg.norm(areas, axis=1)
+            joined = (areas[first] * areas[second]).sum(axis=1) > np.cos(SHARP) * sizes[first] * sizes[second]
+            self._number(components(len(areas), first[joined], second[joined]))
+        else:
+            self._number(np.unique(solid.patches, return_inverse=True)[1])
+            pairs = np.unique(np.sort(np.c_[self.numbers[first], self.numbers[second]]), axis=0)
+            pairs = pairs[[a != b and self._continues(self[a], self[b]) for a, b in pairs.tolist()]]
+            self._number(components(len(self), *pairs.T)[self.numbers])
+
+    def _number(self, numbers: np.ndarray) -> None:
+        self.numbers, self._order, self._made = numbers, np.argsort(numbers, kind="stable"), dict[int, Face]()
+        self._starts = np.r_[0, np.cumsum(np.bincount(numbers))]
+
+    def _continues(self, one: Face, other: Face) -> bool:
+        small, large = sorted((one, other), key=lambda own: own.area)
+        if large.carrier is None or type(small.carrier) is not type(large.carrier):
+            return False
+        return holds(large.carrier, small.triangles, self._tolerance)
+
+    def __len__(self) -> int:
+        return len(self._starts) - 1
+
+    def __getitem__(self, number: int) -> Face:
+        if number not in self._made:
+            own = self._order[self._starts[number] : self._starts[number + 1]]
+            self._made[number] = _face(self._vertices, self._corners[own], self._tolerance)
+        return self._made[number]
+
+    def nearest(self, point: np.ndarray, scale: float = 1.0) -> Face:
+        """Raises InputError, as the rest of a sentence on the point, unless that clearly names one.
+
+        The point, and the sentence, are in the file's units times `scale`.
+        """
+        point, tie = np.asarray(point) / scale, TIE * self._size
+        places = nearest_points(self._vertices[self._corners], point)
+        distances = np.linalg.norm(places - point, axis=1)
+        least, number = distances.min(), self.numbers[distances.argmin()]
+        face = self[number]
+        if least > FAR * self._size and not _is_in_hole(face, point):
+            raise InputError(
+                f"is {least * scale:.4g} from the nearest face of the body, which is "
+                f"{face.description(scale)}; {point_text(scale * places[distances.argmin()], 6)} is on that"
+            )
+        rivals = np.flatnonzero((distances < CLEARLY * least + tie) & (self.numbers != number))
+        rivals = rivals[np.argsort(distances[rivals])]
+        for rival in rivals[np.sort(np.unique(self.numbers[rivals], return_index=True)[1])]:
+            apart = np.linalg.norm(
+                nearest_points(face.triangles, places[rival]) - places[rival], axis=1
+            ).min()
+            if distances[rival] < least + tie or apart > tie:
+                both = (
+                    f"{point_text(scale * self.point_on(own), 6)} is on {own.description(scale)}"
+                    for own in (face, self[self.numbers[rival]])
+                )
+                raise InputError(f"lies between two faces; move it onto one: {', and '.join(both)}")
+        return face
+
+    @staticmethod
+    def point_on(face: Face) -> np.ndarray:
+        """One that is far from its rim: the centre of the triangle with the largest inner circle."""
+        triangles = face.triangles
+        sides = np.linalg.norm(np.roll(triangles, 1, axis=1) - np.roll(triangles, 2, axis=1), axis=2)
+        widest = (np.linalg.norm(normals(triangles), axis=1) / sides.sum(axis=1)).argmax()
+        weights = sides[widest] if isinstance(face.carrier, Plane) else np.ones(3)
+        return weights @ triangles[widest] / weights.sum()
+
+
+@lru_cache(4)
+def faces_of(solid: SolidFile) -> Faces:
+    """In a STEP file, the CAD faces, each with those that continue it on its plane or cylinder.
+
+    In a mesh, the patches between sharp edges.
+    """
+    return Faces(solid)
+
+
+def _is_in_hole(face: Face, point: np.ndarray) -> bool:
+    if not (face.is_hole and isinstance(face.carrier, Round)):
+        return False
+    start, end = (face.ends() - point) @ face.carrier.axis
+    return start < 0 < end and face.carrier.offsets(point[None])[0][0] < 0
+
+
+def nearest_points(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(n, 3): on each triangle, the point that is nearest to its own, or to one for all."""
+    starts, sides = triangles, np.roll(triangles, -1, axis=1) - triangles
+    ways, across = np.reshape(points, (-1, 1, 3)) - starts, normals(triangles)
+    shares = ((ways * sides).sum(axis=2) / (sides**2).sum(axis=2).clip(1e-300)).clip(0, 1)
+    misses = shares[..., None] * sides - ways
+    on_rim = points + misses[np.arange(len(misses)), (misses**2).sum(axis=2).argmin(axis=1)]
+    is_over = (np.einsum("nka,na->nk", np.cross(sides, ways), across) > 0).all(axis=1)
+    heights = (ways[:, 0] * across).sum(axis=1) / (across**2).sum(axis=1).clip(1e-300)
+    return np.where(is_over[:, None], points - heights[:, None] * across, on_rim)

@@ -1,0 +1,51 @@
+"""The systems of units that a problem may state. They label figures, and convert nothing in the file."""
+
+from typing import NamedTuple
+
+
+class Units(NamedTuple):
+    """The symbol of each quantity. Masses are shown in `mass`, of which the file's unit has `weighs`."""
+
+    length: str = ""
+    force: str = ""
+    stress: str = ""
+    mass: str = ""
+    weighs: float = 1.0
+    millimetres: float | None = None  # in its length
+
+    def symbol(self, quantity: str) -> str:
+        if not self.length or not quantity:
+            return ""
+        work = f"{self.force} {self.length}"
+        derived = {"moment": work, "compliance": work, "frequency": "Hz", "volume": f"{self.length}³"}
+        return derived.get(quantity) or str(getattr(self, quantity))
+
+    def scaled(self, value: float, quantity: str) -> float:
+        """In the unit of its `symbol`."""
+        return value * self.weighs if quantity == "mass" else value
+
+
+SYSTEMS = {
+    "mm-N-t": Units("mm", "N", "MPa", "kg", 1000.0, 1.0),
+    "m-N-kg": Units("m", "N", "Pa", "kg", 1.0, 1000.0),
+    "in-lbf-slinch": Units("in", "lbf", "psi", "lb", 9.80665 / 0.0254, 25.4),
+}
+# What the limits are of, by the start of their names
+QUANTITIES = {
+    "max_mass": "mass",
+    "max_compliance": "compliance",
+    "max_stress": "stress",
+    "deflection": "length",
+    "min_frequency": "frequency",
+}
+NOISE = 1e-5  # of the largest among figures of one kind: a smaller one is the solver's error, and reads as 0
+
+
+def units_of(system: str | None) -> Units:
+    """Without a system, there are no symbols."""
+    return SYSTEMS.get(system or "", Units())
+
+
+def quantity_of(limit: str) -> str:
+    """That of a limit's name; empty for a pure number."""
+    return next((quantity for start, quantity in QUANTITIES.items() if limit.startswith(start)), "")

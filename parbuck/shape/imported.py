@@ -1,0 +1,52 @@
+"""A part from a CAD or mesh file, such as one that was exported and then worked on."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from parbuck.cad import SOLID_ENDINGS
+from parbuck.cad.files import read_solid
+from parbuck.errors import InputError
+from parbuck.geometry.regions.files import millimetres_of
+from parbuck.problem import Mesh, Problem, Stl
+from parbuck.problem.units import units_of
+from parbuck.shape import booleans
+from parbuck.shape.drawn import from_file
+from parbuck.shape.room import CUT_TOLERANCE, Room
+from parbuck.shape.shape import Shape
+
+MOST_LOST = 0.01  # of its volume may lie outside the domain
+
+
+def is_solid_file(design: object) -> bool:
+    return isinstance(design, str | PathLike) and Path(design).suffix.lower() in SOLID_ENDINGS
+
+
+def imported(path: Path, problem: Problem) -> Shape:
+    """In the problem's coordinates. A 2D problem takes its section half way up; a half model, its half."""
+    mesh, body = problem.mesh, problem.domain.body
+    try:
+        low, high = read_solid(path).bounds
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+    wanted = units_of(problem.units).millimetres or (body and millimetres_of(body))
+    own = millimetres_of(Stl(file=path))
+    file = Stl(file=path, scale=own / wanted if own and wanted else 1.0)
+    if mesh.dim == 2:
+        cells, depth = (*mesh.design_cells, 1), file.scale * (high[2] - low[2])
+        layer = Mesh(
+            cells, cells, (0, 0, 0), (*mesh.spacing, depth), (*mesh.origin, file.scale * low[2]), 1.0
+        )
+        whole = from_file(file, layer).slice(0.5)
+    else:
+        whole = from_file(file, mesh)
+    within = whole ^ booleans.box([(0, n) for n in mesh.design_cells])
+    if booleans.size(within) * 2 ** len(mesh.symmetries) <= (1 - MOST_LOST) * booleans.size(whole):
+        raise InputError(
+            f"{path} does not lie within the domain: it spans {(file.scale * np.array([low, high])).tolist()}; "
+            "save it in the problem's coordinates and units"
+        )
+    return Shape(booleans.simplified(within, CUT_TOLERANCE, mesh.design_cells), Room.of(problem))
