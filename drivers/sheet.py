@@ -9,6 +9,7 @@ from matplotlib.image import imread
 
 from parbuck.report.drawing.figures import figure_bytes
 from parbuck.report.drawing.render import render
+from parbuck.report.drawing.scene import Scene
 from parbuck.report.pictures.design import PIXELS, smooth_surface
 from parbuck.storage.design_file import DesignFile
 
@@ -17,7 +18,9 @@ def _views(title: str, folder: Path, two_sides: bool) -> dict[str, np.ndarray]:
     views, design = {title: imread(folder / "design.png")}, DesignFile(folder / "design.vtkhdf")
     if two_sides and len(design.shape) == 3 and (surface := smooth_surface(design)):
         size = np.array(design.spacing) * design.shape
-        views[f"{title}, behind"] = np.asarray(render(surface, size, PIXELS, behind=True))
+        views[f"{title}, behind"] = np.asarray(
+            render(Scene(surface, np.array([0 * size, size])), PIXELS, behind=True).image
+        )
     return views
 
 

@@ -20,9 +20,14 @@ import numpy as np
 from team import on_team
 
 
+@contextlib.contextmanager
 def no_pictures():
     """Within this, a job draws neither design.png nor report.html, which take longer than a small run."""
-    return mock.patch("parbuck.jobs.output.result._draw", lambda *args, **options: None)
+    with (
+        mock.patch("parbuck.jobs.output.result._draw"),
+        mock.patch("parbuck.jobs.output.record.Record._report"),
+    ):
+        yield
 
 
 def sets(**values):

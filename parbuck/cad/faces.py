@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from parbuck.cad.carriers import Carrier, Plane, Round, fitted, holds
 from parbuck.cad.files import SolidFile
 from parbuck.cad.soup import point_text
-from parbuck.cad.topology import components, edges, neighbours, normals
+from parbuck.cad.topology import components, edges, is_open, neighbours, normals, sides
 from parbuck.errors import InputError
 
 SHARP = np.radians(31)  # The coarsest meshes that CAD programs save turn by 30 degrees within a face.
@@ -69,6 +70,20 @@ class Face:
             _face(self.vertices, self.corners[numbers == own], self.tolerance) for own in np.unique(numbers)
         ]
 
+    def middle(self) -> tuple[np.ndarray, float]:
+        """A point on it that is far from its rim, and how far."""
+        triangles, rim = self.triangles, self.vertices[sides(self.corners)[is_open(edges(self.corners))]]
+        triangles = triangles[:: 1 + len(triangles) // 1000]
+        points = np.vstack(
+            [triangles.mean(axis=1), *((triangles + np.roll(triangles, 1, axis=1)) / 2).swapaxes(0, 1)]
+        )
+        if not len(rim):
+            return points[0], np.sqrt(self.area)
+        marks = rim[:, 0] + np.linspace(0, 1, 17)[:, None, None] * (rim[:, 1] - rim[:, 0])
+        best = points[np.argsort(-cKDTree(marks.reshape(-1, 3)).query(points)[0].round(9), kind="stable")[:8]]
+        clear = [np.linalg.norm(nearest_points(rim[:, [0, 1, 1]], own) - own, axis=1).min() for own in best]
+        return best[np.argmax(clear)], float(max(clear))
+
     def ends(self) -> np.ndarray:
         """(2, 3): of the axis of a cylinder."""
         assert isinstance(self.carrier, Round)
@@ -108,20 +123,24 @@ def _way(vector: np.ndarray, plus: str = "") -> str:
 
 
 class Faces:
-    """Those of one file. `numbers` has the face of each of the solid's triangles."""
+    """Those of a closed surface, whose triangles may each have the number of a CAD face among the `patches`.
 
-    def __init__(self, solid: SolidFile):
-        self._vertices, self._corners = solid.shells.vertices, solid.faces
-        self._size = float(np.linalg.norm(np.ptp(solid.bounds, axis=0)))
-        self._tolerance = ROUNDING * max(self._size, np.abs(solid.bounds).max())
-        first, second = (own // 3 for own in neighbours(edges(self._corners)))
-        if solid.patches is None:
-            areas = normals(self._vertices[self._corners])
+    Attributes:
+        numbers: the face of each triangle.
+    """
+
+    def __init__(self, vertices: np.ndarray, corners: np.ndarray, patches: np.ndarray | None = None):
+        self.vertices, self.corners, used = vertices, corners, vertices[corners.ravel()]
+        self._size = float(np.linalg.norm(np.ptp(used, axis=0)))
+        self._tolerance = ROUNDING * max(self._size, np.abs(used).max())
+        first, second = (own // 3 for own in neighbours(edges(corners)))
+        if patches is None:
+            areas = normals(self.vertices[self.corners])
             sizes = np.linalg.norm(areas, axis=1)
             joined = (areas[first] * areas[second]).sum(axis=1) > np.cos(SHARP) * sizes[first] * sizes[second]
             self._number(components(len(areas), first[joined], second[joined]))
         else:
-            self._number(np.unique(solid.patches, return_inverse=True)[1])
+            self._number(np.unique(patches, return_inverse=True)[1])
             pairs = np.unique(np.sort(np.c_[self.numbers[first], self.numbers[second]]), axis=0)
             pairs = pairs[[a != b and self._continues(self[a], self[b]) for a, b in pairs.tolist()]]
             self._number(components(len(self), *pairs.T)[self.numbers])
@@ -142,7 +161,7 @@ class Faces:
     def __getitem__(self, number: int) -> Face:
         if number not in self._made:
             own = self._order[self._starts[number] : self._starts[number + 1]]
-            self._made[number] = _face(self._vertices, self._corners[own], self._tolerance)
+            self._made[number] = _face(self.vertices, self.corners[own], self._tolerance)
         return self._made[number]
 
     def nearest(self, point: np.ndarray, scale: float = 1.0) -> Face:
@@ -151,14 +170,14 @@ class Faces:
         The point, and the sentence, are in the file's units times `scale`.
         """
         point, tie = np.asarray(point) / scale, TIE * self._size
-        places = nearest_points(self._vertices[self._corners], point)
+        places = nearest_points(self.vertices[self.corners], point)
         distances = np.linalg.norm(places - point, axis=1)
         least, number = distances.min(), self.numbers[distances.argmin()]
         face = self[number]
         if least > FAR * self._size and not _is_in_hole(face, point):
             raise InputError(
-                f"is {least * scale:.4g} from the nearest face of the body, which is "
-                f"{face.description(scale)}; {point_text(scale * places[distances.argmin()], 6)} is on that"
+                f"is {least * scale:.4g} from the nearest face of the body; move it onto one: "
+                + self._offer(face, scale)
             )
         rivals = np.flatnonzero((distances < CLEARLY * least + tie) & (self.numbers != number))
         rivals = rivals[np.argsort(distances[rivals])]
@@ -167,21 +186,21 @@ class Faces:
                 nearest_points(face.triangles, places[rival]) - places[rival], axis=1
             ).min()
             if distances[rival] < least + tie or apart > tie:
-                both = (
-                    f"{point_text(scale * self.point_on(own), 6)} is on {own.description(scale)}"
-                    for own in (face, self[self.numbers[rival]])
-                )
+                both = (self._offer(own, scale) for own in (face, self[self.numbers[rival]]))
                 raise InputError(f"lies between two faces; move it onto one: {', and '.join(both)}")
         return face
 
-    @staticmethod
-    def point_on(face: Face) -> np.ndarray:
-        """One that is far from its rim: the centre of the triangle with the largest inner circle."""
-        triangles = face.triangles
-        sides = np.linalg.norm(np.roll(triangles, 1, axis=1) - np.roll(triangles, 2, axis=1), axis=2)
-        widest = (np.linalg.norm(normals(triangles), axis=1) / sides.sum(axis=1)).argmax()
-        weights = sides[widest] if isinstance(face.carrier, Plane) else np.ones(3)
-        return weights @ triangles[widest] / weights.sum()
+    def _offer(self, face: Face, scale: float) -> str:
+        point, text = self.point_on(face, scale), face.description(scale)
+        return f"{point} is on {text}" if point else f"{text} is too narrow to name"
+
+    def point_on(self, face: Face, scale: float = 1.0) -> str | None:
+        """A short point that names a face, in the file's units times `scale`. None if that is too narrow."""
+        point, clear = face.middle()
+        if clear < 1.5 * TIE * self._size:
+            return None
+        digits = -int(np.floor(np.log10(scale * min(clear / 8, 2e-3 * self._size))))
+        return point_text((scale * point).round(digits), 12)
 
 
 @lru_cache(4)
@@ -190,7 +209,7 @@ def faces_of(solid: SolidFile) -> Faces:
 
     In a mesh, the patches between sharp edges.
     """
-    return Faces(solid)
+    return Faces(solid.shells.vertices, solid.faces, solid.patches)
 
 
 def _is_in_hole(face: Face, point: np.ndarray) -> bool:
@@ -202,11 +221,11 @@ def _is_in_hole(face: Face, point: np.ndarray) -> bool:
 
 def nearest_points(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(n, 3): on each triangle, the point that is nearest to its own, or to one for all."""
-    starts, sides = triangles, np.roll(triangles, -1, axis=1) - triangles
+    starts, runs = triangles, np.roll(triangles, -1, axis=1) - triangles
     ways, across = np.reshape(points, (-1, 1, 3)) - starts, normals(triangles)
-    shares = ((ways * sides).sum(axis=2) / (sides**2).sum(axis=2).clip(1e-300)).clip(0, 1)
-    misses = shares[..., None] * sides - ways
+    shares = ((ways * runs).sum(axis=2) / (runs**2).sum(axis=2).clip(1e-300)).clip(0, 1)
+    misses = shares[..., None] * runs - ways
     on_rim = points + misses[np.arange(len(misses)), (misses**2).sum(axis=2).argmin(axis=1)]
-    is_over = (np.einsum("nka,na->nk", np.cross(sides, ways), across) > 0).all(axis=1)
+    is_over = (np.einsum("nka,na->nk", np.cross(runs, ways), across) > 0).all(axis=1)
     heights = (ways[:, 0] * across).sum(axis=1) / (across**2).sum(axis=1).clip(1e-300)
     return np.where(is_over[:, None], points - heights[:, None] * across, on_rim)

@@ -58,6 +58,11 @@ def without_collapsed(faces: np.ndarray) -> np.ndarray:
     return faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
 
 
+def is_closed(triangles: np.ndarray) -> bool:
+    """Whether some triangles (n, 3, 3) leave no edge open, as they are."""
+    return not is_open(edges(without_collapsed(labels(*triangles.reshape(-1, 3).T)[0].reshape(-1, 3)))).any()
+
+
 def spread(start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All ranges [start, stop) in a row: which range each entry is of, and the entry."""
     counts = stop - start

@@ -115,9 +115,18 @@ def parser() -> argparse.ArgumentParser:
     add = command("check", "show what a problem will take, and draw its set-up").add_argument
     add("problem", type=Path, help="a problem file")
     add("--ranks", type=_count, metavar="N", help="plan for N ranks, on this machine or another")
-    add("--picture", type=Path, metavar="FILE", help="the set-up's PNG (default: PROBLEM-setup.png)")
+    add(
+        "--picture",
+        type=Path,
+        metavar="FILE",
+        help="the set-up's PNG, with its page beside it (default: PROBLEM-setup.png)",
+    )
 
     add = command("init", "write a commented problem file to start from", False).add_argument
-    add("example", help="two-bar, cantilever, column, bracket, hanger or mount")
+    add(
+        "example",
+        help="your own STEP or mesh file; or an example: two-bar, cantilever, column, bracket, hanger, "
+        "mount, upright or wheel-bracket",
+    )
     add("file", nargs="?", type=Path, help="the file to write (default: EXAMPLE.toml)")
     return top

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-import shutil
+import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Container, Iterable, Iterator
@@ -15,12 +15,15 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from parbuck import api
+from parbuck.cad import SOLID_ENDINGS
 from parbuck.cli import petsc_options
 from parbuck.cli.progress import Progress
 from parbuck.cli.tables import analysis_text, results_lines
-from parbuck.collective import on_first
+from parbuck.collective import from_first, on_first
 from parbuck.errors import InputError, SolverError
 from parbuck.problem import Problem, examples, load_problem
+from parbuck.problem.reader import load_draft
+from parbuck.problem.units import units_of
 from parbuck.records import to_json
 from parbuck.storage.inputs import require_no_input
 
@@ -55,14 +58,15 @@ def _warn(comm: MPI.Comm, warnings: Iterable[str]) -> None:
     _say(comm, *(f"Warning: {warning}" for warning in warnings), warning=True)
 
 
-def _verdict(result: Result, comm: MPI.Comm, told: Container[str] = ()) -> int:
+def _verdict(result: Result, problem: Problem, comm: MPI.Comm, told: Container[str] = ()) -> int:
     """`told` are warnings that were printed as the job began."""
     summary = result.summary
     verification = summary["verification"]
     unverified = verification and not verification["design"]["converged"]
     lines = [
-        f"Compliance {result.compliance:.5g}, volume fraction {result.volume_fraction:.4f}",
-        *results_lines(summary),
+        f"Compliance {result.compliance:.5g}{units_of(problem.units).suffix('compliance')}, "
+        f"volume fraction {result.volume_fraction:.4f}",
+        *results_lines(summary, problem),
         *summary["messages"],
     ]
     if result.status == "stopped":
@@ -95,7 +99,7 @@ def run(arguments: Namespace, comm: MPI.Comm) -> int:
     finally:
         if progress:
             progress.end_line()
-    return _verdict(result, comm, progress.warnings if progress else ())
+    return _verdict(result, problem, comm, progress.warnings if progress else ())
 
 
 @contextlib.contextmanager
@@ -126,7 +130,7 @@ def analyze(arguments: Namespace, comm: MPI.Comm) -> int:
         with _progress(comm, arguments.nonlinear):
             summary = api.analyze(problem, arguments.design, picture=picture, comm=comm, **options).summary
         if comm.rank == 0:
-            print(to_json(summary) if arguments.json else analysis_text(summary), file=stream)
+            print(to_json(summary) if arguments.json else analysis_text(summary, problem), file=stream)
     _warn(comm, summary["warnings"])
     _say(comm, *([f"The comparison is drawn in {picture}"] if picture else []))
     return 0
@@ -137,7 +141,7 @@ def reinforce(arguments: Namespace, comm: MPI.Comm) -> int:
     if comm.rank == 0:
         Progress()
     options = {name: getattr(arguments, name) for name in ("out", "below", "overwrite")}
-    return _verdict(api.reinforce(problem, arguments.design, comm=comm, **options), comm)
+    return _verdict(api.reinforce(problem, arguments.design, comm=comm, **options), problem, comm)
 
 
 def export(arguments: Namespace, comm: MPI.Comm) -> int:
@@ -203,51 +207,45 @@ def report(arguments: Namespace, comm: MPI.Comm) -> int:
 
 
 def check(arguments: Namespace, comm: MPI.Comm) -> int:
-    problem = _problem(arguments, comm)
+    """The page is written first, since it helps to mend what the rest may refuse."""
+    draft = on_first(comm, lambda: load_draft(arguments.problem, arguments.set))
     picture = _picture(arguments, "setup", comm)
+    page, sections = picture.with_suffix(".html"), picture.with_stem(f"{picture.stem}-sections")
+    on_first(comm, partial(require_no_input, (picture, sections, page), draft.inputs))
     from parbuck.jobs.check.description import check as describe
+    from parbuck.jobs.check.drawing import Drawing
+    from parbuck.jobs.check.files import describe_draft
     from parbuck.jobs.inputs import shared_inputs
 
-    sections = picture.with_stem(f"{picture.stem}-sections")
-    on_first(comm, partial(require_no_input, (picture, sections), problem.inputs))
+    def write_page() -> Drawing | None:
+        with contextlib.suppress(InputError):  # the description names the table too
+            (drawing := Drawing(draft)).write_page(page, arguments.problem.name)
+            return drawing
+        return None
 
-    def draw() -> bool:
-        from parbuck.report.setup.picture import draw_setup
-        from parbuck.report.setup.sections import draw_sections
-
-        draw_setup(picture, problem)
-        return draw_sections(sections, problem)
-
-    with shared_inputs(problem, comm):
-        description = describe(problem, comm, arguments.ranks)
-    _say(comm, *description.lines)
-    _warn(comm, description.warnings)
-    has_sections = on_first(comm, draw)
+    drawing = from_first(comm, write_page)
+    if draft.lacking:
+        petsc_options.start(arguments.petsc_options, comm)
+        lines, warnings = on_first(comm, partial(describe_draft, draft))
+    else:
+        with shared_inputs(problem := _problem(arguments, comm), comm):
+            lines, warnings = describe(problem, comm, arguments.ranks)
+    _say(comm, *lines)
+    _warn(comm, warnings)
+    has_sections = on_first(comm, lambda: (drawing or Drawing(draft)).draw(picture, sections))
     _say(comm, f"The set-up is drawn in {picture}")
     _say(comm, *[f"The cells are drawn under the meshes in {sections}"] * has_sections)
+    _say(comm, f"Open {page} to turn it" + ", and to click on its faces" * (draft.mesh.dim == 3))
     return 0
 
 
-def _copy_example(name: str, file: Path | None) -> list[Path]:
-    known = examples()
-    if (source := known.get(name.lower().removesuffix(".toml"))) is None:
-        raise InputError(f"there is no example {name!r}; choose one of {', '.join(known)}")
-    file = file or Path(source.name)
-    # An example's other files share its stem, and keep their names, since it refers to them.
-    copies = {other: file.with_name(other.name) for other in source.parent.glob(f"{source.stem}.*")} | {
-        source: file
-    }
-    if not file.parent.is_dir():
-        raise InputError(f"cannot write {file}: the folder {file.parent} does not exist")
-    for original, copy in copies.items():
-        if copy.exists() and (
-            original == source or not copy.is_file() or copy.read_bytes() != original.read_bytes()
-        ):
-            raise InputError(f"{copy} exists already; name another file")
-    return [shutil.copyfile(original, copy) for original, copy in copies.items()]
-
-
 def init(arguments: Namespace, comm: MPI.Comm) -> int:
-    files = on_first(comm, lambda: _copy_example(arguments.example, arguments.file))
-    _say(comm, *(f"Wrote {file}" for file in files))
+    from parbuck.cli.first_files import copy_example, write_first_problem
+
+    if Path(arguments.example).suffix.lower() in SOLID_ENDINGS:
+        file = on_first(comm, lambda: write_first_problem(Path(arguments.example), arguments.file))
+        _say(comm, f"Wrote {file}", f"Next, run: parbuck check {shlex.quote(str(file))}")
+    else:
+        files = on_first(comm, lambda: copy_example(arguments.example, arguments.file))
+        _say(comm, *(f"Wrote {file}" for file in files))
     return 0

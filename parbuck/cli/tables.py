@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from parbuck.problem import Problem
+from parbuck.problem.units import reactions_shown, units_of, without_noise
+
 
 def _cell(value: Any, form: str = ".6g") -> str:
     return "-" if value is None else format(value, form)
@@ -46,32 +49,35 @@ def _numbers(values: list[float]) -> str:
     return ", ".join(f"{value + 0.0:.5g}" for value in values)
 
 
-def results_lines(summary: dict[str, Any]) -> list[str]:
+def results_lines(summary: dict[str, Any], problem: Problem) -> list[str]:
     """Those that were computed."""
+    units, size = units_of(problem.units), max(problem.mesh.size)
     figures = {
-        "Mass": summary["mass"],
-        "Largest stress": summary["max_stress"],
-        "  in solids": summary["max_stress_in_solids"],
-        "Largest displacement": summary["max_displacement"],
-        "Deflections": summary["deflections"],
-        "Frequencies": summary["frequencies"],
-        "Factor out of plane": summary["out_of_plane_factor"],
-        "Frequency out of plane": summary["out_of_plane_frequency"],
-        "Collapse factor": (summary["nonlinear"] or {}).get("collapse_factor"),
+        "Mass": (summary["mass"], "mass"),
+        "Largest stress": (summary["max_stress"], "stress"),
+        "  in solids": (summary["max_stress_in_solids"], "stress"),
+        "Largest displacement": (summary["max_displacement"], "length"),
+        "Deflections": (summary["deflections"], "length"),
+        "Frequencies": (summary["frequencies"], "frequency"),
+        "Factor out of plane": (summary["out_of_plane_factor"], ""),
+        "Frequency out of plane": (summary["out_of_plane_frequency"], "frequency"),
+        "Collapse factor": ((summary["nonlinear"] or {}).get("collapse_factor"), ""),
     }
-    shown = {name: value if isinstance(value, list) else [value] for name, value in figures.items() if value}
     places = {"Largest stress": summary["stress_at"], "  in solids": summary["stress_in_solids_at"]}
-    notes = {name: f"  at [{_numbers(place)}]" for name, place in places.items() if place}
+    notes = {name: f"  at [{_numbers(without_noise([own], size)[0])}]" for name, own in places.items() if own}
     if summary["stress_taken_at"] == "centres":
         notes["Largest stress"] = "  (at the cells' centres, so without the bending of thin members)"
-    lines = [f"{name:<21} {_numbers(values)}{notes.get(name, '')}" for name, values in shown.items()]
-    for case, forces in summary["reactions"].items():
-        moments = [own if isinstance(own, list) else [own] for own in summary["reaction_moments"][case]]
+    lines = []
+    for name, (value, quantity) in figures.items():
+        if value:
+            values = [units.scaled(own, quantity) for own in (value if isinstance(value, list) else [value])]
+            lines.append(f"{name:<21} {_numbers(values)}{units.suffix(quantity)}{notes.get(name, '')}")
+    for case, both in reactions_shown(summary, size).items():
         title = "Reactions" if len(summary["reactions"]) == 1 else f"Reactions of {case!r}"
-        for name, rows in ((title, forces), ("  their moments", moments)) if forces else ():
-            noise = 1e-5 * max(abs(value) for row in (*forces, *rows) for value in row)
-            shown_rows = (_numbers([value if abs(value) > noise else 0 for value in row]) for row in rows)
-            lines.append(f"{name:<21} {'; '.join(f'[{row}]' for row in shown_rows)}")
+        for name, quantity, rows in zip((title, "  their moments"), ("force", "moment"), both, strict=True):
+            lines.append(
+                f"{name:<21} {'; '.join(f'[{_numbers(row)}]' for row in rows)}{units.suffix(quantity)}"
+            )
     if errors := summary["uncertainty"]:
         shares = (
             f"{name.removeprefix('max_').replace('_', ' ')} {100 * own:.1f} %" for name, own in errors.items()
@@ -80,12 +86,12 @@ def results_lines(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def analysis_text(summary: dict[str, Any]) -> str:
+def analysis_text(summary: dict[str, Any], problem: Problem) -> str:
     lines = [
-        f"Compliance            {summary['compliance']:.7g}",
+        f"Compliance            {summary['compliance']:.7g}{units_of(problem.units).suffix('compliance')}",
         f"Volume fraction       {summary['volume_fraction']:.7g}",
         f"Non-discreteness      {summary['non_discreteness']:.2%}",
-        *results_lines(summary),
+        *results_lines(summary, problem),
     ]
     if levels := summary.get("comparison"):
         count = max(len(entry["load_factors"]) for entry in levels)

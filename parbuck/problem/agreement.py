@@ -14,8 +14,14 @@ if TYPE_CHECKING:
 
 
 def require_agreement(problem: Problem) -> None:
-    for rule in (_dimension, _planes, _cases, _material, _solver):
+    for rule in (require_places, _cases, _material, _solver):
         rule(problem)
+
+
+def require_places(problem: Problem) -> None:
+    """Those of the rules that need neither the material nor all supports and loads."""
+    _dimension(problem)
+    _planes(problem)
 
 
 def require_faces(problem: Problem) -> tuple[Solid, ...]:

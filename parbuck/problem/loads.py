@@ -91,6 +91,15 @@ class Load(Attachment):
         """The force, and then the moment over a length."""
         return np.r_[self.force or [0.0] * dim, (np.zeros(2 * dim - 3) + (self.moment or 0.0)) / length]
 
+    def is_halved(self, mesh: Mesh, across: int) -> bool:
+        """Whether it is a bearing whose axis and force lie in a plane of symmetry across this axis."""
+        side = dict(mesh.symmetries).get(across)
+        if side is None or not (self.bearing and self.force):
+            return False
+        (point, axis), plane = axis_of(self), mesh.origin[across] + side * mesh.size[across]
+        slants = axis[across], self.force[across] / math.hypot(*self.force)
+        return abs(point[across] - plane) <= mesh.spacing[across] / 2 and max(map(abs, slants)) <= AXIAL_TRACE
+
     @property
     def has_region(self) -> bool:
         return not (self.gravity or self.temperature or self.inertia_relief)

@@ -1,6 +1,7 @@
 """The systems of units that a problem may state. They label figures, and convert nothing in the file."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 
 class Units(NamedTuple):
@@ -19,6 +20,10 @@ class Units(NamedTuple):
         work = f"{self.force} {self.length}"
         derived = {"moment": work, "compliance": work, "frequency": "Hz", "volume": f"{self.length}³"}
         return derived.get(quantity) or str(getattr(self, quantity))
+
+    def suffix(self, quantity: str) -> str:
+        """The same after a space, if there is one."""
+        return f" {self.symbol(quantity)}".rstrip()
 
     def scaled(self, value: float, quantity: str) -> float:
         """In the unit of its `symbol`."""
@@ -49,3 +54,20 @@ def units_of(system: str | None) -> Units:
 def quantity_of(limit: str) -> str:
     """That of a limit's name; empty for a pure number."""
     return next((quantity for start, quantity in QUANTITIES.items() if limit.startswith(start)), "")
+
+
+def without_noise(rows: Sequence[Any], least: float = 0.0) -> list[list[float]]:
+    """Vectors or numbers of one kind, as vectors, with 0 for `NOISE` beside their largest or `least`."""
+    vectors = [own if isinstance(own, list) else [own] for own in rows]
+    noise = NOISE * max([least, *(abs(value) for own in vectors for value in own)])
+    return [[value if abs(value) > noise else 0.0 for value in own] for own in vectors]
+
+
+def reactions_shown(summary: Mapping[str, Any], size: float) -> dict[str, tuple[list, list]]:
+    """By case, the forces and the moments of a summary `without_noise`. `size` is the domain's."""
+    found = {}
+    for case, forces in (summary.get("reactions") or {}).items():
+        moments = (summary.get("reaction_moments") or {}).get(case, [])
+        force, moment = (max(map(abs, sum(without_noise(own), [])), default=0.0) for own in (forces, moments))
+        found[case] = without_noise(forces, moment / size), without_noise(moments, force * size)
+    return {case: own for case, own in found.items() if own[0]}

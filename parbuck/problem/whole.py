@@ -138,6 +138,8 @@ class _Mirror:
         """As `Grip.frame` has it."""
         if not isinstance(table, Attachment):
             return False
+        if isinstance(table, Load) and table.is_halved(self._half, self._axis):
+            return True
         if table.at:
             return abs(table.at[self._axis] - self.flip.place) <= ON_PLANE * self._half.spacing[self._axis]
         return self._axis in touching and bool(table.rigid or table.is_remote or getattr(table, "slides", ""))

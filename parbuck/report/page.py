@@ -2,68 +2,55 @@
 
 from __future__ import annotations
 
-import base64
 import contextlib
 import json
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from parbuck.errors import InputError
-from parbuck.geometry.surfaces.surface import Surface, simplified, visible_level
+from parbuck.geometry.surfaces.surface import visible_level
 from parbuck.problem import Problem, load_problem
-from parbuck.problem.whole import whole_cells
-from parbuck.report.charts import history_svgs
-from parbuck.report.drawing.render import AZIMUTH, ELEVATION, LIGHT, STEEL, png_bytes, render
+from parbuck.problem.units import Units, reactions_shown, units_of
+from parbuck.problem.whole import whole_cells, whole_mesh
+from parbuck.report.charts import history_svgs, path_svg
+from parbuck.report.drawing.html import html_of
+from parbuck.report.drawing.packing import packed
+from parbuck.report.drawing.scene import Patch, View
 from parbuck.report.pictures.cavities import cavities_of
-from parbuck.report.pictures.collapse import collapse_pngs, path_svg
-from parbuck.report.pictures.design import (
-    MOST_CELLS,
-    PIXELS,
-    design_png,
-    shown_surface,
-    smooth_surface,
-    thinned,
-)
-from parbuck.report.pictures.modes import DECADES, energy_colours, mode_pngs
-from parbuck.report.pictures.results import case_pictures, out_of_plane_png
+from parbuck.report.pictures.design import MOST_CELLS, design_png, thinned
+from parbuck.report.pictures.part import PartScene, plain_scene
 from parbuck.report.pictures.whole import whole_design
-from parbuck.report.setup.picture import setup_png
+from parbuck.report.setup.scene import setup_scene
 from parbuck.storage import checkpoint
 from parbuck.storage.design_file import DesignFile
 from parbuck.storage.folder import problem_file, write_text
 from parbuck.storage.history import read_history
 
-MOST_MODES = 12
-MOST_VIEWER_FACES = 160_000
+RUNNING_CELLS = {2: MOST_CELLS[2], 3: 300_000}  # at which a checkpoint is drawn
+CAVITY = "#d72d28"
+KINDS = {
+    "member": "member: local buckling",
+    "point": "point: an artefact of a stress singularity",
+    "void": "void: spurious, in cells of low density",
+}
 SOURCES = ("summary.json", "history.csv", "design.vtkhdf", "checkpoint.h5", "problem.toml")
 
 
-def write_report(folder: Path | str, contents: dict[str, Any] | None = None) -> Path:
+def write_report(folder: Path | str) -> Path:
     """Write the report of a finished, stopped or running job, and return its path.
 
     A file that is missing leaves its part out. One that cannot be read is named on the page.
     """
-    folder = Path(folder)
-    contents = contents or report_contents(folder)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("parbuck.report"),
-        autoescape=True,
-        undefined=jinja2.ChainableUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(number=_number, percent=_percent, duration=_duration, base64=_base64)
-    write_text(folder / "report.html", environment.get_template("report.html").render(contents))
-    return folder / "report.html"
+    write_text(path := Path(folder, "report.html"), html_of("report.html", _contents(Path(folder))))
+    return path
 
 
-def report_contents(folder: Path, modes: int = MOST_MODES, figures: bool = True) -> dict[str, Any]:
-    """What the page shows. A caller may add "modes" and `finished_figures` that were drawn elsewhere."""
+def _contents(folder: Path) -> dict[str, Any]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder" if folder.exists() else f"{folder} does not exist")
     if not any((folder / name).is_file() for name in SOURCES):
@@ -88,7 +75,8 @@ def report_contents(folder: Path, modes: int = MOST_MODES, figures: bool = True)
         if problem_file(folder).is_file():
             page["problem_text"] = problem_file(folder).read_text("utf-8", errors="replace")
             problem = page["problem"] = load_problem(problem_file(folder))
-            page["setup"] = setup_png(problem) if figures else None
+            page["setup"] = _setup(problem, tuple(_stamp(own) for own in problem.named_files.values()))
+    units = units_of(problem.units if problem else None)
 
     # A job that was resumed has gone past the summary and the design of its last stop.
     last = rows[-1] if rows else {}
@@ -99,32 +87,33 @@ def report_contents(folder: Path, modes: int = MOST_MODES, figures: bool = True)
         if running and (folder / "checkpoint.h5").is_file():
             page |= _from_checkpoint(folder / "checkpoint.h5", problem)
     with noting_faults():
-        if "picture" not in page and (folder / "design.vtkhdf").is_file():
-            page |= _from_design(DesignFile(folder / "design.vtkhdf"), modes)
-        elif "picture" not in page and not running and (folder / "checkpoint.h5").is_file():
+        if not page.get("from_checkpoint") and (folder / "design.vtkhdf").is_file():
+            page |= _from_design(DesignFile(folder / "design.vtkhdf"), summary, units)
+        elif not page.get("from_checkpoint") and not running and (folder / "checkpoint.h5").is_file():
             page |= _from_checkpoint(folder / "checkpoint.h5", problem)
 
     seconds = {name: value for name, value in summary.get("seconds", {}).items() if value is not None}
     total = seconds.pop("total", None) or sum(seconds.values())
     return page | {
         "summary": summary,
-        "charts": list(history_svgs(rows, _limit_lines(problem, summary))) if figures else [],
-        "path_chart": _path_chart(summary),
+        "units": units,
+        "kinds": KINDS,
+        "reactions": reactions_shown(summary, max(problem.mesh.size) if problem else 1.0),
+        "charts": list(history_svgs(rows, _limit_lines(problem, summary), units)),
+        "path_chart": _path_chart(summary, units),
         "phases": sorted(seconds.items(), key=lambda phase: -phase[1]),
         "total_seconds": total,
-        "decades": DECADES,
-        "colour_scale": [bytes(rgb).hex() for rgb in energy_colours(np.logspace(-DECADES, 0, 12))],
     }
 
 
-def finished_figures(folder: Path) -> dict[str, Any]:
-    """The "charts" and the "setup" of a run that has just written its files. Matplotlib is slow with them."""
-    problem = load_problem(problem_file(folder))
-    limits = _limit_lines(problem, _summary(folder / "summary.json"))
-    return {
-        "charts": list(history_svgs(read_history(folder / "history.csv"), limits)),
-        "setup": setup_png(problem),
-    }
+def _stamp(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
+@lru_cache(1)
+def _setup(problem: Problem, stamps: object) -> dict[str, Any]:
+    """A run asks for it at each checkpoint. The `stamps` tell whether the problem's files have changed."""
+    return packed(setup_scene(problem))
 
 
 def _summary(path: Path) -> dict[str, Any]:
@@ -166,26 +155,33 @@ def _limit_lines(problem: Problem | None, summary: dict[str, Any]) -> dict[str, 
     return {title: [limit for limit in values if limit] for title, values in limits.items()}
 
 
-def _path_chart(summary: dict[str, Any]) -> bytes | None:
+def _path_chart(summary: dict[str, Any], units: Units) -> bytes | None:
     limits = (
         entry.get("limit") for entry in summary.get("limits", []) if entry.get("name") == "min_collapse"
     )
-    return path_svg(summary["nonlinear"], next(limits, None)) if "nonlinear" in summary else None
+    return path_svg(summary["nonlinear"], next(limits, None), units) if "nonlinear" in summary else None
 
 
-def _from_design(stored: DesignFile, modes: int) -> dict[str, Any]:
-    """A collapse and a mode out of the plane need not be symmetric, so a half model shows their half."""
-    design = whole_design(stored)
-    box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[len(design.shape)])
-    plate = out_of_plane_png(stored) if "out_of_plane_mode" in design.names else None
-    density = design.read(box)
-    return _views(density, spacing, smooth_surface(design)) | {
-        "cavities": cavities_of(density, spacing, design.origin),
-        "plate": plate,
-        "collapse": collapse_pngs(stored),
-        "results": list(case_pictures(design)),
-        "modes": list(mode_pngs(design, range(1, modes + 1))),
-    }
+def _from_design(stored: DesignFile, summary: dict[str, Any], units: Units) -> dict[str, Any]:
+    part, cases = PartScene(design := whole_design(stored), units), list(summary.get("cases", ()))
+    modes = [
+        f"Factor {own['factor']:.5g}; {KINDS.get(own.get('kind'), own.get('kind'))}"
+        + f"; case {own.get('case')}" * (len(cases) > 1)
+        for own in summary.get("modes", ())
+        if own.get("factor") is not None
+    ]
+    cavities = cavities_of(part.density, part.spacing.tolist(), design.origin)
+    cavities = cavities if summary.get("cavities") != 0 else None
+    scene = part.scene(
+        cases, modes, [View("Cavities", patches=[Patch(cavities.surface, CAVITY)])] if cavities else []
+    )
+    page = {"cavities": cavities, "scene": packed(scene)}
+    if part.shape:
+        return page
+    if len(design.shape) == 3:
+        return page | {"level": visible_level(part.density)}
+    box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[2])
+    return page | {"picture": design_png(np.nan_to_num(design.read(box)), spacing)}
 
 
 def _from_checkpoint(path: Path, problem: Problem | None) -> dict[str, Any]:
@@ -197,55 +193,18 @@ def _from_checkpoint(path: Path, problem: Problem | None) -> dict[str, Any]:
         mesh = problem.mesh
         shape, spacing = mesh.design_cells, mesh.spacing
         offset = offset if stored[-mesh.dim :] == shape else mesh.offset  # It may include the padding.
-    box, spacing = thinned(shape, spacing, MOST_CELLS[len(shape)])
+    box, spacing = thinned(shape, spacing, RUNNING_CELLS[len(shape)])
     box = tuple(
         slice(part.start + by, part.stop + by, part.step) for part, by in zip(box, offset, strict=False)
     )
     density = checkpoint.read_field(path, "density", box)
     density = density.reshape(density.shape[-len(shape) :])
-    return _views(whole_cells(problem.mesh, density) if problem else density, spacing) | {
-        "from_checkpoint": True
-    }
-
-
-def _views(density: np.ndarray, spacing: tuple[float, ...], shape: Surface | None = None) -> dict[str, Any]:
-    """A picture, and in 3D also the mesh for the viewer."""
-    density = np.nan_to_num(density)
+    density = np.nan_to_num(whole_cells(problem.mesh, density) if problem else density)
     if density.ndim == 2:
-        return {"picture": design_png(density, spacing, shape)}
-    level, size = visible_level(density), np.multiply(spacing, density.shape)
-    surface = simplified(shown_surface(density, spacing, shape), spacing, MOST_VIEWER_FACES)
-    index_type = "<u2" if len(surface.vertices) <= 1 << 16 else "<u4"
-    mesh = {
-        "size": (size / np.linalg.norm(size)).tolist(),
-        "vertices": _base64(np.rint(surface.vertices / size * 0xFFFF).astype("<u2").tobytes()),
-        "faces": _base64(surface.faces.astype(index_type).tobytes()),
-        "wideIndices": index_type == "<u4",
-        "view": [float(AZIMUTH), float(ELEVATION)],
-        "light": LIGHT.tolist(),
-        "colour": STEEL,
-    }
-    return {
-        "picture": png_bytes(render(shape or surface, size, PIXELS)),
-        "mesh": mesh,
-        "level": None if shape else level,
-    }
-
-
-def _base64(data: bytes) -> str:
-    return base64.b64encode(data).decode()
-
-
-def _number(value: Any, digits: int = 5) -> str:
-    return f"{value:.{digits}g}" if isinstance(value, int | float) else "–"
-
-
-def _percent(share: Any) -> str:
-    return f"{100 * share + 0.0:.1f} %".replace("-0.0 ", "0.0 ") if isinstance(share, int | float) else "–"
-
-
-def _duration(seconds: float) -> str:
-    for length, name in ((3600, "h"), (60, "min")):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.1f} {name}"
-    return f"{seconds:.3g} s"
+        return {"from_checkpoint": True, "picture": design_png(density, spacing)}
+    origin, unit = (
+        whole_mesh(problem.mesh).origin if problem else (0, 0, 0),
+        units_of(problem.units if problem else None).length,
+    )
+    scene = packed(plain_scene(density, spacing, origin, unit))
+    return {"from_checkpoint": True, "scene": scene, "level": visible_level(density)}

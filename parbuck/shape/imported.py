@@ -9,6 +9,7 @@ import numpy as np
 
 from parbuck.cad import SOLID_ENDINGS
 from parbuck.cad.files import read_solid
+from parbuck.cad.soup import point_text
 from parbuck.errors import InputError
 from parbuck.geometry.regions.files import millimetres_of
 from parbuck.problem import Mesh, Problem, Stl
@@ -46,7 +47,7 @@ def imported(path: Path, problem: Problem) -> Shape:
     within = whole ^ booleans.box([(0, n) for n in mesh.design_cells])
     if booleans.size(within) * 2 ** len(mesh.symmetries) <= (1 - MOST_LOST) * booleans.size(whole):
         raise InputError(
-            f"{path} does not lie within the domain: it spans {(file.scale * np.array([low, high])).tolist()}; "
-            "save it in the problem's coordinates and units"
+            f"{path} does not lie within the domain: it spans {point_text(file.scale * np.array(low))} to "
+            f"{point_text(file.scale * np.array(high))}; save it in the problem's coordinates and units"
         )
     return Shape(booleans.simplified(within, CUT_TOLERANCE, mesh.design_cells), Room.of(problem))

@@ -80,14 +80,14 @@ def refined_by_label(
 
 def twins(surface: Surface) -> Indices:
     """For each side, the other one on its edge."""
-    pairs, found = _edges(surface)[0], np.empty(surface.faces.size, int)
+    pairs, found = _edges(surface)[0], np.arange(surface.faces.size)
     found[pairs] = pairs[:, ::-1]
     return found
 
 
 def following(sides: Indices) -> Indices:
     """The next side of each one's face."""
-    return sides - sides % 3 + (sides + 1) % 3
+    return np.where(sides % 3 == 2, sides - 2, sides + 1)
 
 
 def wedges(surface: Surface, sides: Indices, others: Indices) -> Indices:
@@ -116,7 +116,8 @@ def _flipped(
 ) -> Surface:
     """Flips edges whose opposite angles sum to more than π, one of them being over ``least_angle``.
 
-    It looks only around the vertices that have ``changed``, and then around its own flips. It keeps the edges between faces with different ``labels``.
+    It looks only around the vertices that have ``changed``, and then around its own flips. It keeps the
+    edges between faces with different ``labels``.
     """
     points, count = surface.vertices, len(surface.vertices)
     surface = Surface(points, faces := np.array(surface.faces, order="F"))

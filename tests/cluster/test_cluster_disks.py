@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from cluster_jobs import POST, assert_same_history
 from commands import command, contents, ended, field, sets, summary
+from face_samples import views_in
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
@@ -71,7 +72,8 @@ def test_a_run_writes_resumes_and_draws_through_rank_0(tmp_path, apart):
     assert_same_history(out, tmp_path / "whole", 5)
     assert field(out) == pytest.approx(field(tmp_path / "whole"), abs=1e-3)
     assert (
-        len(re.findall("data:image/png", (out / "report.html").read_text())) > len(summary(out)["modes"]) > 0
+        f"Mode {len(summary(out)['modes'])}" in views_in((out / "report.html").read_text())
+        and (out / "design.png").exists()
     )
     assert not list(out.glob(".*"))
 

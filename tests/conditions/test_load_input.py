@@ -14,7 +14,8 @@ from parbuck.errors import InputError
 from parbuck.jobs.check.description import check
 from parbuck.physics.statics import Statics
 from parbuck.problem import parse_problem
-from parbuck.report.setup.picture import setup_png
+from parbuck.report.setup.picture import draw_setup
+from parbuck.report.setup.scene import setup_scene
 
 CLAMP, PULL = {"x": 0, "fix": "xy"}, {"x": 8, "force": [1, 0]}
 HOLE, BORE, SLANTED = disc(2, 2, 1), rod([2, 2, 0], [2, 2, 2], 1), rod([2, 2, 0], [3, 2, 2], 1)
@@ -93,10 +94,13 @@ def test_check_gives_resultants_and_tells_clamped_holes_from_pins():
     assert "Total moment of case 'default': -3 about [0, 0]" in lines
 
 
-def test_every_kind_is_drawn_and_stored():
+def test_every_kind_is_drawn_and_stored(tmp_path):
     for problem in lug(2), lug(3, load=[], deflection=[]):
         assert parse_problem(problem.to_toml()) == problem
-        assert setup_png(problem).startswith(b"\x89PNG")
+        draw_setup(tmp_path / "p.png", scene := setup_scene(problem))
+        labels = {mark.text for view in scene.views for mark in view.marks}
+        assert {f"support {k + 1}" for k in range(len(problem.support))} <= labels
+        assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_problem_needs_no_load():

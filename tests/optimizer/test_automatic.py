@@ -8,6 +8,7 @@ import pytest
 import reference
 import trimesh
 from commands import calculix_factor, command, ended, field, history, no_pictures, one_message, sets, summary
+from face_samples import views_in
 from mpi4py import MPI
 from part_samples import assert_is_a_part, jib, whole
 from sampling import sample
@@ -82,7 +83,7 @@ def test_buckling_out_of_the_plane_is_a_warning_that_every_output_gives(run, tmp
     (warning,) = summary(out)["reservations"]
     assert f"{summary(out)['out_of_plane_factor']:.3g}" in warning and done.stderr.count(warning) == 1
     page = (out / "report.html").read_text()
-    assert 'class="doubtful"' in page and "The mode out of the plane" in page
+    assert 'class="doubtful"' in page and "Out of its plane" in views_in(page)
     assert warning in ended(command("export", out / "design.vtkhdf", tmp_path / "part.stl"), 0).stderr
 
 

@@ -1,17 +1,14 @@
 """The report and the picture of the set-up, from made-up runs."""
 
-import base64
-import io
 import json
-import os
 import re
 import shutil
-import subprocess
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
+from face_samples import scenes_in
 from PIL import Image
 from team import on_team
 
@@ -19,6 +16,7 @@ from parbuck.errors import InputError
 from parbuck.problem import load_problem, parse_problem
 from parbuck.report.page import write_report
 from parbuck.report.setup.picture import draw_setup
+from parbuck.report.setup.scene import setup_scene
 from parbuck.storage.checkpoint import write_checkpoint
 from parbuck.storage.design_file import write_design
 from parbuck.storage.fields import Piece
@@ -164,7 +162,7 @@ def sections(page):
 def test_a_finished_run(runs, name):
     page = page_of(runs / name)
     assert sections(page) == ["verdict", "design", "history", "modes", "setup", "time"]
-    for text in ["Infeasible", "12 % below", "Mode 3: factor 2.8765", "member:", "not verified", "50.0 %"]:
+    for text in ["Infeasible", "12 % below", "Factor 2.8765", "member:", "not verified", "50.0 %"]:
         assert text in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert "<script>alert" not in page and "None" not in re.sub(r'"[^"]{200,}"', "", page)
@@ -180,13 +178,12 @@ def test_a_resumed_job_shows_its_checkpoint_and_not_its_old_verdict(runs, tmp_pa
     page = page_of(folder)
     assert "Not finished" in page and "last checkpoint" in page and "<dd>40</dd>" in page
     assert sections(page) == ["verdict", "design", "history", "setup", "time"]
-    still = re.compile(r'id="still".*')
-    assert still.search(page)[0] == still.search(finished)[0]
+    assert scenes_in(page)["part"]["surface"] == scenes_in(finished)["part"]["surface"]
 
 
 @pytest.mark.parametrize(
     ("kept", "shown"),
-    [("problem.toml", ["setup"]), ("checkpoint.h5", ["design"]), ("design.vtkhdf", ["design", "modes"])],
+    [("problem.toml", ["setup"]), ("checkpoint.h5", ["design"]), ("design.vtkhdf", ["design"])],
 )
 def test_any_one_file_is_enough(runs, tmp_path, kept, shown):
     shutil.copy(runs / "2d" / kept, tmp_path)
@@ -209,38 +206,6 @@ def test_a_folder_without_a_run(tmp_path):
         write_report(tmp_path / "absent")
 
 
-def test_the_design_turns_in_a_browser(runs, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        pytest.skip("Chromium is not installed")
-    probe = """<script>
-        const viewer = document.getElementById("viewer"), views = [viewer.toDataURL()];
-        window.requestAnimationFrame = (draw) => setTimeout(draw);
-        viewer.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowLeft" }));
-        window.onload = () => setTimeout(() => {
-            views.push(viewer.toDataURL());
-            const broken = [...document.images].filter((image) => !image.naturalWidth).length;
-            document.body.textContent = JSON.stringify({ views, broken, hidden: viewer.hidden });
-        }, 100);
-    </script>"""
-    (tmp_path / "page.html").write_text(page_of(runs / "3d") + probe, encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --virtual-time-budget=2000 --dump-dom"
-    flags += " --no-sandbox" if os.geteuid() == 0 else ""
-    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", tmp_path / "page.html"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    if "No usable sandbox" in done.stderr:
-        pytest.skip("Chromium has no sandbox here, as in most containers")
-    assert done.returncode == 0, done.stderr
-    seen = json.loads(re.search(r"<body>(.*)</body>", done.stdout)[1])
-    assert (seen["broken"], seen["hidden"]) == (0, False)
-    before, after = (
-        np.asarray(Image.open(io.BytesIO(base64.b64decode(view.split(",")[1]))))[..., 0] < 200
-        for view in seen["views"]
-    )
-    assert before.mean() > 0.05 and after.mean() > 0.05 and (before != after).mean() > 0.005
-
-
 def marks(path):
     """Where the picture is red, for loads, and blue, for supports, as [rows, columns] above the legend."""
     pixels = np.asarray(Image.open(path), int)[:-70]
@@ -249,7 +214,7 @@ def marks(path):
 
 
 def test_the_set_up_puts_supports_and_loads_in_their_places(tmp_path):
-    draw_setup(tmp_path / "setup.png", load_problem(DATA / "two-bar-small.toml"))
+    draw_setup(tmp_path / "setup.png", setup_scene(load_problem(DATA / "two-bar-small.toml")))
     (load_rows, load_columns), (support_rows, support_columns) = marks(tmp_path / "setup.png")
     assert support_columns.max() < load_columns.min()
     assert support_rows.min() < load_rows.min() < load_rows.max() < support_rows.max()
@@ -260,7 +225,7 @@ def test_a_huge_set_up_is_drawn_in_little_memory(tmp_path):
     problem = load_problem(DATA / "deep-beam-3d.toml", overrides)
     tracemalloc.start()
     try:
-        draw_setup(tmp_path / "setup.png", problem)
+        draw_setup(tmp_path / "setup.png", setup_scene(problem))
         assert tracemalloc.get_traced_memory()[1] < 200e6
     finally:
         tracemalloc.stop()

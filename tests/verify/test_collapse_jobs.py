@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from commands import command, ended, field, one_message, sets, summary
+from face_samples import views_in
 from joint_samples import JOBS, ring
 from load_samples import lug
 from nonlinear_samples import EULER, beam, roorda
@@ -99,7 +100,7 @@ def test_the_design_and_the_report_show_the_collapse(run):
     ]
     assert sizes == approx([0.5, check["path"][-1]["max_displacement"]], rel=0.05)  # nodes lie beyond it
     words = " ".join(page.split())
-    assert 'alt="Load against displacement"' in words and 'alt="The collapsed shape"' in words
+    assert 'alt="Load against displacement"' in words and "Last shape of the path" in views_in(page)
     assert "plasticity, contact, residual stress, and motion out of the plane" in words
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import reference
 from commands import command, ended, field, summary
+from face_samples import views_in
 from team import on_team
 
 import parbuck
@@ -101,5 +102,5 @@ def test_the_stress_in_the_design_file_is_the_reference_solvers(tmp_path, plane)
     assert summary(tmp_path / "out")["max_stress"] == pytest.approx(largest, rel=1e-4)
     assert f"{largest:.4g}"[:-1] in done.stdout and "Reactions of 'lift'" in done.stdout
     page = (tmp_path / "out" / "report.html").read_text()
-    assert page.count('alt="The stress"') == page.count('alt="The deformed shape"') == 2
+    assert [name.partition(":")[0] for name in views_in(page)][1:5] == ["Stress", "Displacement"] * 2
     assert page.index('id="limits"') < page.index("<p>")

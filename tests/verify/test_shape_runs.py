@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from commands import command, ended, field, summary
+from face_samples import views_in
 from load_samples import gauge, problem_of
 from pytest import approx
 from shape_samples import stl
@@ -76,7 +77,7 @@ def test_the_files_hold_the_shape_and_mark_its_peak(tmp_path, dim, ranks):
         and "over max_stress" in found["reservations"][0]
     )
     assert abs(found["stress_in_solids_at"][1] - 1.9) == approx(1.2, abs=0.01)
-    assert "Uncertainty" in done.stdout and "a ring at its peak" in (out / "report.html").read_text()
+    assert "Uncertainty" in done.stdout and views_in((out / "report.html").read_text())["Stress"]["marks"]
     middle = (8, slice(None), 1)[:dim]
     assert field(out, "PointData/shape")[middle][[0, 1, 3, 4]] == approx(
         (1.2 - abs(y - 1.9))[[0, 1, 3, 4]], abs=0.01

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from commands import command, ended, field, summary
+from face_samples import views_in
 from load_samples import problem_of
 from nonlinear_samples import EULER, beam
 from plastic_samples import STEEL, STRENGTH, column
@@ -111,7 +112,7 @@ def test_a_run_lands_just_above_min_collapse(run):
 def test_its_design_and_its_report_show_where_it_yields(run):
     strains, page = field(run, "CellData/plastic_strain"), (run / "report.html").read_text()
     assert np.count_nonzero(strains) / field(run, "CellData/density").sum() > 0.1 and not strains[-1].any()
-    assert 'alt="The yielded zones"' in page and "First yield" in page and "stays elastic" not in page
+    assert "Yielded zones" in views_in(page) and "First yield" in page and "stays elastic" not in page
 
 
 def test_its_deck_of_tetrahedra_has_the_law_and_the_step(run):

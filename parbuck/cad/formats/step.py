@@ -3,12 +3,14 @@
 import importlib.util
 import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from parbuck.cad.child import run_script
 from parbuck.cad.soup import Soup, require_few
+from parbuck.cad.topology import is_closed
 from parbuck.errors import InputError
 
 # How far a triangle may lie from the true surface, over the body's longest side: a hundredth of a cell
@@ -65,7 +67,16 @@ def _length_unit(raw: bytes) -> str:
 
 
 def _tessellate(raw: bytes) -> tuple[np.ndarray, np.ndarray]:
-    script = Path(__file__).with_name("tessellate.py")
+    """By gmsh. If that leaves cracks, OpenCASCADE's own bindings get a try, where they are installed."""
+    found = _tessellated(raw, "tessellate.py")
+    if not is_closed(found[0]) and importlib.util.find_spec("OCP"):
+        with suppress(InputError):
+            return own if is_closed((own := _tessellated(raw, "tessellate_whole.py"))[0]) else found
+    return found
+
+
+def _tessellated(raw: bytes, program: str) -> tuple[np.ndarray, np.ndarray]:
+    script = Path(__file__).with_name(program)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "body.step").write_bytes(raw)
         # Detached, so that a signal to stop the run is not taken as a damaged file.

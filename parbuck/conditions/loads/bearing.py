@@ -10,7 +10,10 @@ PASSES = 4  # a wall is seldom quite symmetric about the force, so a few passes 
 
 
 class Bearing(LoadTerm):
-    """The pressure max(0, n.d) along each radius n of the wall, with the d that gives the force."""
+    """The pressure max(0, n.d) along each radius n of the wall, with the d that gives the force.
+
+    Where a plane of symmetry halves the hole, d lies in it, and the wall takes what force it may across it.
+    """
 
     @property
     def stated(self) -> bool:
@@ -20,9 +23,10 @@ class Bearing(LoadTerm):
         wall, force = site.bore(), np.array(self.table.force)
         assert wall.normals is not None
         radii, peak = -wall.normals, force
+        stated = [not self.table.is_halved(wall.mesh, axis) for axis in range(len(force))]
         for _ in range(PASSES):
             pressed = (wall.weights * (radii @ peak > 0))[:, None]
-            gains = wall.outer_sum(pressed * radii, radii)
+            gains = wall.outer_sum(pressed * radii, radii) * np.outer(stated, stated)
             peak = np.linalg.pinv(gains, 1e-9, hermitian=True) @ force
         rest = force - gains @ peak  # along the axis, where a force that was rounded may have a trace
         if np.linalg.norm(rest) > 0.01 * np.linalg.norm(force):

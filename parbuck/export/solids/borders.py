@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.cad.topology import components
 from parbuck.export.solids.marking import Marked
 from parbuck.geometry.surfaces.surface import norms
 from parbuck.shape import triangles
 
-SHORT, SHORTEST = 0.08, 0.004  # a shorter border shrinks to a point: one that ends at a free face; and any
+# A border whose ends are nearer shrinks to a point: between the user's own corners; any other; and one that
+# lies between two patches, if the corner that is left is on no more walls than either was.
+SHORT = 0.004, 0.08, 0.25
 
 
 class Border(NamedTuple):
@@ -27,7 +28,7 @@ class Border(NamedTuple):
 class Borders(NamedTuple):
     """Attributes:
     corners: (n, 3), where borders meet.
-    loops: by face, as a `Face` has them. One that has shrunk away has no entry.
+    loops: by face, as a `Face` has them.
     """
 
     corners: np.ndarray
@@ -59,9 +60,7 @@ def borders_of(part: Marked, faces: np.ndarray) -> Borders:
                 found.append(Border(int(names[path[0]]), int(names[path[-1]]), points[path], pair))
             loop.append((numbers[chain[0] if is_new else twins[chain[-1]]], is_new))
         loops[int(faces[ring[0] // 3])].append(loop)
-    at_free = np.zeros(len(points), bool)
-    at_free[part.surface.faces[part.is_free]] = True
-    return _shrunk(Borders(points[is_corner], found, loops), at_free[is_corner])
+    return _shrunk(Borders(points[is_corner], found, loops), set(np.unique(faces[~part.is_free]).tolist()))
 
 
 def _rings(is_rim: np.ndarray, twins: np.ndarray) -> list[np.ndarray]:
@@ -85,41 +84,37 @@ def _chains(ring: np.ndarray, breaks: np.ndarray) -> list[np.ndarray]:
     return np.split(np.roll(ring, -places[0]), places[1:] - places[0])
 
 
-def _shrunk(given: Borders, at_free: np.ndarray) -> Borders:
-    """Without the short borders, as far as no face then touches itself."""
-    corners, borders = given.corners, given.borders
-    lengths = np.array([norms(np.diff(own.points, axis=0)).sum() for own in borders])
-    around, gone = defaultdict(set), []
+def _shrunk(given: Borders, walls: set[int]) -> Borders:
+    """Without the short borders, as far as no face then touches itself. A corner on more walls stays put."""
+    (corners, borders, loops), gone = given, set[int]()
+    corners, names = corners.copy(), np.arange(len(corners))
+    around, beside = [set[int]() for _ in corners], [list[list[tuple[int, bool]]]() for _ in borders]
     for border in borders:
         for corner in (border.start, border.end):
-            around[corner].add(border.faces[0]), around[corner].add(border.faces[1])
-    sizes = dict.fromkeys(range(len(borders)), 0)
-    for loop in (loop for own in given.loops.values() for loop in own):
+            around[corner].update(border.faces)
+    for loop in (loop for own in loops.values() for loop in own):
         for edge, _ in loop:
-            sizes[edge] = min(sizes[edge] or len(loop), len(loop))
-    for edge in np.argsort(lengths)[: np.count_nonzero(lengths < SHORT)]:
-        start, end, _, pair = borders[edge]
-        is_short = lengths[edge] < SHORTEST or at_free[start] or at_free[end]
-        if is_short and sizes[edge] > 2 and around[start] & around[end] == set(pair):
-            gone.append(edge)
-            joined = around[start] | around[end]
-            for own in [
-                key for key, faces in around.items() if faces is around[start] or faces is around[end]
-            ]:
-                around[own] = joined
-    names = components(len(corners), *np.reshape([borders[edge][:2] for edge in gone], (-1, 2)).T)
-    weights = np.where(at_free, 1e-6, 1.0)  # a corner of the user's own stays where it is
-    merged = np.transpose([np.bincount(names, weights * own) for own in corners.T])
-    merged /= np.bincount(names, weights)[:, None]
-    kept = {edge: number for number, edge in enumerate(np.delete(np.arange(len(borders)), gone).tolist())}
+            beside[edge].append(loop)
+    lengths = np.array([norms(np.diff(own.points, axis=0)).sum() for own in borders])
+    for edge in np.tile(np.argsort(lengths)[: np.count_nonzero(lengths < 3 * SHORT[-1])], 3).tolist():
+        pair = set(borders[edge].faces)
+        kept, other = sorted(names[list(borders[edge][:2])], key=lambda own: -len(around[own] & walls))
+        is_loose = not pair & walls and around[other] & walls <= around[kept]
+        limit = SHORT[bool((around[kept] | around[other]) - walls) + is_loose]
+        fewest = min(sum(own not in gone for own, _ in loop) for loop in beside[edge])
+        is_short = max(float(norms(corners[kept] - corners[other])), lengths[edge] / 3) < limit
+        if is_short and edge not in gone and fewest > 2 and around[kept] & around[other] == pair:
+            if len(around[kept] & walls) == len(around[other] & walls):
+                corners[kept] = (corners[kept] + corners[other]) / 2
+            names[names == other], around[kept] = kept, around[kept] | around[other]
+            gone.add(edge)
+    used, names = np.unique(names, return_inverse=True)
+    left = {edge: number for number, edge in enumerate(sorted(set(range(len(borders))) - gone))}
     return Borders(
-        merged,
-        [
-            borders[edge]._replace(start=names[borders[edge].start], end=names[borders[edge].end])
-            for edge in kept
-        ],
+        corners[used],
+        [borders[edge]._replace(start=names[borders[edge].start], end=names[borders[edge].end]) for edge in left],
         {
-            face: [[(kept[edge], forward) for edge, forward in loop if edge in kept] for loop in own]
-            for face, own in given.loops.items()
+            face: [[(left[edge], forward) for edge, forward in loop if edge in left] for loop in own]
+            for face, own in loops.items()
         },
     )

@@ -19,6 +19,7 @@ from parbuck.geometry.surfaces.surface import dots, norms, unit
 Carrier = Plane | Round | HeightField
 PITCH = 0.05  # between the points of a border
 SWAY = 0.03, 0.15  # how far smoothing may move a border along the surface: one on a wall; and any other
+STRAIGHT = 0.0, 0.1, 0.4  # the length of its ends that are made so, by the number of patches beside it
 CLOSE, FAR = 0.04, 0.09  # how near a patch is to come to its triangles; and how near it must
 FINEST, RIM_WIDTH = 0.15, 10.0  # the least step between knots; and the strip that a rim counts for
 GAPS = 0.01, 0.004, 0.001, 0.001  # between a patch and its borders, in the rounds that draw them together
@@ -44,8 +45,8 @@ def brep_of(part: Marked) -> Brep:
             at_corners[corner].update(border.faces)
     paths = _smoothed(borders, corners, [sum(face in patches for face in own.faces) for own in borders])
     for gap in (*GAPS, 0):
-        for corner, own in enumerate(at_corners):
-            corners[corner] = settled(corners[corner, None], [carriers[face] for face in own])[0]
+        for corner, around in enumerate(at_corners):
+            corners[corner] = settled(corners[corner, None], [carriers[face] for face in around])[0]
         for edge, border in enumerate(borders):
             path = settled(paths[edge], [carriers[face] for face in border.faces])
             paths[edge] = drawn_to(path, corners[[border.start, border.end]])
@@ -132,7 +133,10 @@ def _upright(normals: np.ndarray, areas: np.ndarray) -> np.ndarray:
 
 def _smoothed(borders: list[Border], corners: np.ndarray, free_sides: list[int]) -> list[np.ndarray]:
     """Evenly spaced points on each, between its corners. None moves far towards another border."""
-    paths = [drawn_to(evenly(own.points), corners[[own.start, own.end]]) for own in borders]
+    paths = [
+        _unhooked(evenly(own.points), corners[[own.start, own.end]], STRAIGHT[sides])
+        for own, sides in zip(borders, free_sides, strict=True)
+    ]
     counts = list(map(len, paths))
     owners, tree = np.repeat(np.arange(len(paths)), counts), spatial.cKDTree(np.vstack(paths))
     far, near = tree.query(tree.data, 32, distance_upper_bound=4 * SWAY[1])
@@ -147,6 +151,15 @@ def _smoothed(borders: list[Border], corners: np.ndarray, free_sides: list[int])
                 moves = ndimage.gaussian_filter1d(mirrored, 2.4 * free_sides[edge], 0)[20:-20] - given
                 paths[edge] = given + moves * most / np.hypot(norms(moves)[:, None], most + 1e-300)
     return paths
+
+
+def _unhooked(path: np.ndarray, ends: np.ndarray, reach: float) -> np.ndarray:
+    """With those ends, and straight near them. A hook there would meet the next border in a cusp."""
+    if not reach:
+        return drawn_to(path, ends)
+    reaches = np.minimum(reach + 2 * norms(ends - path[[0, -1]]), 0.6 * norms(path[:, None] - ends).max(axis=0))
+    first, last = (np.flatnonzero(norms(path - end) >= own)[-k] for k, (end, own) in enumerate(zip(ends, reaches, strict=True)))
+    return evenly(np.vstack([ends[0], path[first : last + 1], ends[1]]))
 
 
 def evenly(points: np.ndarray) -> np.ndarray:

@@ -5,29 +5,13 @@ It reads a file as a CAD program would, and notes OpenCASCADE's view of it. Leng
 
 import json
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-
-def shapes_in(shape: Any, kind: str) -> Iterator[Any]:
-    from OCP import TopAbs, TopExp
-
-    explorer = TopExp.TopExp_Explorer(shape, getattr(TopAbs, f"TopAbs_{kind}"))
-    while explorer.More():
-        yield explorer.Current()
-        explorer.Next()
-
-
-def read(path: str) -> Any:
-    try:
-        from OCP.STEPControl import STEPControl_Reader
-    except (ImportError, OSError) as error:
-        sys.exit(f"OpenCASCADE does not load ({error}); docs/installing.md lists what it needs")
-    reader = STEPControl_Reader()
-    reader.ReadFile(path)
-    reader.TransferRoots()
-    return reader.OneShape()
+from parbuck.cad.formats.step import DEFLECTION
+from parbuck.cad.formats.tessellate import TURN
+from parbuck.cad.opencascade import read, shapes_in, triangles_of
+from parbuck.cad.topology import is_closed
 
 
 def figures(shape: Any) -> dict[str, Any]:
@@ -44,4 +28,6 @@ def figures(shape: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    Path(sys.argv[2]).write_text(json.dumps(figures(read(sys.argv[1]))))
+    found = figures(solid := read(sys.argv[1]))
+    found["watertight"] = found["valid"] and is_closed(triangles_of(solid, DEFLECTION, TURN)[0])
+    Path(sys.argv[2]).write_text(json.dumps(found))

@@ -20,7 +20,7 @@ GRAZING = np.cos(np.radians(20))
 
 
 class Marked:
-    """A closed surface with a label on each triangle: the index of its wall, or any higher if it is *free*."""
+    """A closed surface with a label on each triangle: the index of its wall, or a higher one if *free*."""
 
     def __init__(self, surface: Surface, labels: np.ndarray, walls: Sequence[Carrier]):
         self.surface, self.labels, self.walls = surface, labels, walls

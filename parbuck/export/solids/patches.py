@@ -119,14 +119,12 @@ def _cut(part: Marked, graph: _Graph, shares: sparse.csr_matrix) -> Marked:
     after = triangles.following(sides)
     differs = labels != labels[after]
     (split,) = np.nonzero((differs | differs[twins]) & (sides < twins))
-    along = np.full(len(split), 0.5)
-    inner = (nodes[split] == nodes[after[twins[split]]]) & (nodes[after[split]] == nodes[twins[split]])
-    if (inner := inner & differs[split]).any():
-        a, b = nodes[split[inner]], nodes[after[split[inner]]]
-        leads = [
-            (shares[one, patches[one]] - shares[one, patches[other]]).A1 for one, other in ((a, b), (b, a))
-        ]
-        along[inner] = (leads[0] / (leads[0] + leads[1] + 1e-300)).clip(0.15, 0.85)
+    (own,), along = np.nonzero(differs), np.zeros(len(sides))
+    if len(own):
+        a, b = nodes[own], nodes[after[own]]
+        leads = [(shares[one, patches[one]] - shares[one, patches[other]]).A1 for one, other in ((a, b), (b, a))]
+        along[own] = (leads[0] / (leads[0] + leads[1] + 1e-300)).clip(0.05, 0.95)
+    along = (along + (1 - along[twins]) * differs[twins])[split] / (1.0 * differs + differs[twins])[split]
     start, end = part.surface.vertices[part.ends[split].T]
     points, middles = (
         np.vstack([part.surface.vertices, start + along[:, None] * (end - start)]),

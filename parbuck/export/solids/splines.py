@@ -59,7 +59,7 @@ def _clamped(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _normal_bands(values: np.ndarray, columns: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-    """B'WB as LAPACK's lower bands. Each row of B has some `values`, in `columns` that differ by one shift."""
+    """B'WB as LAPACK's lower bands. Each row of B has some `values`, in `columns` of one pattern."""
     order = np.argsort(columns[:, 0], kind="stable")
     values, firsts = values[order], np.flatnonzero(np.diff(columns[order, 0], prepend=-1))
     offsets, starts = columns[0] - columns[0, 0], columns[order[firsts], 0]
@@ -89,7 +89,7 @@ class HeightField(NamedTuple):
     heights: np.ndarray
 
     def basis(self, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At points in the frame: their 16 coefficients; and the splines and their slopes, (2, axis, n, 4)."""
+        """At points in the frame: their 16 coefficients; and the splines and slopes, (2, axis, n, 4)."""
         places, shape = (own[:, :2] - self.low) / self.step, self.heights.shape
         spans = np.floor(places).astype(int).clip(0, np.subtract(shape, 4))
         t, (a, b, c, d) = (places - spans).T[..., None], CUBICS

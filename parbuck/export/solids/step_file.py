@@ -75,8 +75,8 @@ def write_step(
             continue
         atomic.write_bytes(path, text)
         faceted = (
-            f"The solid is made of {len(brep.faces):,} flat facets, its holes too, since smooth patches failed "
-            f"({cause}). It is valid, but slow to work with in CAD."
+            f"The solid is made of {len(brep.faces):,} flat facets, its holes too, since smooth patches "
+            f"failed ({cause}). It is valid, but slow to work with in CAD."
         )
         return [] if is_smooth else [faceted]
     raise InputError(f"cannot export to {path}: no valid solid could be made ({cause}); export .stl or .3mf")
@@ -90,7 +90,7 @@ def _attempts(
     if prism:
         yield True, lambda: prism_brep(prism, walls())
     for seed, cone in enumerate(CONES):
-        yield True, lambda cone=cone, seed=seed: brep_of(patched(on_walls(), cone, seed))
+        yield True, partial(lambda *how: brep_of(patched(on_walls(), *how)), cone, seed)
     for tolerance in COARSENINGS:
         yield False, partial(_faceted, solid, tolerance)
 
@@ -128,6 +128,7 @@ def _inspect(text: bytes, bodies: int, volume: float, cell: float) -> None:
         "OpenCASCADE finds it invalid": not found["valid"],
         "its faces do not close": found["solids"] != bodies
         or found["tolerance"] > max(WIDEST_GAP * cell, 1e-6),
+        "some of its faces cannot be drawn": not found["watertight"],
         "it misses the part's volume": abs(found["volume"] / (volume * cell**3) - 1) > VOLUME,
     }
     if fault := next((text for text, is_so in faults.items() if is_so), None):

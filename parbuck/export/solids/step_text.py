@@ -163,10 +163,9 @@ class _File:
         """The shell of a cavity is written inside out, and then turned, as the standard has it."""
         vertices = [self.add(f"VERTEX_POINT('',{own})") for own in self.points(solid.vertices)]
         edges = [
-            self.add(
-                f"EDGE_CURVE('',{vertices[own.start]},{vertices[own.end]},{self._curve(own, solid.vertices)},.T.)"
-            )
+            self.add(f"EDGE_CURVE('',{vertices[own.start]},{vertices[own.end]},{curve},.T.)")
             for own in solid.edges
+            for curve in [self._curve(own, solid.vertices)]
         ]
 
         def face(own: Face, sense: bool) -> str:

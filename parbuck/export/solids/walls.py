@@ -1,4 +1,4 @@
-"""The planes and cylinders that the user has drawn: those of the body, the domain, the solids and the voids."""
+"""The planes and cylinders that the user has drawn: of the body, the domain, the solids and the voids."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ SAME = 2e-3  # two that are nowhere in the domain further apart are one
 
 def walls_of(problem: Problem | None, size: np.ndarray) -> list[Carrier]:
     """For a domain of this size. A 2D one is drawn out along z, and has its size there too."""
-    found = list(_box(np.c_[0 * size, size]))
+    found = list[Carrier](_box(np.c_[0 * size, size]))
     if problem:
         mesh, body = problem.mesh, problem.domain.body
         tables = [part for table in (*problem.void, *problem.solid) for part in table.parts]

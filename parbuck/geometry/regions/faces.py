@@ -57,11 +57,10 @@ def near_faces(faces: Faces, mesh: Mesh, slack: float, axes: Sequence[np.ndarray
 def _ways(
     surface: Surface, points: np.ndarray, reach: float, cell: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which points may be within reach; the way to each from the surface; and the normal where that starts."""
+    """Which points may be within reach; the way to each from the surface; and the normal there."""
     marks = cuts.diced(cuts.off_the_planes(surface.vertices / cell, surface.faces))[0].mean(axis=1) * cell
     far = spatial.cKDTree(marks).query(points, distance_upper_bound=reach + 2 * cell)[0]
     near, triangles = np.flatnonzero(np.isfinite(far)), surface.vertices[surface.faces]
-    spans = np.outer([0, len(triangles)], np.ones(len(near), int))
-    nearest = nearest_simplex(points[near], *spans, triangles)
+    nearest = nearest_simplex(points[near], 0 * near, 0 * near + len(triangles), triangles)
     ways = points[near] - nearest_points(triangles[nearest], points[near])
     return near, ways, unit(surface.face_normals())[nearest]

@@ -57,7 +57,7 @@ def solid_of(shape: Stl | Body) -> SolidFile:
 
 
 def millimetres_of(shape: Stl | Body) -> float | None:
-    """Those in the problem's unit of length, as its file's unit and its scale have it; None without a unit."""
+    """Those in the problem's unit of length, by its file's unit and its scale; None without a unit."""
     from parbuck.cad.formats.step import MILLIMETRES
 
     stated = (solid_of(shape).units or "").replace("meter", "metre").replace("micron", "micrometre")

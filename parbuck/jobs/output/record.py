@@ -185,6 +185,16 @@ class Record:
                 save_snapshot(self.folder / "snapshots" / f"step-{step:05d}.vtkhdf", state)
         if output.checkpoint_every and step % output.checkpoint_every == 0:
             self.save()
+            if not self._strategy.finished:
+                self._report(self.folder)
+
+    def _report(self, folder: Path) -> None:
+        """A page that cannot be written is no reason to end a run."""
+        with self.timers("output"), together(self._comm, OSError), suppress(OSError, InputError):
+            if self._comm.rank == 0:
+                from parbuck.report.page import write_report
+
+                write_report(folder)
 
     def stop_requested(self) -> bool:
         """Whether the folder holds the file `STOP`. Only rank 0 looks, so this alone is not collective."""

@@ -1,6 +1,5 @@
 """What a job returns, and the files that it ends with."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ from mpi4py import MPI
 
 from parbuck.arrays import Box, Field
 from parbuck.collective import together
-from parbuck.errors import InputError
 from parbuck.grid.petsc.profile import stage
 from parbuck.jobs.costs.memory import shape_room
 from parbuck.jobs.layout import Layout
@@ -19,7 +17,6 @@ from parbuck.jobs.output.summary import AnalysisVerdict, Costs, RunVerdict, as_j
 from parbuck.physics.cut.detached import Detached
 from parbuck.physics.state import State
 from parbuck.problem.settings import REPORTED_FREQUENCIES
-from parbuck.storage import atomic
 from parbuck.storage.folder import write_json
 from parbuck.storage.relay import ranks_beside
 from parbuck.verify.final.conclusion import Conclusion
@@ -121,7 +118,7 @@ def deliver(
         with together(comm, OSError):
             if comm.rank == 0:
                 write_json(folder / "summary.json", result.summary)
-        _draw(folder, comm, bool(modes or end.shape))
+        _draw(folder, comm)
     return result
 
 
@@ -133,28 +130,15 @@ def _on_cells(state: State, scalar: Detached) -> Field:
     return field.clip(-1, 1)
 
 
-def _draw(folder: Path, comm: MPI.Comm, has_modes: bool) -> None:
-    """The picture and the report. Rank 0 leaves the modes and the figures to others, where there are any."""
-    others = ranks_beside(comm, folder / "design.vtkhdf")[1:5]
-    charter = others.pop() if len(others) > has_modes else 0
-    painters, pictures, contents = others or [0], [], {}
+def _draw(folder: Path, comm: MPI.Comm) -> None:
+    """The report; and the picture, which rank 0 leaves to another that sees the folder."""
+    painter = ranks_beside(comm, folder / "design.vtkhdf")[:2][-1]
     with together(comm, OSError):
-        if comm.rank in (0, charter):
-            from parbuck.report import page
-        if comm.rank == charter and charter:
-            with suppress(InputError):  # rank 0 names a file that cannot be read
-                contents = page.finished_figures(folder)
-        if comm.rank in painters:
-            from parbuck.report.pictures.modes import mode_pngs
-            from parbuck.report.pictures.whole import whole_design
+        if comm.rank == painter:
+            from parbuck.report.pictures.design import draw_file
 
-            numbers = np.array_split(np.arange(1, SAVED_MODES + 1), len(painters))[painters.index(comm.rank)]
-            pictures = list(mode_pngs(whole_design(folder / "design.vtkhdf"), numbers))
+            draw_file(folder / "design.png", folder / "design.vtkhdf")
         if comm.rank == 0:
-            contents = page.report_contents(folder, modes=0, figures=not charter)
-            atomic.write_bytes(folder / "design.png", contents["picture"])
-    gathered = comm.gather((pictures, contents if comm.rank else {}))
-    with together(comm, OSError):
-        if comm.rank == 0:
-            modes = [picture for own, _ in gathered for picture in own]
-            page.write_report(folder, contents | gathered[charter][1] | {"modes": modes})
+            from parbuck.report.page import write_report
+
+            write_report(folder)

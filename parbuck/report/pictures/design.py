@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image
 
 from parbuck.arrays import Box
 from parbuck.geometry.surfaces.surface import Surface, iso_surface, visible_level
-from parbuck.report.drawing.render import OVERSAMPLING, png_bytes, render
+from parbuck.report.drawing.render import OVERSAMPLING, covered, png_bytes, render
+from parbuck.report.drawing.scene import Scene, in_space
 from parbuck.report.pictures.shape import mesh_of
+from parbuck.report.pictures.whole import whole_design
 from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
 
@@ -29,6 +31,13 @@ def draw_design(
 ) -> None:
     """Write a PNG of a density indexed [x, y(, z)]. Cells are square without ``spacing``."""
     atomic.write_bytes(path, design_png(density, spacing, shape))
+
+
+def draw_file(path: Path, design_file: Path) -> None:
+    """The same for the whole of a stored design."""
+    design = whole_design(design_file)
+    box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[len(design.shape)])
+    draw_design(path, np.nan_to_num(design.read(box)), spacing, smooth_surface(design))
 
 
 def thinned(
@@ -50,11 +59,6 @@ def smooth_surface(design: DesignFile) -> Surface | None:
     return Surface(mesh["points"] * np.array(design.spacing), mesh["faces"].astype(np.intp)) if mesh else None
 
 
-def shown_surface(density: np.ndarray, spacing: Sequence[float], shape: Surface | None) -> Surface:
-    """What a 3D design is drawn by."""
-    return shape or iso_surface(density, spacing, visible_level(density))
-
-
 def design_png(
     density: np.ndarray, spacing: Sequence[float] | None = None, shape: Surface | None = None
 ) -> bytes:
@@ -65,8 +69,8 @@ def design_png(
     lengths = np.ones(density.ndim) if spacing is None else np.array(spacing, float)
     size = lengths * density.shape
     if density.ndim == 3:
-        surface = shown_surface(density, lengths.tolist(), shape)
-        return png_bytes(render(surface, size, PIXELS))
+        surface = shape or iso_surface(density, lengths.tolist(), visible_level(density))
+        return png_bytes(render(Scene(surface, np.array([0 * size, size])), PIXELS).image)
 
     gray = np.rint(255 * (1 - np.clip(density.T[::-1], 0.0, 1.0))).astype(np.uint8)
     # The cells' shorter side takes a whole number of pixels, so square cells all come out alike.
@@ -74,9 +78,11 @@ def design_png(
     pixel = max(pixel, size.max() / MOST_PIXELS, math.sqrt(size.prod() / (4 * MOST_CELLS[2])))
     width, height = (max(1, round(length / pixel)) for length in size)
     if shape:
-        image = Image.new("L", (OVERSAMPLING * width, OVERSAMPLING * height), "white")
-        draw, screen = ImageDraw.Draw(image), (shape.vertices / size * [1, -1] + [0, 1]) * image.size
-        for triangle in screen[shape.faces].reshape(-1, 6).tolist():
-            draw.polygon(triangle, "black")
-        return png_bytes(image.reduce(OVERSAMPLING))
+        pixels = OVERSAMPLING * np.array([width, height])
+        screen, ink = (
+            in_space((shape.vertices / size * [1, -1] + [0, 1]) * pixels),
+            np.full(pixels[::-1], 255, np.uint8),
+        )
+        ink.put(covered(Surface(screen, shape.faces), pixels)[0], 0)
+        return png_bytes(Image.fromarray(ink).reduce(OVERSAMPLING))
     return png_bytes(Image.fromarray(gray).resize((width, height), Image.Resampling.NEAREST))

@@ -83,6 +83,11 @@ class Footprint:
         return bool(self._sides[1].any())
 
     @property
+    def faces(self) -> Facets:
+        """Those of the rind that a zone of faces names."""
+        return self.rind.where(np.logical_or(*self._sides))
+
+    @property
     def reached(self) -> float:
         """The share of the zone's material in the room that the solid has."""
         return self.portion.size(self.core) / booleans.size(self.room.whole ^ self.zone.grown())
@@ -154,6 +159,7 @@ class ShapeSite:
 
     def bore(self) -> Patch:
         facets = self.surface()
+        assert facets.normals is not None
         normals = wall_normals(self.footprint.zone.region, facets.places)
         facing = (normals * facets.normals).sum(axis=1)
         return self._patch(Rule(facets.points, facets.weights * facing.clip(0), normals))
