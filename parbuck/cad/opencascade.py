@@ -28,14 +28,16 @@ def read(path: str) -> Any:
 
 
 def triangles_of(shape: Any, deflection: float, turn: float) -> tuple[np.ndarray, np.ndarray]:
-    """(n, 3, 3), solid after solid; and the number of each one's face. `deflection` is over its longest side."""
+    """(n, 3, 3), solid after solid; and the number of each one's face. `deflection` is in its size."""
     from OCP import Bnd, BRep, BRepBndLib, BRepMesh, TopAbs, TopLoc, TopoDS
 
     box, triangles = Bnd.Bnd_Box(), []
     BRepBndLib.BRepBndLib.AddOptimal_s(shape, box, False, False)
     size = np.subtract(box.CornerMax().Coord(), box.CornerMin().Coord()).max()
     BRepMesh.BRepMesh_IncrementalMesh(shape, deflection * size, False, turn)
-    for face in (own for solid in list(shapes_in(shape, "SOLID")) or [shape] for own in shapes_in(solid, "FACE")):
+    for face in (
+        own for solid in list(shapes_in(shape, "SOLID")) or [shape] for own in shapes_in(solid, "FACE")
+    ):
         mesh = BRep.BRep_Tool.Triangulation_s(TopoDS.TopoDS.Face(face), place := TopLoc.TopLoc_Location())
         if mesh is None:
             continue

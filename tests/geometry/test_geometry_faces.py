@@ -69,7 +69,9 @@ def test_a_half_model_has_half_a_bearing_and_mirrors_its_faces(tmp_path):
     whole = with_body(tmp_path, tables.format(typed(6), typed(34), -1000), cell=3)
     halved = tables.format("face = [6, 3, 3]", "face = [34, 3, 3]", -500) + plane
     half = with_body(tmp_path, halved, link().trim_by_plane((0, -1, 0), -6), cell=3)
-    wanted, found = (parbuck.analyze(own, nonlinear=True, up_to=2, imperfection=0).summary for own in (whole, half))
+    wanted, found = (
+        parbuck.analyze(own, nonlinear=True, up_to=2, imperfection=0).summary for own in (whole, half)
+    )
     assert 2 * found["compliance"] == approx(wanted["compliance"], rel=0.01)
     ends = [own["nonlinear"]["path"][-1]["max_displacement"] for own in (found, wanted)]
     assert ends[0] == approx(ends[1], rel=0.02)

@@ -175,7 +175,12 @@ def test_half_a_million_triangles_move_as_fewer_and_look_as_the_still_does(tmp_p
 
 
 def test_a_run_refreshes_its_report_at_each_checkpoint(tmp_path):
-    changes = ["optimize.max_steps=none", "optimize.steps=6", "output.checkpoint_every=2", "optimize.verify=false"]
+    changes = [
+        "optimize.max_steps=none",
+        "optimize.steps=6",
+        "output.checkpoint_every=2",
+        "optimize.verify=false",
+    ]
     problem, seen = parse_problem(BEAM, overrides=changes), []
 
     def look(_):

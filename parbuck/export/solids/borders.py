@@ -9,7 +9,6 @@ import numpy as np
 
 from parbuck.export.solids.marking import Marked
 from parbuck.geometry.surfaces.surface import norms
-from parbuck.shape import triangles
 
 # A border whose ends are nearer shrinks to a point: between the user's own corners; any other; and one that
 # lies between two patches, if the corner that is left is on no more walls than either was.
@@ -40,7 +39,7 @@ def borders_of(part: Marked, faces: np.ndarray) -> Borders:
     """No border ends where it starts."""
     points, starts, twins = part.surface.vertices, part.ends[:, 0], part.twins
     is_rim = faces.repeat(3) != faces[twins // 3]
-    rings = _rings(is_rim, twins)
+    rings = part.rings(is_rim)
     is_corner = np.bincount(starts[is_rim], minlength=len(points)) > 2
     for ring in rings:
         if not is_corner[starts[ring]].any():
@@ -60,23 +59,11 @@ def borders_of(part: Marked, faces: np.ndarray) -> Borders:
                 found.append(Border(int(names[path[0]]), int(names[path[-1]]), points[path], pair))
             loop.append((numbers[chain[0] if is_new else twins[chain[-1]]], is_new))
         loops[int(faces[ring[0] // 3])].append(loop)
-    return _shrunk(Borders(points[is_corner], found, loops), set(np.unique(faces[~part.is_free]).tolist()))
-
-
-def _rings(is_rim: np.ndarray, twins: np.ndarray) -> list[np.ndarray]:
-    """The sides around each face, in their order."""
-    (rim,) = np.nonzero(is_rim)
-    after = triangles.following(rim)
-    while (within := ~is_rim[after]).any():
-        after[within] = triangles.following(twins[after[within]])
-    left, rings = dict(zip(rim.tolist(), after.tolist(), strict=True)), []
-    while left:
-        first, side = left.popitem()
-        rings.append([first])
-        while side != first:
-            rings[-1].append(side)
-            side = left.pop(side)
-    return list(map(np.array, rings))
+    return _shrunk(
+        Borders(points[is_corner], found, loops),
+        set(np.unique(faces[~part.is_free]).tolist()),
+        part.widths(faces),
+    )
 
 
 def _chains(ring: np.ndarray, breaks: np.ndarray) -> list[np.ndarray]:
@@ -84,7 +71,7 @@ def _chains(ring: np.ndarray, breaks: np.ndarray) -> list[np.ndarray]:
     return np.split(np.roll(ring, -places[0]), places[1:] - places[0])
 
 
-def _shrunk(given: Borders, walls: set[int]) -> Borders:
+def _shrunk(given: Borders, walls: set[int], widths: np.ndarray) -> Borders:
     """Without the short borders, as far as no face then touches itself. A corner on more walls stays put."""
     (corners, borders, loops), gone = given, set[int]()
     corners, names = corners.copy(), np.arange(len(corners))
@@ -101,6 +88,7 @@ def _shrunk(given: Borders, walls: set[int]) -> Borders:
         kept, other = sorted(names[list(borders[edge][:2])], key=lambda own: -len(around[own] & walls))
         is_loose = not pair & walls and around[other] & walls <= around[kept]
         limit = SHORT[bool((around[kept] | around[other]) - walls) + is_loose]
+        limit = min(limit, max(SHORT[1], widths[list(around[kept] | around[other])].min() / 2))
         fewest = min(sum(own not in gone for own, _ in loop) for loop in beside[edge])
         is_short = max(float(norms(corners[kept] - corners[other])), lengths[edge] / 3) < limit
         if is_short and edge not in gone and fewest > 2 and around[kept] & around[other] == pair:
@@ -112,7 +100,10 @@ def _shrunk(given: Borders, walls: set[int]) -> Borders:
     left = {edge: number for number, edge in enumerate(sorted(set(range(len(borders))) - gone))}
     return Borders(
         corners[used],
-        [borders[edge]._replace(start=names[borders[edge].start], end=names[borders[edge].end]) for edge in left],
+        [
+            borders[edge]._replace(start=names[borders[edge].start], end=names[borders[edge].end])
+            for edge in left
+        ],
         {
             face: [[(left[edge], forward) for edge, forward in loop if edge in left] for loop in own]
             for face, own in loops.items()

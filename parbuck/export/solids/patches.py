@@ -10,15 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from parbuck.cad.topology import components
-from parbuck.export.solids.marking import Marked, absorb_crumbs
+from parbuck.export.solids.marking import Marked, absorb_crumbs, trim_threads
 from parbuck.geometry.surfaces.surface import Surface, dots, norms, unit
 from parbuck.shape import triangles
 from parbuck.shape.room import CUT_TOLERANCE
 
 CREASE = np.cos(np.radians(50))
-EDGE, MOST_TRIANGLES = 0.4, 250_000  # the longest of a free triangle, unless that makes more of them
-TURN = 10  # edges, for which a turn by one radian counts
-LARGEST = 3000  # squared edges: the most area of a patch
+EDGE, MOST_TRIANGLES = 0.3, 250_000  # the longest of a free triangle, unless that makes more of them
+TURN = 14  # edges, for which a turn by one radian counts
+LARGEST = 5000  # squared edges: the most area of a patch
 ROUNDS, BLURS = 60, 12
 
 
@@ -29,7 +29,10 @@ def patched(part: Marked, cone: float, seed: int) -> Marked:
     edge = max(EDGE, np.sqrt(4 * part.areas[part.is_free].sum() / MOST_TRIANGLES))
     longest = np.r_[np.full(len(part.walls), np.inf), edge]
     refined = triangles.refined_by_label(part.surface, part.labels, longest, CUT_TOLERANCE, only_long=True)
-    graph = _Graph(part := Marked(*refined, part.walls))
+    trim_threads(part := Marked(*refined, part.walls))
+    if not part.is_free.any():
+        return part
+    graph = _Graph(part)
     shares = graph.blurred(graph.cells(cone, edge, np.random.default_rng(seed)))
     absorb_crumbs(part := _cut(part, graph, shares))
     return part
@@ -75,7 +78,7 @@ class _Graph:
             leaning = 1 - dots(self.normals, unit(sums[:, 3:])[cells])
             steep = np.bincount(cells, self.areas * (leaning > 1 - np.cos(cone))) > 0.01 * areas
             steep |= np.bincount(cells, leaning > 1 - np.cos(1.3 * cone)) > 0
-            split = (steep & (areas > 0.3)) | (areas > LARGEST * edge**2)
+            split = (steep & (areas > 0.6)) | (areas > LARGEST * edge**2)
             if not split.any():
                 break
             if turn < ROUNDS // 2:
@@ -122,7 +125,9 @@ def _cut(part: Marked, graph: _Graph, shares: sparse.csr_matrix) -> Marked:
     (own,), along = np.nonzero(differs), np.zeros(len(sides))
     if len(own):
         a, b = nodes[own], nodes[after[own]]
-        leads = [(shares[one, patches[one]] - shares[one, patches[other]]).A1 for one, other in ((a, b), (b, a))]
+        leads = [
+            (shares[one, patches[one]] - shares[one, patches[other]]).A1 for one, other in ((a, b), (b, a))
+        ]
         along[own] = (leads[0] / (leads[0] + leads[1] + 1e-300)).clip(0.05, 0.95)
     along = (along + (1 - along[twins]) * differs[twins])[split] / (1.0 * differs + differs[twins])[split]
     start, end = part.surface.vertices[part.ends[split].T]

@@ -11,8 +11,8 @@ from scipy.interpolate import BSpline
 
 from parbuck.cad.carriers import Carrier, Plane, Round
 from parbuck.export.solids.brep import Arc, Brep, Edge, Face, Swept
-from parbuck.export.solids.fitting import drawn_to, evenly, settled
 from parbuck.export.solids.marking import GRAZING, NEAR, ON
+from parbuck.export.solids.paths import drawn_to, evenly, settled
 from parbuck.export.solids.splines import fitted_curve, parted
 from parbuck.geometry.surfaces.surface import dots, norms, unit
 from parbuck.shape import booleans
@@ -59,7 +59,7 @@ def prism_brep(prism: Prism, walls: Sequence[Carrier]) -> Brep:
             runs = list(_runs(np.c_[outline, np.full(len(outline), low)] @ prism.frame, walls, axis))
             befores = (before for _, before in runs[-1:] + runs[:-1])
             corners = [
-                settled(points[:1], [own for own in (before, wall) if own])[0]
+                settled(points[:1], [(own, np.array([0])) for own in (before, wall) if own])[0]
                 for (points, wall), before in zip(runs, befores, strict=True)
             ]
             ends = zip(corners, corners[1:] + corners[:1], strict=True)
