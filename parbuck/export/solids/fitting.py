@@ -44,7 +44,10 @@ def brep_of(part: Marked) -> Brep:
         return own.offsets(points)[1] * (1 if outward[face] else -1)
 
     widths, free_sides = part.widths(faces), [sum(face in patches for face in own.faces) for own in borders]
-    paths, rims = smoothed(borders, corners, free_sides, widths), [sum(loops[face], []) for face in range(len(members))]
+    paths, rims = (
+        smoothed(borders, corners, free_sides, widths),
+        [sum(loops[face], []) for face in range(len(members))],
+    )
     for gap in (*GAPS, 0):
         corners, paths = _laid(corners, paths, borders, rims, carriers)
         if gap >= GAPS[1]:
@@ -75,9 +78,14 @@ def _laid(
         + [index for edge, _ in own for index in range(starts[edge], starts[edge + 1])]
         for own in rims
     )
-    points = settled(np.vstack([corners, *paths]), [(carrier, np.array(own, int)) for carrier, own in zip(carriers, on_faces, strict=True)])
+    points = settled(
+        np.vstack([corners, *paths]),
+        [(carrier, np.array(own, int)) for carrier, own in zip(carriers, on_faces, strict=True)],
+    )
     corners, *paths = np.split(points, starts[:-1])
-    return corners, [drawn_to(path, corners[[own.start, own.end]]) for path, own in zip(paths, borders, strict=True)]
+    return corners, [
+        drawn_to(path, corners[[own.start, own.end]]) for path, own in zip(paths, borders, strict=True)
+    ]
 
 
 def _faces_outward(part: Marked, own: np.ndarray, wall: Carrier) -> bool:

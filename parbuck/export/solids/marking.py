@@ -14,7 +14,7 @@ from parbuck.geometry.surfaces.surface import Surface, dots, norms, unit
 from parbuck.shape import triangles
 from parbuck.shape.room import CUT_TOLERANCE
 
-ON, NEAR = 2 * CUT_TOLERANCE, 0.025  # how far a triangle may be from its wall; and a crumb that joins one
+ON, NEAR = 2 * CUT_TOLERANCE, 0.065  # how far a triangle may be from its wall; and a crumb that joins one
 SLIVER = 0.01  # a triangle that is lower has no normal to go by
 CRUMB, THREAD = 0.15, 0.04  # the area of a face that is not worth having; and the width
 FREE_THREAD = 0.09  # a free face is one sooner: between two walls, it is a chamfer that nobody has asked for
@@ -84,14 +84,20 @@ def marked(surface: Surface, walls: Sequence[Carrier]) -> Marked:
 
     Planes come first, since a cylinder's slack would take a strip of a plane that it runs into.
     """
-    found = Marked(surface, np.full(len(surface.faces), 2 * len(walls)), [own for own in walls for _ in range(2)])
+    found = Marked(
+        surface, np.full(len(surface.faces), 2 * len(walls)), [own for own in walls for _ in range(2)]
+    )
     for index in sorted(range(len(walls)), key=lambda own: isinstance(walls[own], Round)):
         wall, is_round = walls[index], isinstance(walls[index], Round)
         near = np.abs(wall.offsets(surface.vertices)[0]) <= ON + getattr(wall, "sag", 0.0)
         (some,) = np.nonzero(near[surface.faces].all(axis=1) & found.is_free)
         own = found.normals[some]
         cosines = dots(wall.offsets(surface.vertices[surface.faces[some]].mean(axis=1))[1], own)
-        facing = (np.abs(cosines) > GRAZING) & (np.abs(own @ wall[1]) < 0.1) if is_round else np.abs(cosines) > 0.999
+        facing = (
+            (np.abs(cosines) > GRAZING) & (np.abs(own @ wall[1]) < 0.1)
+            if is_round
+            else np.abs(cosines) > 0.999
+        )
         taken = (facing | found.is_sliver[some]) & found.lie_on(2 * index, some, ON)
         found.labels[some[taken]] = 2 * index + (cosines[taken] < 0)
     for _ in range(3):
@@ -127,7 +133,7 @@ def absorb_crumbs(part: Marked) -> None:
             is_crumb, is_level = areas[small] < CRUMB or widths[small] < THREAD, bends[pair] > GRAZING
             if label >= free:
                 is_small = is_crumb or (labels[small] >= free and areas[small] < SCRAP)
-                joins = is_small and (is_level or widths[small] < THREAD)
+                joins = is_small and (is_level or widths[small] < 1.5 * THREAD)
             elif labels[small] >= free:
                 joins = is_crumb and part.lie_on(label, some, NEAR).all()
             elif isinstance(part.walls[label], Round) and not isinstance(part.walls[labels[small]], Round):
@@ -146,9 +152,9 @@ def trim_threads(part: Marked) -> None:
     Its two borders would cross there, once they are curves. A wall takes from another only what lies on both.
     """
     faces, width = part.faces(), np.where(part.is_free, FREE_THREAD, THREAD)
-    is_thread = np.where(part.is_free[:, None], *(_is_pinched(part, faces, own) for own in (FREE_THREAD, THREAD))).all(axis=1) & (
-        2 * part.areas < width * part.lengths.reshape(-1, 3).max(axis=1)
-    )
+    is_thread = np.where(
+        part.is_free[:, None], *(_is_pinched(part, faces, own) for own in (FREE_THREAD, THREAD))
+    ).all(axis=1) & (2 * part.areas < width * part.lengths.reshape(-1, 3).max(axis=1))
     before = part.labels.copy()
     while True:
         (sides,) = np.nonzero((is_thread & (part.labels == before)).repeat(3) & ~is_thread[part.twins // 3])
@@ -156,7 +162,7 @@ def trim_threads(part: Marked) -> None:
         fits = labels != part.labels[own]
         for label in np.unique(labels[labels < len(part.walls)]):
             some = labels == label
-            fits[some] &= part.lie_on(label, own[some], np.where(part.is_free[own[some]], 0.7 * FREE_THREAD, ON))
+            fits[some] &= part.lie_on(label, own[some], np.where(part.is_free[own[some]], NEAR, ON))
         if not fits.any():
             break
         order = np.argsort((part.lengths[sides] * (1.1 + part.bends[sides]))[fits])  # the last one counts

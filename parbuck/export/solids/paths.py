@@ -128,15 +128,22 @@ def close_cusps(
         ends[border.end].append((edge, -1))
     for face, loop in ((face, loop) for face, own in loops.items() for loop in own):
         for (last, arrives), (edge, leaves) in zip(loop[-1:] + loop[:-1], loop, strict=True):
-            corner, pair = borders[edge][not leaves], [(edge, 1 if leaves else -1), (last, -1 if arrives else 1)]
+            corner, pair = (
+                borders[edge][not leaves],
+                [(edge, 1 if leaves else -1), (last, -1 if arrives else 1)],
+            )
             out, back = (paths[own][::way] for own, way in pair)
-            if (is_exact[edge] and is_exact[last]) or not any(counts := _cusp(out, back, partial(normals, face))):
+            if (is_exact[edge] and is_exact[last]) or not any(
+                counts := _cusp(out, back, partial(normals, face))
+            ):
                 continue
             shared = back[: counts[1] + 1] if is_exact[last] else out[: counts[0] + 1]
             corners[corner] = shared[-1]
             for (own, way), count in zip(pair, counts, strict=True):
                 rest = paths[own][::way][count:]
-                paths[own] = _unhooked(evenly(rest), np.array([shared[-1], rest[-1]]), STRAIGHT[not is_exact[own]])[::way]
+                paths[own] = _unhooked(
+                    evenly(rest), np.array([shared[-1], rest[-1]]), STRAIGHT[not is_exact[own]]
+                )[::way]
             for own, way in set(ends[corner]) - set(pair):
                 path = paths[own][::way]
                 # It may have left the corner the same way itself.
@@ -153,7 +160,9 @@ def _cusp(out: np.ndarray, back: np.ndarray, normals: Callable[[np.ndarray], np.
     far, nearest = spatial.cKDTree(back).query(out)
     ways, reaches = unit(np.gradient(back, axis=0))[nearest], norms(out - out[0])
     widths = dots(unit(np.cross(up, ways)), back[nearest] - out)
-    beside = np.logical_and.accumulate((far < 3 * PITCH) & ((dots(ways, out - out[0]) > 0.5 * reaches) | (reaches == 0)))
+    beside = np.logical_and.accumulate(
+        (far < 3 * PITCH) & ((dots(ways, out - out[0]) > 0.5 * reaches) | (reaches == 0))
+    )
     (narrow,) = np.nonzero(beside & (reaches > 0) & (widths < CUSP * np.minimum(reaches, 0.15)))
     if not len(narrow):
         return 0, 0

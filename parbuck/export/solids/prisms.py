@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline
 
 from parbuck.cad.carriers import Carrier, Plane, Round
 from parbuck.export.solids.brep import Arc, Brep, Edge, Face, Swept
-from parbuck.export.solids.marking import GRAZING, NEAR, ON
+from parbuck.export.solids.marking import GRAZING, ON
 from parbuck.export.solids.paths import drawn_to, evenly, settled
 from parbuck.export.solids.splines import fitted_curve, parted
 from parbuck.geometry.surfaces.surface import dots, norms, unit
@@ -19,7 +19,7 @@ from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 
 CORNER = np.cos(np.radians(40))  # a free outline that turns more at one point has a corner there
-STUB = 0.1  # a shorter run of an outline joins its neighbour
+STUB, NEAR = 0.1, 0.025  # a shorter run of an outline joins its neighbour; a wall, if it is so near to that
 ON_OUTLINE, UPRIGHT = 0.005, 0.04  # how near a spline comes; and how far a prism's wall may lean, in cells
 MOST_SPANS = 5  # of a face. OpenCASCADE integrates over one with few points, however many knots it has.
 FREE = -1
