@@ -17,4 +17,5 @@ dependencies:
   - python-gmsh  # for STEP files
   - pip
   - pip:
+      - cadquery-ocp-novtk  # to write them
       - .

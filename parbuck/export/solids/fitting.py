@@ -7,10 +7,10 @@ from scipy.interpolate import BSpline
 
 from parbuck.cad.carriers import Round, frame_of
 from parbuck.cad.topology import components, edges, is_open, sides
-from parbuck.export.solids.borders import borders_of
+from parbuck.export.solids.borders import Border, borders_of
 from parbuck.export.solids.brep import Arc, Brep, Edge, Face
 from parbuck.export.solids.marking import THREAD, Marked
-from parbuck.export.solids.paths import Carrier, drawn_to, close_cusps, settled, smoothed
+from parbuck.export.solids.paths import Carrier, close_cusps, drawn_to, settled, smoothed
 from parbuck.export.solids.splines import HeightField, HeightFit, fitted_curve
 from parbuck.geometry.surfaces.surface import dots, norms, unit
 

@@ -152,9 +152,9 @@ def trim_threads(part: Marked) -> None:
     Its two borders would cross there, once they are curves. A wall takes from another only what lies on both.
     """
     faces, width = part.faces(), np.where(part.is_free, FREE_THREAD, THREAD)
-    is_thread = np.where(
-        part.is_free[:, None], *(_is_pinched(part, faces, own) for own in (FREE_THREAD, THREAD))
-    ).all(axis=1) & (2 * part.areas < width * part.lengths.reshape(-1, 3).max(axis=1))
+    free, others = (_is_pinched(part, faces, own).all(axis=1) for own in (FREE_THREAD, THREAD))
+    is_thread = np.where(part.is_free, free, others)
+    is_thread &= 2 * part.areas < width * part.lengths.reshape(-1, 3).max(axis=1)
     before = part.labels.copy()
     while True:
         (sides,) = np.nonzero((is_thread & (part.labels == before)).repeat(3) & ~is_thread[part.twins // 3])

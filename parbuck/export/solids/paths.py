@@ -21,7 +21,7 @@ SWAY, STRAIGHT = (0.0, 0.03, 0.15), (0.0, 0.1, 0.4)
 APART, CUSP = 0.03, 0.06  # the width up to which a cusp is closed; and the angle of a corner that is one
 # The squared angle below which a border does not slide to where two surfaces cross: beside a patch, which
 # comes to the border instead; and between walls.
-SHALLOW = 0.15, 2e-3
+SHALLOW = 0.3, 2e-3
 
 
 def smoothed(
@@ -128,13 +128,13 @@ def close_cusps(
         ends[border.end].append((edge, -1))
     for face, loop in ((face, loop) for face, own in loops.items() for loop in own):
         for (last, arrives), (edge, leaves) in zip(loop[-1:] + loop[:-1], loop, strict=True):
-            corner, pair = (
-                borders[edge][not leaves],
-                [(edge, 1 if leaves else -1), (last, -1 if arrives else 1)],
-            )
+            corner = borders[edge].start if leaves else borders[edge].end
+            pair = [(edge, 1 if leaves else -1), (last, -1 if arrives else 1)]
             out, back = (paths[own][::way] for own, way in pair)
             if (is_exact[edge] and is_exact[last]) or not any(
-                counts := _cusp(out, back, partial(normals, face))
+                counts := _cusp(
+                    [out, back], [borders[own].points[::way] for own, way in pair], partial(normals, face)
+                )
             ):
                 continue
             shared = back[: counts[1] + 1] if is_exact[last] else out[: counts[0] + 1]
@@ -146,25 +146,39 @@ def close_cusps(
                 )[::way]
             for own, way in set(ends[corner]) - set(pair):
                 path = paths[own][::way]
-                # It may have left the corner the same way itself.
-                nearest = int(norms(path[: len(path) // 2] - shared[-1]).argmin())
-                paths[own] = evenly(np.vstack([shared[-1], path[nearest + 1 :]]))[::way]
+                far = norms(path[: len(path) // 2] - shared[-1])
+                if far.min() < 2 * APART:  # it has left the corner the same way itself
+                    path = np.vstack([shared[-1], path[far.argmin() + 1 :]])
+                else:
+                    path = np.vstack([shared[::-1], path[1:]])
+                paths[own] = evenly(path)[::way]
 
 
-def _cusp(out: np.ndarray, back: np.ndarray, normals: Callable[[np.ndarray], np.ndarray]) -> tuple[int, int]:
-    """How many points of two paths from one corner are of a cusp. The face lies to the left of the first."""
+def _widths(
+    out: np.ndarray, back: np.ndarray, normals: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """For as long as two paths from one corner run side by side: how far the second lies to the left of each
+    point of the first, and its nearest point."""
     out, back = out[: 3 * len(out) // 4], back[: 3 * len(back) // 4]
     if dots(unit(out[2] - out[0]), unit(back[2] - back[0])) < 0:
-        return 0, 0
-    up = normals(out)
+        return np.empty(0), np.empty(0, int)
     far, nearest = spatial.cKDTree(back).query(out)
-    ways, reaches = unit(np.gradient(back, axis=0))[nearest], norms(out - out[0])
-    widths = dots(unit(np.cross(up, ways)), back[nearest] - out)
-    beside = np.logical_and.accumulate(
-        (far < 3 * PITCH) & ((dots(ways, out - out[0]) > 0.5 * reaches) | (reaches == 0))
-    )
-    (narrow,) = np.nonzero(beside & (reaches > 0) & (widths < CUSP * np.minimum(reaches, 0.15)))
-    if not len(narrow):
+    ways = unit(np.gradient(back, axis=0))[nearest]
+    beside = (far < 1.8 * PITCH) & (dots(ways, out - out[0]) >= 0.5 * norms(out - out[0]))
+    count = np.logical_and.accumulate(beside).sum()
+    return dots(unit(np.cross(normals(out), ways)), back[nearest] - out)[:count], nearest[:count]
+
+
+def _cusp(
+    pair: list[np.ndarray], given: list[np.ndarray], normals: Callable[[np.ndarray], np.ndarray]
+) -> tuple[int, int]:
+    """How many points of two paths are of a cusp. As they were `given`, they do not cross."""
+    widths, nearest = _widths(pair[0], pair[1], normals)
+    reaches = norms(pair[0][: len(widths)] - pair[0][0])
+    (narrow,) = np.nonzero((reaches > 0) & (widths < CUSP * np.minimum(reaches, 0.15)))
+    if (
+        not len(narrow) or _widths(evenly(given[0]), evenly(given[1]), normals)[0].sum() < 0
+    ):  # there, the face lies around them
         return 0, 0
-    count = narrow[-1] + np.logical_and.accumulate((beside & (widths < APART))[narrow[-1] :]).sum() - 1
+    count = narrow[-1] + np.logical_and.accumulate(widths[narrow[-1] :] < APART).sum() - 1
     return int(count), int(nearest[count])

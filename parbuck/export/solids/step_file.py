@@ -32,7 +32,7 @@ from parbuck.shape.room import CUT_TOLERANCE
 from parbuck.shape.triangles import without_ledges, without_slivers
 from parbuck.storage import atomic
 
-CONES = np.radians([50, 44, 38])  # of the patches, in each attempt
+CONES = np.radians([50, 44, 47, 38])  # of the patches, in each attempt
 COARSENINGS = 0.04, 0.004  # in cells: how far the surface may move to shed facets, in each attempt with those
 VOLUME, WIDEST_GAP = 0.01, 0.05  # by which a solid may miss the part's; and in cells, between two faces
 log = logging.getLogger("parbuck")
