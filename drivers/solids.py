@@ -112,7 +112,7 @@ def row(run: Path, folder: Path) -> list[str]:
     triangles = (own.shells.vertices[own.faces] for own in (ours, theirs))
     in_plane = problem.updated(["domain.braced=true"] * (problem.mesh.dim == 2))
     factor = parbuck.analyze(in_plane, file, part=True, modes=4).summary["lowest_structural"]
-    checked = json.loads((run / "summary.json").read_text())["lowest_structural"]
+    checked = json.loads((run / "summary.json").read_text())["verification"]["design"]["lowest_structural"]
     return [
         run.name,
         f"{seconds:.0f}",

@@ -212,6 +212,7 @@ def check(arguments: Namespace, comm: MPI.Comm) -> int:
     picture = _picture(arguments, "setup", comm)
     page, sections = picture.with_suffix(".html"), picture.with_stem(f"{picture.stem}-sections")
     on_first(comm, partial(require_no_input, (picture, sections, page), draft.inputs))
+    petsc_options.start(arguments.petsc_options, comm)
     from parbuck.jobs.check.description import check as describe
     from parbuck.jobs.check.drawing import Drawing
     from parbuck.jobs.check.files import describe_draft
@@ -225,10 +226,10 @@ def check(arguments: Namespace, comm: MPI.Comm) -> int:
 
     drawing = from_first(comm, write_page)
     if draft.lacking:
-        petsc_options.start(arguments.petsc_options, comm)
         lines, warnings = on_first(comm, partial(describe_draft, draft))
     else:
-        with shared_inputs(problem := _problem(arguments, comm), comm):
+        problem = on_first(comm, lambda: load_problem(arguments.problem, arguments.set))
+        with shared_inputs(problem, comm):
             lines, warnings = describe(problem, comm, arguments.ranks)
     _say(comm, *lines)
     _warn(comm, warnings)

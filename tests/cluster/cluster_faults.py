@@ -21,7 +21,8 @@ def no_pictures(design, out):
     import commands
 
     if not hasattr(no_pictures, "patch"):
-        no_pictures.patch = commands.no_pictures().start()
+        no_pictures.patch = commands.no_pictures()
+        no_pictures.patch.__enter__()
 
 
 def slow(design, out):

@@ -189,7 +189,7 @@ def test_a_design_outlives_the_files_that_its_problem_names(tmp_path):
 def test_exports_that_are_refused(tmp_path):
     np.save(tmp_path / "design.npy", np.ones((7, 5)))
     for out, problem, cause in [
-        ("out.step", None, "must end in"),
+        ("out.iges", None, "must end in"),
         ("out.stl", None, "needs --problem"),
         ("out.inp", None, "needs --problem"),
         ("absent/out.png", None, "does not exist"),

@@ -66,7 +66,8 @@ def test_a_half_model_has_half_a_bearing_and_mirrors_its_faces(tmp_path):
     tables = '[[support]]\n{}\nfix = "xyz"\n[[load]]\n{}\nforce = [{}, 0, 0]\nbearing = true\n'
     tables += "[buckling]\nmodes = 1\n"
     plane = "[[support]]\ny = 6\nsymmetry = true\n"
-    whole = with_body(tmp_path, tables.format(typed(6), typed(34), -1000), cell=3)
+    (folder := tmp_path / "whole").mkdir()
+    whole = with_body(folder, tables.format(typed(6), typed(34), -1000), cell=3)
     halved = tables.format("face = [6, 3, 3]", "face = [34, 3, 3]", -500) + plane
     half = with_body(tmp_path, halved, link().trim_by_plane((0, -1, 0), -6), cell=3)
     wanted, found = (

@@ -16,7 +16,8 @@ PAGE = "\n".join(
     (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("problem-file", "geometry", "loads")
 )
 SECTIONS = {part.split("\n")[0].strip("`[]"): part for part in re.split(r"^#+ ", PAGE, flags=re.M)}
-TABLES = {name: getattr(schema, name.title()) for name in schema.Problem.model_fields if name != "title"}
+NAMES = [name for name in schema.Problem.model_fields if name not in ("title", "units", "region")]
+TABLES = {name: getattr(schema, name.title()) for name in NAMES}
 TABLES |= {name: getattr(schema, name.title()) for name in ("sphere", "cylinder", "stl", "png")}
 TABLES |= {"Regions": schema.Region, "Schedules": schema.Schedule, "Cyclic designs": Cyclic}
 TABLES["Supports, loads and masses"] = Attachment

@@ -102,9 +102,8 @@ def _sums(groups: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> np.ndarr
 
 def _highest(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The index of that value in each group. Groups are numbered from 0."""
-    most = np.full(groups.max() + 1, -np.inf)
     order = np.argsort(groups, kind="stable")
-    most = np.maximum.reduceat(values[order], np.searchsorted(groups[order], np.arange(len(most))))
+    most = np.maximum.reduceat(values[order], np.searchsorted(groups[order], np.arange(groups.max() + 1)))
     found, (best,) = np.zeros(len(most), int), np.nonzero(values == most[groups])
     found[groups[best]] = best
     return found

@@ -90,9 +90,8 @@ def settled(points: np.ndarray, carriers: Sequence[tuple[Carrier, np.ndarray]]) 
         carriers: each with the indices of its points.
     """
     walls, points = [own for own in carriers if not isinstance(own[0], HeightField)], points.copy()
-    for some, least in [(carriers, SHALLOW[0])] * 2 * (len(walls) < len(carriers)) + [
-        (walls, SHALLOW[1])
-    ] * 4:
+    with_patches = [(carriers, SHALLOW[0])] * 2 if len(walls) < len(carriers) else []
+    for some, least in with_patches + [(walls, SHALLOW[1])] * 4:
         matrix, pull = np.zeros((len(points), 3, 3)), np.zeros(points.shape)
         for carrier, own in some:
             offsets, normals = carrier.offsets(points[own])
@@ -176,9 +175,7 @@ def _cusp(
     widths, nearest = _widths(pair[0], pair[1], normals)
     reaches = norms(pair[0][: len(widths)] - pair[0][0])
     (narrow,) = np.nonzero((reaches > 0) & (widths < CUSP * np.minimum(reaches, 0.15)))
-    if (
-        not len(narrow) or _widths(evenly(given[0]), evenly(given[1]), normals)[0].sum() < 0
-    ):  # there, the face lies around them
-        return 0, 0
+    if not len(narrow) or _widths(evenly(given[0]), evenly(given[1]), normals)[0].sum() < 0:
+        return 0, 0  # in the second case, the face lies around them
     count = narrow[-1] + np.logical_and.accumulate(widths[narrow[-1] :] < APART).sum() - 1
     return int(count), int(nearest[count])
