@@ -117,7 +117,7 @@ def row(run: Path, folder: Path) -> list[str]:
         run.name,
         f"{seconds:.0f}",
         f"{found['faces']:,}" + " facets" * is_faceted + ", INVALID" * (not found["valid"]),
-        ", ".join(f"{own:.4g}" for own in np.unique(np.round(2 * np.array(found["radii"]) / length, 6))),
+        ", ".join(dict.fromkeys(f"{2 * own / length:.4g}" for own in sorted(found["radii"]))),
         f"{found['volume'] / volume - 1:+.2%}",
         f"{farthest(next(triangles), next(triangles), cell / 2) / cell:.3f}",
         "yes" if found["cut"] else "NO",
