@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+from unicodedata import normalize
 
 from parbuck.problem.plain import plain
 from parbuck.problem.values import AXES, Table, TableError, is_list, show, suggest, text
@@ -41,6 +42,8 @@ def resolved(table: Any) -> list[dict[str, Any]]:
         wanted = names(table["on"])
     except ValueError:
         return []  # validation says why
+    composed = {normalize("NFC", own): own for own in regions}  # an accent may be a character of its own
+    wanted = tuple(own if own in regions else composed.get(normalize("NFC", own), own) for own in wanted)
     for name in wanted:
         if name not in regions:
             remedy = suggest(name, regions) if regions else f"add a table [region.{name}]"

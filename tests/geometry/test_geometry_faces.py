@@ -163,6 +163,12 @@ def test_what_cannot_be_meant_is_refused(tmp_path, tables, phrase):
         with_body(tmp_path, HELD + tables)
 
 
+@pytest.mark.parametrize(("name", "on"), [("\u00d6se", "O\u0308se"), ("O\u0308se", "\u00d6se")])
+def test_a_name_is_the_same_however_its_accents_are_stored(tmp_path, name, on):
+    tables = f'[region."{name}"]\nx = 0\n[[support]]\non = "{on}"\nfix = "xyz"\n'
+    assert with_body(tmp_path, tables + "[[load]]\nx = 40\nforce = [1, 0, 0]\n").support[0].x == 0
+
+
 def test_a_face_needs_a_body():
     with pytest.raises(InputError, match="names a face of domain.body"):
         parse_problem(f"[domain]\nsize = [1, 1, 1]\ncells = [2, 2, 2]\n{ALLOY}{HELD}face = [0, 0.5, 0.5]")
