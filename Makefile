@@ -5,6 +5,8 @@ SOURCES := pyproject.toml setup.py scripts/install.py $(wildcard parbuck/kernels
 RANKS ?= $(shell cores=$$(lscpu -p=core,socket | grep -v '^\#' | sort -u | wc -l); \
 	printf '%s\n' $$cores $$(env -u OMP_NUM_THREADS nproc) 8 | sort -n | head -1)
 
+# An environment from conda-forge has its own compiler and mpiexec.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Open MPI asks for these where the user is root, as in a container.
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
@@ -13,7 +15,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
 # ARGS go to `parbuck run`, as in `make demo ARGS="--set optimize.max_steps=20"`.
 demo: setup
-	mpiexec -n $(RANKS) $(BIN)/python -m parbuck.run $(ARGS)
+	env mpiexec -n $(RANKS) $(BIN)/python -m parbuck.run $(ARGS)
 
 setup: .venv/installed
 
@@ -46,9 +48,9 @@ lint: setup-test
 clean:
 	rm -rf .venv build parbuck/kernels/*.so
 
+# WAY=conda takes conda-forge's packages, even where the system's would serve.
 $(BIN)/python:
-	scripts/system-packages.sh
-	/usr/bin/python3 -m venv --system-site-packages .venv
+	scripts/environment.sh $(WAY)
 
 .venv/installed: $(SOURCES) | $(BIN)/python
 	$(BIN)/python scripts/install.py

@@ -4,6 +4,7 @@
 name: parbuck
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.11
   - cxx-compiler

@@ -4,15 +4,21 @@ pip would replace those: it does not recognise Debian's h5py, and it takes the n
 Debian's petsc4py cannot import. The arguments name extras, such as `test`.
 """
 
+import platform
 import re
 import subprocess
 import sys
 import tomllib
-from importlib import import_module
+from importlib import import_module, invalidate_caches
+from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FROM_THE_SYSTEM = {"h5py", "mpi4py", "petsc4py", "slepc4py"}
+WITHOUT_WHEEL = {
+    "gmsh": ({"cad", "test"}, "so without `--mesh tets` and its tests; `make setup WAY=conda` brings it"),
+    "lib3mf": ({"test"}, "and skipping the tests that compare 3MF files with it"),
+}
 
 
 def pip_install(*arguments: str) -> None:
@@ -24,6 +30,10 @@ def main(extras: list[str]) -> None:
     wanted = sum((project["optional-dependencies"][extra] for extra in extras), project["dependencies"])
     held = [f"{name}=={import_module(name).__version__}" for name in ("numpy", "scipy")]
     pip_install(*held, *(r for r in wanted if re.split(r"[^\w-]", r)[0] not in FROM_THE_SYSTEM))
+    invalidate_caches()
+    for module, (extra_names, lost) in WITHOUT_WHEEL.items():
+        if set(extras) & extra_names and find_spec(module) is None:
+            print(f"{module} has no wheel for {platform.machine()}. Going on without it, {lost}.")
     print("Compiling the kernels")
     pip_install("--no-deps", "--editable", str(ROOT))
 

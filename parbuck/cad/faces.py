@@ -209,7 +209,7 @@ def faces_of(solid: SolidFile) -> Faces:
 
     In a mesh, the patches between sharp edges.
     """
-    return Faces(solid.shells.vertices, solid.faces, solid.patches)
+    return Faces(solid.vertices, solid.faces, solid.patches)
 
 
 def _is_in_hole(face: Face, point: np.ndarray) -> bool:

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import cKDTree
 
-from parbuck.cad.formats.meshes import read_3mf, read_ply
+from parbuck.cad.bodies import Bodies, bodies_of
 from parbuck.cad.formats.obj import read_obj
-from parbuck.cad.formats.step import read_step
+from parbuck.cad.formats.ply import read_ply
+from parbuck.cad.formats.step.reader import read_step
 from parbuck.cad.formats.stl import read_stl
-from parbuck.cad.mend import mend
-from parbuck.cad.nesting import outermost_first, parents
-from parbuck.cad.shells import Shells, is_consistent, split_into_shells
-from parbuck.cad.soup import MAX_TRIANGLES
+from parbuck.cad.formats.three_mf.build import read_3mf
+from parbuck.cad.shells import is_consistent
+from parbuck.cad.soup import MAX_TRIANGLES, Soup
 from parbuck.errors import InputError
 from parbuck.supplied import content
 
@@ -25,29 +25,30 @@ READERS = {".obj": read_obj, ".ply": read_ply, ".3mf": read_3mf, ".step": read_s
 
 @dataclass(frozen=True, eq=False)
 class SolidFile:
-    """In the file's coordinates. A point is inside where more shells of material than cavities enclose it."""
+    """In the file's coordinates."""
 
-    shells: Shells
-    order: np.ndarray
-    """The shells, each followed by those inside it."""
-    parent: np.ndarray
-    """The smallest shell that each lies wholly inside, or -1."""
-    is_cavity: np.ndarray
+    bodies: Bodies
     oriented: bool
     """False if the surface crosses itself so that it has no outward side."""
-    all_faces: np.ndarray
-    """The closed surface before it was split into shells, with repeated ones, in any orientation."""
     bounds: tuple[tuple[float, ...], tuple[float, ...]]
     """The lowest and the highest corner, as the shortest decimals that the file's precision allows."""
     units: str | None
     patches: np.ndarray | None
     """If the file has CAD faces, a number for each of the shells' faces."""
+    stored: int
+    """The number of triangles before they were mended."""
+    omissions: tuple[str, ...]
+    """On all that the shells leave out: sentences after the file's name."""
+
+    @property
+    def vertices(self) -> np.ndarray:
+        return self.bodies.shells.vertices
 
     @property
     def faces(self) -> np.ndarray:
         """The shells' faces, pointing away from the material: a cavity's point into it."""
-        in_cavity = np.repeat(self.is_cavity, np.diff(self.shells.starts))
-        return np.where(in_cavity[:, None], self.shells.faces[:, ::-1], self.shells.faces)
+        faces, starts = self.bodies.shells[1:3]
+        return np.where(np.repeat(self.bodies.is_cavity, np.diff(starts))[:, None], faces[:, ::-1], faces)
 
 
 def read_solid(path: Path) -> SolidFile:
@@ -78,24 +79,19 @@ def _parse(raw: bytes, ending: str) -> SolidFile:
     """Keeps the last few results, by content: a file's time may not show that it was saved again."""
     key = len(raw), hash(raw), ending
     if (solid := _solids.get(key)) is None:
-        solid = _solids[key] = _solid(*READERS.get(ending, read_stl)(raw))
+        solid = _solids[key] = _solid(READERS.get(ending, read_stl)(raw))
         faces = 0
         for age, (other, kept) in enumerate(reversed(list(_solids.items()))):
-            faces += len(kept.all_faces)
+            faces += len(kept.bodies.all_faces)
             if age and (age >= KEPT or faces > MAX_TRIANGLES):
                 _solids.pop(other, None)
     return solid
 
 
-def _solid(triangles: np.ndarray, units: str | None, patches: np.ndarray | None) -> SolidFile:
-    if not (np.abs(triangles) < 1e30).all():
-        raise InputError("cannot be read: some of its coordinates are not finite numbers")
-    vertices, faces = mend(triangles)
-    if not len(faces):
-        raise InputError("encloses no volume: all its triangles have collapsed")
-    shells = split_into_shells(vertices, faces)
-    parent = parents(shells)
-    order, is_cavity = outermost_first(parent, shells.volumes)
+def _solid(soup: Soup) -> SolidFile:
+    triangles, patches = soup.triangles, soup.patches
+    bodies = bodies_of(triangles, soup.faces_outward)
+    shells, vertices = bodies.shells, bodies.shells.vertices
     used = vertices[np.unique(shells.faces)]
     # Twelve digits also hide the rounding of a change of units, or of a placement.
     digits = 12 - int(np.ceil(np.log10(np.abs(used).max())))
@@ -106,4 +102,4 @@ def _solid(triangles: np.ndarray, units: str | None, patches: np.ndarray | None)
     if patches is not None:
         patches = patches[cKDTree(triangles.mean(axis=1)).query(vertices[shells.faces].mean(axis=1))[1]]
     oriented = is_consistent(shells.faces)
-    return SolidFile(shells, order, parent, is_cavity, oriented, faces, (low, high), units, patches)
+    return SolidFile(bodies, oriented, (low, high), soup.units, patches, len(triangles), soup.omissions)

@@ -54,15 +54,15 @@ def _probes(shells: Shells, chosen: np.ndarray, count: int, depth: np.ndarray) -
     return points - (depth / area[faces])[..., None] * outward[faces]
 
 
-def outermost_first(parent: np.ndarray, volumes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An order in which each shell is followed by those inside it; and for each shell, if it is a cavity."""
-    children: dict[int, list[int]] = {}
-    for shell in np.argsort(volumes).tolist():
-        children.setdefault(int(parent[shell]), []).append(shell)
-    order, is_cavity, waiting = [], np.zeros(len(parent), bool), children[-1]
-    while waiting:
-        order.append(shell := waiting.pop())
-        inner = children.get(shell, [])
-        is_cavity[inner] = not is_cavity[shell]
-        waiting += inner
-    return np.array(order), is_cavity
+def cavities(shells: Shells, parent: np.ndarray, faces_outward: bool) -> np.ndarray:
+    """Marks the shells that lie in material. If the file `faces_outward`, a body within another is none.
+
+    Such a body faces as the outermost shell around it does, so a file that is inside out as a whole passes.
+    """
+    is_cavity, outward = np.zeros(len(parent), bool), shells.faced_outward.copy()
+    inner = np.flatnonzero(parent >= 0)
+    for shell in inner[np.argsort(-shells.volumes[inner])]:
+        outward[shell] = outward[parent[shell]]
+        is_body = faces_outward and shells.faced_outward[shell] == outward[shell]
+        is_cavity[shell] = not (is_body or is_cavity[parent[shell]])
+    return is_cavity

@@ -27,22 +27,23 @@ def read(path: str) -> Any:
     return reader.OneShape()
 
 
-def triangles_of(shape: Any, deflection: float, turn: float) -> tuple[np.ndarray, np.ndarray]:
-    """(n, 3, 3), solid after solid; and the number of each one's face. `deflection` is in its size."""
+def triangles_of(shape: Any, deflection: float, turn: float) -> list[np.ndarray]:
+    """(n, 3, 3) for each face, solid after solid. `deflection` is a share of the shape's longest side."""
     from OCP import Bnd, BRep, BRepBndLib, BRepMesh, TopAbs, TopLoc, TopoDS
 
     box, triangles = Bnd.Bnd_Box(), []
-    BRepBndLib.BRepBndLib.AddOptimal_s(shape, box, False, False)
+    BRepBndLib.BRepBndLib.AddOptimal_s(shape, box, True, False)
     size = np.subtract(box.CornerMax().Coord(), box.CornerMin().Coord()).max()
     BRepMesh.BRepMesh_IncrementalMesh(shape, deflection * size, False, turn)
     for face in (
         own for solid in list(shapes_in(shape, "SOLID")) or [shape] for own in shapes_in(solid, "FACE")
     ):
         mesh = BRep.BRep_Tool.Triangulation_s(TopoDS.TopoDS.Face(face), place := TopLoc.TopLoc_Location())
-        if mesh is None:
+        if mesh is None or not mesh.NbTriangles():
+            triangles.append(np.empty((0, 3, 3)))
             continue
         move = place.Transformation()
         points = np.array([mesh.Node(k + 1).Transformed(move).Coord() for k in range(mesh.NbNodes())])
         corners = np.array([mesh.Triangle(k + 1).Get() for k in range(mesh.NbTriangles())]) - 1
         triangles.append(points[corners[:, :: -1 if face.Orientation() == TopAbs.TopAbs_REVERSED else 1]])
-    return np.concatenate(triangles), np.repeat(np.arange(len(triangles)), list(map(len, triangles)))
+    return triangles

@@ -21,6 +21,12 @@ class Shells(NamedTuple):
     starts: np.ndarray
     volumes: np.ndarray
     faced_outward: np.ndarray  # in the file, by most of the shell's area
+    two_sided: np.ndarray  # the file has the shell again, facing the other way
+
+    def only(self, kept: np.ndarray) -> "Shells":
+        sizes = np.diff(self.starts)
+        faces, starts = self.faces[np.repeat(kept, sizes)], np.r_[0, sizes[kept].cumsum()]
+        return Shells(self.vertices, faces, starts, *(own[kept] for own in self[3:]))
 
     def triangles(self, shell: int) -> np.ndarray:
         return self.vertices[self.faces[self.starts[shell] : self.starts[shell + 1]]]
@@ -52,7 +58,9 @@ def split_into_shells(vertices: np.ndarray, faces: np.ndarray) -> Shells:
 
     marks = np.zeros(len(volumes), np.uint64)
     np.add.at(marks, shell, _marks(len(vertices))[faces].prod(axis=1))
-    kept = np.sort(np.unique(marks, return_index=True)[1])
+    _, kept, same = np.unique(marks, return_index=True, return_inverse=True)
+    two_sided = (np.bincount(same, faced_outward) * np.bincount(same, ~faced_outward))[same] > 0
+    kept.sort()
     kept = kept[volumes[kept] > FLAT * np.bincount(shell, area)[kept] ** 1.5]
     if not len(kept):
         raise InputError(SHEET)
@@ -60,7 +68,7 @@ def split_into_shells(vertices: np.ndarray, faces: np.ndarray) -> Shells:
     order = order[np.argsort(shell[order], kind="stable")]
     starts = np.r_[0, np.bincount(shell[order])[kept].cumsum()]
     faces = np.where(flipped[:, None], faces[:, ::-1], faces)[order]
-    return Shells(vertices, faces, starts, volumes[kept], faced_outward[kept])
+    return Shells(vertices, faces, starts, volumes[kept], faced_outward[kept], two_sided[kept])
 
 
 def is_consistent(faces: np.ndarray) -> bool:

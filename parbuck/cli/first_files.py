@@ -85,7 +85,7 @@ def write_first_problem(body: Path, file: Path | None) -> Path:
     stated = millimetres_of(Stl(file=body))
     system = next((name for name, own in SYSTEMS.items() if own.millimetres == stated), "mm-N-t")
     scale = (stated or 1.0) / (SYSTEMS[system].millimetres or 1.0)
-    triangles = scale * (solid.shells.vertices[solid.faces] - solid.bounds[0])
+    triangles = scale * (solid.vertices[solid.faces] - solid.bounds[0])
     areas, box = normals(triangles), scale * np.ptp(solid.bounds, axis=0)
     volume = abs(float(np.vdot(areas, triangles[:, 0]))) / 3
     thickness = 2 * volume / np.linalg.norm(areas, axis=1).sum()

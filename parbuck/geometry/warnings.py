@@ -78,6 +78,7 @@ def _about_file(region: FileRegion, mesh: Mesh, held: float | None) -> Iterator[
     box = np.array([mesh.origin, np.add(mesh.origin, mesh.size)])
     volume, bounds = volumes(triangles, oriented, box), placed(shape, np.array(solid.bounds))
 
+    yield from (f"{name} {omission}." for omission in solid.omissions)
     if volume.overlap > SLIGHT_OVERLAP * volume.whole:
         remedy = (
             "" if region.table == "domain.body" else ', or set stl.overlap = "outside" to hollow that out'
@@ -87,9 +88,9 @@ def _about_file(region: FileRegion, mesh: Mesh, held: float | None) -> Iterator[
             f"united. If that is not meant, mend the file{remedy}."
         )
     # Against the enclosing shell, so that a file which is inside out as a whole passes.
-    faced, inner = solid.shells.faced_outward, np.flatnonzero(solid.is_cavity)
-    if len(doubtful := inner[faced[inner] == faced[solid.parent[inner]]]):
-        corners = placed(shape, solid.shells.triangles(doubtful[0]))
+    shells, parent, is_cavity, _ = solid.bodies
+    if len(doubtful := np.flatnonzero(is_cavity & (shells.faced_outward == shells.faced_outward[parent]))):
+        corners = placed(shape, shells.triangles(doubtful[0]))
         more = f", as are {len(doubtful) - 1:,} more" if len(doubtful) > 1 else ""
         yield (
             f"The shell of {name} from {point_text(corners.min(axis=(0, 1)))} to "

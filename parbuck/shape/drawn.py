@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from operator import add
@@ -15,7 +16,7 @@ from parbuck.arrays import Field
 from parbuck.cad.carriers import Plane, Round, fitted, frame_of
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.faces import surfaces_of
-from parbuck.geometry.regions.files import closed_shells
+from parbuck.geometry.regions.files import closed_bodies
 from parbuck.geometry.regions.png import read_picture
 from parbuck.geometry.surfaces.surface import Surface, unit
 from parbuck.problem import Cylinder, Mesh, Png, Region, Sphere, Stl
@@ -108,12 +109,14 @@ def _layer(carrier: Plane | Round, points: Field, distance: float, mesh: Mesh) -
 def from_file(file: Stl | Body, mesh: Mesh) -> Closed:
     """The inside of the shells in a mesh or STEP file."""
     inside = booleans.union([], 3)
-    for vertices, faces, is_cavity in closed_shells(file):
-        shell = booleans.enclosed(Surface(_in_cells(vertices, mesh, SINGLE), faces))
+    for body in closed_bodies(file):
+        shells = [
+            booleans.enclosed(Surface(_in_cells(own.vertices, mesh, SINGLE), own.faces)) for own in body
+        ]
         if file.overlap == "outside":
-            inside = (inside - shell) + (shell - inside)
+            inside = reduce(lambda found, shell: (found - shell) + (shell - found), shells, inside)
         else:
-            inside = inside - shell if is_cavity else inside + shell
+            inside += reduce(operator.sub, shells)
     return inside
 
 

@@ -19,6 +19,7 @@ from parbuck.arrays import Box
 from parbuck.collective import together
 from parbuck.errors import InputError, SolverError
 from parbuck.storage import atomic, relay
+from parbuck.storage.hdf5 import unlocked
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -136,7 +137,7 @@ def _append(path: Path, comm: MPI.Comm, name: str, piece: Piece, parallel: bool)
 def _append_in_parallel(path: Path, comm: MPI.Comm, name: str, piece: Piece) -> None:
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    with together(comm), h5py.File(path, "r+", driver="mpio", comm=comm, locking=False) as file:
+    with together(comm), unlocked(path, "r+", driver="mpio", comm=comm) as file:
         with together(comm):
             dataset = file.create_dataset(name, piece.full_shape, piece.values.dtype)
         with together(comm):
@@ -150,7 +151,7 @@ def _append_through_rank_0(path: Path, comm: MPI.Comm, name: str, piece: Piece) 
     with together(comm), contextlib.ExitStack() as stack:
         with together(comm):
             if comm.rank == 0:
-                file = stack.enter_context(h5py.File(path, "r+", locking=False))
+                file = stack.enter_context(unlocked(path, "r+"))
                 dataset = file.create_dataset(name, piece.full_shape, piece.values.dtype)
 
         def write(slab: Box, values: np.ndarray) -> None:

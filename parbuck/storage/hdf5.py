@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -12,12 +14,21 @@ import numpy as np
 from parbuck.errors import InputError
 
 
+def unlocked(path: Path, mode: str, **options: Any) -> h5py.File:
+    """Opens a file without HDF5's locks, which many cluster file systems refuse."""
+    version = h5py.version.hdf5_version_tuple
+    if version >= (1, 12, 1) or (1, 10, 7) <= version < (1, 11):
+        return h5py.File(path, mode, locking=False, **options)
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # Older releases have no other switch.
+    return h5py.File(path, mode, **options)
+
+
 @contextlib.contextmanager
 def reading(path: Path, what: str) -> Iterator[h5py.File]:
     """Open ``path`` without locks. Any fault in it becomes an InputError that calls the file ``what``."""
     require_file(path, what)
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with unlocked(path, "r") as file:
             yield file
     except InputError:
         raise

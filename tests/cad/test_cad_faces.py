@@ -67,7 +67,7 @@ occ.fillet([body[0][1]], [tag for _, tag in occ.getEntitiesInBoundingBox(29, -1,
     fillet = faces.nearest([29.41, 10, 9.41])
     assert isinstance(fillet.carrier, Round) and fillet.carrier.radius == approx(2) and not fillet.is_hole
     # As a mesh, the fillet is one patch with the two faces that it joins. An export still tells them apart.
-    patch = faces_in(tmp_path, solid.shells.vertices[solid.faces]).nearest([29.41, 10, 9.41])
+    patch = faces_in(tmp_path, solid.vertices[solid.faces]).nearest([29.41, 10, 9.41])
     assert patch.carrier is None and sorted(type(own.carrier).__name__ for own in patch.pieces()) == [
         "Plane",
         "Plane",

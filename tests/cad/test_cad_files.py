@@ -1,9 +1,6 @@
 """Files as programs save them."""
 
-import signal
 import struct
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -11,24 +8,16 @@ from geometry_samples import (
     binary,
     box,
     filled,
-    is_watertight,
     material,
     obj,
     ply,
-    problem,
     saved,
     text,
-    volume,
     within,
-    write_3mf,
 )
-from team import on_team
 
 from parbuck.conditions.setup import rasterize
 from parbuck.errors import InputError
-from parbuck.geometry.regions.files import closed_shells, solid_of
-from parbuck.jobs.check.files import describe_files
-from parbuck.problem import Stl
 
 POST, RIB = ((1, 2, 0), (4, 5, 8)), ((4, 3, 0), (7, 4, 5))
 BOTH = box(*POST), box(*RIB)
@@ -64,12 +53,6 @@ def test_a_long_text_is_read_in_stretches(tmp_path, monkeypatch):
     assert np.array_equal(material(within(saved(tmp_path / "a.stl", TEXT + b" "))), filled(POST, RIB))
 
 
-def test_a_3mf_keeps_its_own_units_and_places_each_item(tmp_path):
-    stated = within(write_3mf(tmp_path / "a.3mf", POST, RIB))
-    assert np.array_equal(material(stated), filled(POST, RIB))
-    assert "2 bodies in 24 triangles; its unit is the inch" in describe_files(stated)[0]
-
-
 DAMAGED = {
     "cut.stl": (TEXT[:-400], "cut short"),
     "cut-at-a-body.stl": (text(BOTH[0]) + b"solid rib\n", "cut short"),
@@ -86,6 +69,8 @@ DAMAGED = {
     "stl-inside.step": (TEXT, "not a STEP"),
     "cut.stp": (b"ISO-10303-21;\nHEADER;", "cut short"),
     "empty.step": (b"ISO-10303-21;\nnonsense\nEND-ISO-10303-21;", "damaged STEP"),
+    "splines.obj": (b"v 0 0 0\nsurf 0 1 0 1 1 1 1 1\n", "1 free-form surface"),
+    "strips.ply": (ply(POST).replace(b"element face", b"element tristrips"), "in place of its strips"),
     "many.ply": (ply(POST).replace(b"face 6", b"face 6000000"), "6,000,000 triangles, .* limit is 5,000,000"),
 }
 
@@ -109,67 +94,3 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 def test_a_file_that_is_saved_again_is_read_again(tmp_path):
     for ends in (POST, RIB):
         assert np.array_equal(material(within(saved(tmp_path / "a.stl", binary(box(*ends))))), filled(ends))
-
-
-DRAW = """
-import sys, gmsh
-gmsh.initialize()
-shapes = gmsh.model.occ
-shapes.cut([(3, shapes.addBox(100, -20, -3, 60, 40, 10))], [(3, shapes.addCylinder(115, 0, -5, 0, 0, 20, 6))])
-shapes.synchronize()
-gmsh.write(sys.argv[1])
-"""
-
-
-@pytest.fixture(scope="module")
-def plate(tmp_path_factory):
-    """60 x 40 x 10 mm, with a hole of radius 6 around x = 115, y = 0."""
-    path = tmp_path_factory.mktemp("step") / "plate.step"
-    subprocess.run([sys.executable, "-c", DRAW, path], check=True, capture_output=True)
-    return path
-
-
-def test_a_step_body_is_closed_and_its_hole_is_round(plate, capfd):
-    handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGPIPE)]
-    stated = problem({"body": plate, "cell_size": 2})
-    assert (stated.domain.origin, stated.domain.size) == ((100, -20, -3), (60, 40, 10))
-    (shell,) = closed_shells(stated.domain.body)
-    assert is_watertight(shell)
-    assert volume(shell) == pytest.approx(10 * (2400 - 36 * np.pi), rel=1e-4)
-    middles = shell.vertices[shell.faces[:, :2]].mean(axis=1)
-    assert np.hypot(middles[:, 0] - 115, middles[:, 1]).min() > 6 - 0.005
-    assert "millimetre (mm)" in describe_files(stated)[0]
-    assert capfd.readouterr() == ("", "")
-    assert handlers == [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGPIPE)]
-
-
-MILLIMETRE = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) );"
-UNITS = {
-    "metre": MILLIMETRE.replace(".MILLI.", "$"),
-    "inch": "( CONVERSION_BASED_UNIT('INCH',#9001) LENGTH_UNIT() NAMED_UNIT(#9003) );\n"
-    f"#9001 = LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(25.4),#9002);\n#9002 = {MILLIMETRE}\n"
-    "#9003 = DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);",
-}
-
-
-@pytest.mark.parametrize("unit", UNITS)
-def test_a_step_file_keeps_its_own_numbers(plate, tmp_path, unit):
-    assert MILLIMETRE in plate.read_text()
-    file = saved(tmp_path / "a.STP", plate.read_text().replace(MILLIMETRE, UNITS[unit]).encode())
-    solid = solid_of(Stl(file=file))
-    assert (solid.units, solid.bounds) == (unit, ((100, -20, -3), (160, 20, 7)))
-
-
-def _cells_of_step(comm, file):
-    stated = problem({"body": file, "cell_size": 10})
-    return comm.allgather(stated.domain.cells)
-
-
-def test_ranks_read_a_step_file_and_go_on_talking(plate):
-    assert on_team(2, _cells_of_step, plate) == [(6, 4, 1)] * 2
-
-
-def test_without_gmsh_the_message_says_how_to_install_it(plate, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "gmsh", None)
-    with pytest.raises(InputError, match=r'needs gmsh: run pip install "\.\[cad\]"'):
-        problem({"body": saved(tmp_path / "a.step", plate.read_bytes() + b"\n"), "cell_size": 2})

@@ -16,8 +16,9 @@ from geometry_samples import (
 )
 
 from parbuck.errors import InputError
-from parbuck.geometry.regions.files import closed_shells
+from parbuck.geometry.regions.files import closed_bodies
 from parbuck.problem import Stl
+from parbuck.shape.drawn import from_file
 
 ENDS = (1, 2, 0), (4, 6, 8)
 POST = box(*ENDS)
@@ -67,8 +68,8 @@ def test_a_slight_fault_changes_nothing(tmp_path, fault):
     file = saved(tmp_path / "a.stl", binary(FAULTS[fault]))
     assert np.array_equal(material(within(file)), filled(ENDS))
     assert warnings(within(file)) == []
-    (shell,) = closed_shells(Stl(file=file, scale=2, offset=[10, 0, 0]))
-    assert is_watertight(shell) and not shell.is_cavity
+    ((shell,),) = closed_bodies(Stl(file=file, scale=2, offset=[10, 0, 0]))
+    assert is_watertight(shell)
     assert volume(shell) == pytest.approx(8 * 96, rel=1e-3)
     assert shell.vertices.min(axis=0) == pytest.approx([12, 4, 0], abs=3e-3)
 
@@ -94,7 +95,7 @@ def test_curved_faces_that_were_tessellated_apart_are_sewn(tmp_path):
     file = saved(tmp_path / "a.stl", binary(*wall, cap(71, 0), cap(113, 8)))
     x, y, _ = np.indices((8, 8, 8)) - 3.5
     assert np.array_equal(material(within(file)), np.hypot(x, y) < 3.2)
-    assert all(map(is_watertight, closed_shells(Stl(file=file))))
+    assert all(is_watertight(shell) for (shell,) in closed_bodies(Stl(file=file)))
 
 
 def test_overlapping_bodies_are_united_unless_the_table_says_otherwise(tmp_path):
@@ -113,11 +114,27 @@ def test_a_shell_inside_another_is_a_cavity_and_one_inside_that_is_material(tmp_
     outer, cavity, core = ((0, 0, 0), (8, 8, 8)), ((1, 1, 1), (7, 7, top)), ((3, 3, 3), (5, 5, 5))
     file = saved(tmp_path / "a.stl", binary(box(*core), box(*outer), inner_faces(box(*cavity))))
     assert np.array_equal(material(within(file)), ~filled(cavity) | filled(core))
-    shells = [(round(volume(shell)), shell.is_cavity) for shell in closed_shells(Stl(file=file))]
-    assert shells == [(512, False), (36 * (top - 1), True), (8, False)]
+    bodies = [[round(volume(shell)) for shell in body] for body in closed_bodies(Stl(file=file))]
+    assert bodies == [[512, 36 * (top - 1)], [8]]
     said = warnings(within(file))
     assert len(said) == (inner_faces is np.asarray)
     assert all("from [1, 1, 1] to [7, 7, " in warning and "faces outward" in warning for warning in said)
+
+
+@pytest.mark.parametrize("two_sided", [False, True])
+def test_an_insert_fills_its_cavity(tmp_path, two_sided):
+    """A file that has every facet both ways round has no insert."""
+    outer, cavity = ((0, 0, 0), (8, 8, 8)), ((2, 2, 2), (5, 6, 7))
+    bodies = box(*outer), flipped(box(*cavity)), *[flipped(box(*outer))] * two_sided, box(*cavity)
+    stated = within(saved(tmp_path / "a.stl", binary(*bodies)))
+    assert np.array_equal(material(stated), ~filled(cavity) if two_sided else filled(outer))
+    assert warnings(stated) == []
+
+
+def test_a_rod_through_a_cavity_stays_whole(tmp_path):
+    outer, cavity, rod = ((1, 1, 1), (7, 7, 7)), ((2, 2, 2), (6, 6, 6)), ((3, 3, 0), (5, 5, 8))
+    stated = within(saved(tmp_path / "a.stl", binary(box(*rod), box(*outer), flipped(box(*cavity)))))
+    assert from_file(stated.void[0].stl, stated.mesh).volume() == pytest.approx(216 - 64 + 4 * 6)
 
 
 def prism(outline, bottom, top):
@@ -172,4 +189,4 @@ def test_random_boxes_with_random_faults_give_their_union(tmp_path, seed):
     random.shuffle(bodies)
     file = saved(tmp_path / "a.stl", binary(bodies))
     assert np.array_equal(material(within(file).updated(["support.0.z=[0,4]"])) | unsure, expected | unsure)
-    assert all(is_watertight(shell) and volume(shell) > 0 for shell in closed_shells(Stl(file=file)))
+    assert all(is_watertight(shell) and volume(shell) > 0 for (shell,) in closed_bodies(Stl(file=file)))

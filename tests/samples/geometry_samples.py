@@ -1,5 +1,6 @@
 """Meshes, the files that hold them, and small problems around them."""
 
+import io
 import itertools
 import struct
 import zipfile
@@ -59,23 +60,36 @@ def ply(*boxes):
     return "\n".join([*lines, ""]).encode()
 
 
-def write_3mf(path, *boxes, unit="inch"):
-    """One unit cube, which the build stretches and places once for each box."""
-    vertices = "".join(f'<vertex x="{x}" y="{y}" z="{z}"/>' for x, y, z in corners([0] * 3, [1] * 3))
+CORE = "http://schemas.microsoft.com/3dmanufacturing/core/2015/02"
+
+
+def mesh_xml(*boxes):
+    vertices = "".join(f'<vertex x="{x}" y="{y}" z="{z}"/>' for own in boxes for x, y, z in corners(*own))
     faces = "".join(
         f'<triangle v1="{a}" v2="{b}" v3="{c}"/><triangle v1="{a}" v2="{c}" v3="{d}"/>'
-        for a, b, c, d in QUADS
+        for k in range(len(boxes))
+        for a, b, c, d in np.add(QUADS, 8 * k)
     )
+    return f"<mesh><vertices>{vertices}</vertices><triangles>{faces}</triangles></mesh>"
+
+
+def model_xml(objects, items="", head=""):
+    return f'<model xmlns="{CORE}" {head}><resources>{objects}</resources><build>{items}</build></model>'
+
+
+def packed(parts, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", compression) as archive:
+        for name, content in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
+    return buffer.getvalue()
+
+
+def write_3mf(path, *boxes, unit="inch"):
+    """One unit cube, which the build stretches and places once for each box."""
     matrices = ([*np.diag(np.subtract(high, low)).ravel(), *low] for low, high in boxes)
     items = "".join(f'<item objectid="1" transform="{" ".join(map(str, m))}"/>' for m in matrices)
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr(
-            "3D/3dmodel.model",
-            f'<model unit="{unit}" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02">'
-            f'<resources><object id="1" type="model"><mesh><vertices>{vertices}</vertices>'
-            f"<triangles>{faces}</triangles></mesh></object></resources><build>{items}</build></model>",
-        )
-    return path
+    cube = f'<object id="1" type="model">{mesh_xml(([0] * 3, [1] * 3))}</object>'
+    return saved(path, packed({"3D/3dmodel.model": model_xml(cube, items, f'unit="{unit}"')}))
 
 
 def saved(path, content):

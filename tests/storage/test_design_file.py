@@ -1,9 +1,11 @@
 """Design files, judged by VTK's own reader."""
 
 import errno
+import os
 import resource
 import signal
 import weakref
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -237,3 +239,20 @@ def count_live_fields(comm, folder):
 
 def test_only_one_field_is_held_at_a_time(tmp_path):
     assert on_team(1, count_live_fields, tmp_path) == [0, 0, 0]
+
+
+@pytest.mark.parametrize("version", [(1, 10, 5), (1, 12, 0)])
+def test_an_hdf5_that_cannot_be_told_about_locks_opens_it(data, monkeypatch, version):
+    """h5py refuses `locking` by this number."""
+    opened = h5py.File
+
+    def as_then(*arguments, **options):
+        assert "locking" not in options and os.environ["HDF5_USE_FILE_LOCKING"] == "FALSE"
+        return opened(*arguments, **options)
+
+    path = next(data.rglob("design.vtkhdf"))
+    expected = DesignFile(path).shape
+    monkeypatch.setattr(h5py, "File", as_then)
+    monkeypatch.setattr(h5py.version, "hdf5_version_tuple", version)
+    with mock.patch.dict(os.environ):
+        assert DesignFile(path).shape == expected

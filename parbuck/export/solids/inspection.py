@@ -8,8 +8,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from parbuck.cad.formats.step import DEFLECTION
-from parbuck.cad.formats.tessellate import TURN
+import numpy as np
+
+from parbuck.cad.formats.step import DEFLECTION, TURN
 from parbuck.cad.opencascade import read, shapes_in, triangles_of
 from parbuck.cad.topology import is_closed
 
@@ -29,5 +30,5 @@ def figures(shape: Any) -> dict[str, Any]:
 
 if __name__ == "__main__":
     found = figures(solid := read(sys.argv[1]))
-    found["watertight"] = found["valid"] and is_closed(triangles_of(solid, DEFLECTION, TURN)[0])
+    found["watertight"] = found["valid"] and is_closed(np.concatenate(triangles_of(solid, DEFLECTION, TURN)))
     Path(sys.argv[2]).write_text(json.dumps(found))

@@ -28,7 +28,10 @@ FLAT = 1e-10  # An element with less volume has its corners in one plane, and Ca
 
 def require_gmsh() -> None:
     if importlib.util.find_spec("gmsh") is None:
-        raise InputError('--mesh tets needs gmsh: run pip install ".[cad]" in your clone of parbuck')
+        raise InputError(
+            '--mesh tets needs gmsh: run pip install ".[cad]" in your clone of parbuck; on ARM, take it from '
+            "the system or conda-forge, as docs/installing.md says"
+        )
 
 
 def filled(bodies: Sequence[Closed], dim: int, fineness: float = 1.0) -> Simplices:

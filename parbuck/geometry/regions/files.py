@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from parbuck.cad.soup import MILLIMETRES
 from parbuck.errors import InputError
+from parbuck.geometry.surfaces.surface import Surface
 from parbuck.problem import Problem
 from parbuck.problem.regions import Body, Faces, Solid, Stl, Void
 
 if TYPE_CHECKING:
     from parbuck.cad.files import SolidFile
-
-
-class Shell(NamedTuple):
-    vertices: np.ndarray  # (vertex, axis)
-    faces: np.ndarray  # (face, corner), anticlockwise as seen from outside the shell, a cavity's too
-    is_cavity: bool
 
 
 class FileRegion(NamedTuple):
@@ -58,10 +55,8 @@ def solid_of(shape: Stl | Body) -> SolidFile:
 
 def millimetres_of(shape: Stl | Body) -> float | None:
     """Those in the problem's unit of length, by its file's unit and its scale; None without a unit."""
-    from parbuck.cad.formats.step import MILLIMETRES
-
-    stated = (solid_of(shape).units or "").replace("meter", "metre").replace("micron", "micrometre")
-    return MILLIMETRES[stated] / shape.scale if stated in MILLIMETRES else None
+    units = solid_of(shape).units
+    return MILLIMETRES[units] / shape.scale if units else None
 
 
 def placed(shape: Stl | Body | Faces, points: np.ndarray) -> np.ndarray:
@@ -77,8 +72,8 @@ def is_oriented(shape: Stl | Body) -> bool:
 def triangles_of(shape: Stl | Body) -> np.ndarray:
     """(triangle, corner, axis). If the shape `is_oriented`, they point away from the material."""
     solid = solid_of(shape)
-    faces = solid.faces if is_oriented(shape) else solid.all_faces
-    triangles = [points[own] for points, own in images_of(shape, solid.shells.vertices, faces)]
+    faces = solid.faces if is_oriented(shape) else solid.bodies.all_faces
+    triangles = [points[own] for points, own in images_of(shape, solid.vertices, faces)]
     return triangles[0] if len(triangles) == 1 else np.concatenate(triangles)
 
 
@@ -93,16 +88,10 @@ def images_of(
         yield own, faces[:, ::-1] if len(flips) % 2 else faces
 
 
-def closed_shells(shape: Stl | Body) -> list[Shell]:
-    """The welded, closed shells, each followed by those that lie wholly inside it.
+def closed_bodies(shape: Stl | Body) -> Iterator[tuple[Surface, ...]]:
+    """For each body, its outer shell and then its cavities: each closed, and facing away from its inside.
 
-    Shells may overlap. The solid is what comes of adding each in turn, or taking it away if it is a
-    cavity; `overlap = "outside"` is not applied. Raises InputError if the file is unusable.
+    Bodies may overlap; `overlap = "outside"` is not applied. Raises InputError if the file is unusable.
     """
-    solid, result = solid_of(shape), []
-    vertices, faces, starts = solid.shells[:3]
-    for shell in solid.order:
-        used, own = np.unique(faces[starts[shell] : starts[shell + 1]].ravel(), return_inverse=True)
-        images = images_of(shape, vertices[used], own.reshape(-1, 3))
-        result += [Shell(*image, bool(solid.is_cavity[shell])) for image in images]
-    return result
+    for shells in solid_of(shape).bodies.each():
+        yield from zip(*(starmap(Surface, images_of(shape, *shell)) for shell in shells), strict=True)

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from parbuck.cad.soup import point_text
+from parbuck.cad.soup import counted, point_text
 from parbuck.geometry.regions.files import file_regions, placed, solid_of
 from parbuck.geometry.warnings import about_files
 from parbuck.problem import Problem
@@ -16,24 +16,21 @@ from parbuck.shape.room import Room
 SYMBOLS = {"millimetre": "mm", "centimetre": "cm", "metre": "m"}
 
 
-def _counted(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
-
-
 def describe_files(problem: Problem) -> list[str]:
     """Not collective. Raises InputError for a file that is unusable."""
     lines, mesh = [], problem.mesh
     for table, shape, *_ in file_regions(problem):
         solid = solid_of(shape)
         low, high = placed(shape, np.array(solid.bounds))
-        cavities = int(solid.is_cavity.sum())
-        shells = _counted(len(solid.is_cavity) - cavities, "body", "bodies")
-        shells += f" and {_counted(cavities, 'cavity', 'cavities')}" if cavities else ""
-        symbol = SYMBOLS.get((solid.units or "").replace("meter", "metre"))
+        cavities, triangles = int(solid.bodies.is_cavity.sum()), len(solid.bodies.shells.faces)
+        shells = counted(len(solid.bodies.is_cavity) - cavities, "body", "bodies")
+        shells += f" and {counted(cavities, 'cavity', 'cavities')}" if cavities else ""
+        mended = f", mended from {solid.stored:,}" if solid.stored != triangles else ""
+        symbol = SYMBOLS.get(solid.units or "")
         units = f"its unit is the {solid.units}" if solid.units else "it states no units"
         units += f" ({symbol})" if symbol else ""
         lines.append(
-            f"File: {shape.file.name!r} of {table} has {shells} in {len(solid.shells.faces):,} triangles; "
+            f"File: {shape.file.name!r} of {table} has {shells} in {triangles:,} triangles{mended}; "
             f"{units}; at scale {shape.scale:g} it spans {point_text(low)} to {point_text(high)}"
         )
     if problem.domain.derived:
