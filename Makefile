@@ -11,7 +11,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
-.PHONY: demo setup setup-test test test-slow test-hosts test-slurm lint clean
+.PHONY: demo setup setup-cad setup-test test test-slow test-hosts test-slurm lint clean
 
 # ARGS go to `parbuck run`, as in `make demo ARGS="--set optimize.max_steps=20"`.
 demo: setup
@@ -19,15 +19,17 @@ demo: setup
 
 setup: .venv/installed
 
+setup-cad: .venv/installed-cad
+
 setup-test: .venv/installed-test
 
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_FLAGS)
 
-# 64 ranks, twenty kills, and installs from a wheel and from git.
+# The larger cases, 64 ranks, twenty kills, and installs from a wheel, from git and on conda-forge.
 test-slow: setup-test
 	scripts/system-packages.sh git
-	$(BIN)/python -m pytest -m slow --ignore tests/cluster/test_cluster_slurm.py $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow --ignore tests/cluster/test_cluster_slurm.py $(PYTEST_FLAGS)
 
 # Runs across two to four hosts, which are network namespaces of this machine. It needs root or sudo.
 test-hosts: setup-test
@@ -56,7 +58,12 @@ $(BIN)/python:
 	$(BIN)/python scripts/install.py
 	touch $@
 
+.venv/installed-cad: $(SOURCES) | $(BIN)/python
+	scripts/cad-packages.sh
+	$(BIN)/python scripts/install.py cad
+	touch .venv/installed $@
+
 .venv/installed-test: $(SOURCES) | $(BIN)/python
 	scripts/test-packages.sh
 	$(BIN)/python scripts/install.py test
-	touch .venv/installed $@
+	touch .venv/installed .venv/installed-cad $@

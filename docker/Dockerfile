@@ -6,7 +6,7 @@ ARG DEBIAN=13
 FROM debian:${DEBIAN}-slim
 
 # The only step that needs root, and the slowest, so it has a layer that edits to parbuck do not touch.
-COPY scripts/system-packages.sh scripts/test-packages.sh /tmp/scripts/
+COPY scripts/*-packages.sh /tmp/scripts/
 RUN /tmp/scripts/system-packages.sh && /tmp/scripts/test-packages.sh \
     && rm -rf /tmp/scripts /var/lib/apt/lists/* \
     && useradd --create-home parbuck && install -d -o parbuck -g parbuck /opt/parbuck

@@ -4,6 +4,9 @@
 
 It takes two steps of speed-3d.toml on one rank, and counts what the second one asks of MPI.
 Larger grids keep the level and the filter radius in cells, and are assumed to need as many iterations.
+
+A *trip* is a wait for a message to cross the network. A halo takes one for each axis that is split, or three
+if it is over 64 kB; a sweep, a reduction or a broadcast on n ranks takes log2(n).
 """
 
 import argparse

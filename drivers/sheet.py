@@ -36,4 +36,4 @@ def draw_sheet(runs: Mapping[str, Path], file: Path, two_sides: bool = False) ->
         axes.imshow(picture, cmap="gray")
         axes.set_title(title, fontsize=9)
         axes.set_axis_off()
-    file.write_bytes(figure_bytes(figure, "png"))
+    file.write_bytes(figure_bytes(figure))

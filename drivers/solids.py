@@ -108,8 +108,8 @@ def row(run: Path, folder: Path) -> list[str]:
     seconds, length = perf_counter() - start, UNITS[unit_of(problem)].millimetres
     export(design, surface := file.with_suffix(".obj"))
     found, ours, theirs = tried(file, cell * length), read_solid(surface), read_solid(file)
-    volume = float(ours.shells.volumes @ np.where(ours.is_cavity, -1, 1)) * length**3
-    triangles = (own.shells.vertices[own.faces] for own in (ours, theirs))
+    volume = float(ours.bodies.shells.volumes @ np.where(ours.bodies.is_cavity, -1, 1)) * length**3
+    triangles = (own.vertices[own.faces] for own in (ours, theirs))
     in_plane = problem.updated(["domain.braced=true"] * (problem.mesh.dim == 2))
     factor = parbuck.analyze(in_plane, file, part=True, modes=4).summary["lowest_structural"]
     checked = json.loads((run / "summary.json").read_text())["verification"]["design"]["lowest_structural"]

@@ -14,7 +14,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from parbuck.cad import SOLID_ENDINGS
+from parbuck.cad import is_solid_file
 from parbuck.errors import InputError
 from parbuck.problem import Problem
 from parbuck.problem.choices import about_choices, with_choices, with_radius
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     import numpy as np
     from mpi4py import MPI
 
-    from parbuck.jobs.layout import Layout
     from parbuck.jobs.output.result import Result
+    from parbuck.jobs.prepared import Prepared
     from parbuck.responses.own import Constraint, Iterate
 
 Function = TypeVar("Function", bound="Callable[..., Result]")
@@ -58,18 +58,18 @@ def _from_rank_0(job: Function) -> Function:
 
 
 @contextmanager
-def _layout(problem: Problem, comm: MPI.Comm, job: str, depth: int = 1) -> Iterator[Layout]:
+def _prepared(problem: Problem, comm: MPI.Comm, job: str, depth: int = 1) -> Iterator[Prepared]:
     """Lays the problem out, if the named job fits into memory."""
     from parbuck.grid.petsc.profile import stage
     from parbuck.jobs.costs.memory import Job, require_room
-    from parbuck.jobs.layout import laid_out
+    from parbuck.jobs.prepared import prepare
     from parbuck.jobs.refusals import require_effective_options, require_held_tables
 
     require_room(problem, comm, Job[job])
-    with one_thread(), stage(job.lower()), laid_out(problem, comm, depth) as layout:
-        require_effective_options(layout.statics)
-        require_held_tables(layout.statics.model)
-        yield layout
+    with one_thread(), stage(job.lower()), prepare(problem, comm, depth) as prepared:
+        require_effective_options(prepared.statics)
+        require_held_tables(prepared.statics.model)
+        yield prepared
 
 
 def _require_nonlinear(
@@ -127,9 +127,11 @@ def analyze(
         raise InputError(
             "[[load]] is missing; without one, only frequencies can be analysed (--frequencies N)"
         )
+    if picture and not levels:
+        raise InputError("--picture shows the levels of --compare, so add that")
     if part and levels:
-        raise InputError("a part is checked on the fine grid alone, so it has no levels to compare")
-    if not part and isinstance(design, str | os.PathLike) and Path(design).suffix.lower() in SOLID_ENDINGS:
+        raise InputError("a part is checked as a smooth solid, so it has no levels to compare")
+    if not part and is_solid_file(design):
         raise InputError(f"{design} holds a solid, and no cells; add --part to analyse that")
     overrides = {"level": levels[0] if levels else level, "modes": modes}
     problem = problem.updated(
@@ -141,13 +143,13 @@ def analyze(
         from parbuck.verify.shape.collapse.check import Wanted
 
         # The level only starts a search of cells, and should not depend on whether the file gives a radius.
-        lay_out = partial(_layout, with_radius(problem), comm, "PART")
+        lay_out = partial(_prepared, with_radius(problem), comm, "PART")
         request = Wanted(imperfection, up_to) if nonlinear else None
         return analyze_part(problem, comm, lay_out, design, threshold, frequencies, request)
-    with _layout(problem, comm, "ANALYZE", max(levels, default=1)) as layout:
+    with _prepared(problem, comm, "ANALYZE", max(levels, default=1)) as prepared:
         from parbuck.jobs.analyze import analyze
 
-        return analyze(layout, design, threshold, levels, Path(picture) if picture else None, frequencies)
+        return analyze(prepared, design, threshold, levels, Path(picture) if picture else None, frequencies)
 
 
 @_from_rank_0
@@ -177,10 +179,10 @@ def optimize(
 
     destination = Destination(out, resume, overwrite)
     problem = destination.continuing(problem, comm)
-    with _layout(with_choices(problem), comm, "OPTIMIZE") as layout:
-        layout.warnings.extend(about_choices(problem))
+    with _prepared(with_choices(problem), comm, "OPTIMIZE") as prepared:
+        prepared.warnings.extend(about_choices(problem))
         caller = Caller(constraints or {}, callback or (lambda _: None), stop or (lambda: False), deadline)
-        return optimize(layout, caller, destination)
+        return optimize(prepared, caller, destination)
 
 
 @_from_rank_0
@@ -198,8 +200,8 @@ def reinforce(
         raise InputError(f"the factor to reinforce below is {below}, but must be a positive number")
     if below is None and not any(map(problem.buckling_limit, problem.cases)):
         raise InputError("optimize.min_buckling is not set, so give the factor to reach with --below")
-    with _layout(problem, _started(comm), "REINFORCE") as layout:
+    with _prepared(problem, _started(comm), "REINFORCE") as prepared:
         from parbuck.jobs.output.record import Destination
         from parbuck.jobs.reinforce import reinforce
 
-        return reinforce(layout, design, below, Destination(out, overwrite=overwrite))
+        return reinforce(prepared, design, below, Destination(out, overwrite=overwrite))

@@ -47,7 +47,7 @@ def from_first(comm: MPI.Comm, action: Callable[[], T]) -> T | None:
 
 
 def on_first(comm: MPI.Comm, action: Callable[[], T]) -> T:
-    """The same, such as with its files, and gives all ranks the result. Collective."""
+    """As `from_first`, but every rank gets the result. Collective."""
     return comm.bcast(from_first(comm, action))
 
 
@@ -64,7 +64,10 @@ def grouped(owners: np.ndarray, ranks: int) -> list[np.ndarray]:
 
 
 def sent(comm: MPI.Comm, groups: Sequence[np.ndarray | slice], *arrays: np.ndarray) -> list[np.ndarray]:
-    """Sends each rank its group of rows of some arrays. Returns what has arrived, in the senders' order."""
+    """Sends each rank its group of rows of some arrays. Collective.
+
+    Returns what has arrived, in the senders' order.
+    """
     parcels = [[array[group] for array in arrays] for group in groups]
     own, parcels[comm.rank] = parcels[comm.rank], []
     arrived = comm.alltoall(parcels)
@@ -73,7 +76,7 @@ def sent(comm: MPI.Comm, groups: Sequence[np.ndarray | slice], *arrays: np.ndarr
 
 
 def scattered(comm: MPI.Comm, groups: Sequence[np.ndarray] | None, *arrays: np.ndarray) -> list[np.ndarray]:
-    """Gives each rank its group of rows of some arrays that rank 0 has."""
+    """Gives each rank its group of rows of some arrays that rank 0 has. Collective."""
     return comm.scatter(
         [[own[group] for own in arrays] for group in groups or ()] if comm.rank == 0 else None
     )

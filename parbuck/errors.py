@@ -1,5 +1,8 @@
 """The ways in which parbuck gives up on purpose."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """The user's input cannot be used. The message names the key or file, and the cause.
@@ -31,3 +34,16 @@ def struck_all(error: BaseException) -> bool:
     return isinstance(error, InputError | SolverError | Interrupted) or error.__dict__.get(
         "_struck_all", False
     )
+
+
+@contextmanager
+def released(release: Callable[[], object], only_on_error: bool = False) -> Iterator[None]:
+    """Ends with a collective `release`, unless an error has struck this rank alone: no other would join."""
+    try:
+        yield
+    except BaseException as error:
+        if struck_all(error):
+            release()
+        raise
+    if not only_on_error:
+        release()

@@ -14,15 +14,23 @@ from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+BUILT = Path(sys.prefix, "parbuck-built")
 FROM_THE_SYSTEM = {"h5py", "mpi4py", "petsc4py", "slepc4py"}
 WITHOUT_WHEEL = {
-    "gmsh": ({"cad", "test"}, "so without `--mesh tets` and its tests; `make setup WAY=conda` brings it"),
+    "gmsh": ({"cad", "test"}, "so without `--mesh tets` and its tests; conda-forge has it"),
     "lib3mf": ({"test"}, "and skipping the tests that compare 3MF files with it"),
 }
 
 
 def pip_install(*arguments: str) -> None:
     subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *arguments], check=True)
+
+
+def is_built() -> bool:
+    """Whether this environment has installed today's kernels, so that another extra need not compile them."""
+    sources = [ROOT / "pyproject.toml", ROOT / "setup.py", *ROOT.glob("parbuck/kernels/src/*")]
+    has_kernels = BUILT.exists() and any(ROOT.glob("parbuck/kernels/*.so"))
+    return has_kernels and all(own.stat().st_mtime < BUILT.stat().st_mtime for own in sources)
 
 
 def main(extras: list[str]) -> None:
@@ -34,8 +42,10 @@ def main(extras: list[str]) -> None:
     for module, (extra_names, lost) in WITHOUT_WHEEL.items():
         if set(extras) & extra_names and find_spec(module) is None:
             print(f"{module} has no wheel for {platform.machine()}. Going on without it, {lost}.")
-    print("Compiling the kernels")
-    pip_install("--no-deps", "--editable", str(ROOT))
+    if not is_built():
+        print("Compiling the kernels, which takes a few minutes")
+        pip_install("--no-deps", "--editable", str(ROOT))
+        BUILT.touch()
 
 
 if __name__ == "__main__":

@@ -2,11 +2,16 @@
 
 import compileall
 import json
+import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 from parbuck.threads import default_to_one_thread
+
+TESTS = Path(__file__).parent
+WITHOUT_GMSH = r"(?m)^E .*(tets needs gmsh|No module named 'gmsh')"
 
 
 def pytest_configure(config):
@@ -22,10 +27,28 @@ def pytest_configure(config):
     start(MPI.COMM_WORLD)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    lines = (line.split() for line in (TESTS / "slow.txt").read_text().splitlines() if line[0] != "#")
+    starts = tuple(f"{TESTS / file}::{name}" for file, *names in lines for name in names)
+    for item in items:
+        if f"{item.path}::{item.name}".startswith(starts):
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Where gmsh is not installed, as on some ARM machines, a test that asks for it is skipped."""
+    report = yield
+    if report.failed and not find_spec("gmsh") and re.search(WITHOUT_GMSH, str(report.longrepr)):
+        report.outcome, report.longrepr = "skipped", (str(item.path), 0, "gmsh is not installed")
+    return report
+
+
 @pytest.fixture(scope="session")
 def expected():
     """Figures from an independent solver, by problem."""
-    return json.loads((Path(__file__).parent / "data" / "expected.json").read_text())
+    return json.loads((TESTS / "data" / "expected.json").read_text())
 
 
 @pytest.fixture(params=["avx512", "avx2", "portable"])
@@ -43,4 +66,4 @@ def each_instruction_set(request, monkeypatch):
 
 @pytest.fixture(scope="session")
 def data():
-    return Path(__file__).parent / "data"
+    return TESTS / "data"

@@ -1,6 +1,10 @@
 """The cantilever at the paper's 1,953,483 unknowns, with a buckling limit of 1: all 600 steps.
 
 mpiexec -n 2 python -m drivers.paper.cantilever
+
+It takes hours and up to 10.3 GB, since it searches the whole grid for gray designs. Level 3 passes over
+ripples on the compressed ribs and the bending of the bottom plate: without the late checks, the design misses
+its limit by 4.5 % on the fine grid. Mending that costs 1 % of volume.
 """
 
 import parbuck

@@ -1,6 +1,11 @@
 """The lightest cantilever for five buckling limits, on a sixth of the paper's cells: 600 steps each.
 
 mpiexec -n 2 python -m drivers.paper.cantilever_sweep [--limits 0 1]
+
+These designs are heavier than the paper's, and its text does not settle why. The paper counts the padding
+among its 626,688 variables, of which the domain is 0.884. Its compliance limit may be six times that of the
+filtered start, which is 11.5 % softer than the solid: that limit alone gives a volume of 0.1366. The
+optimizer is an unlikely cause: optimality criteria end at 0.1516, and a gray start at 0.1492.
 """
 
 from drivers.paper.study import Run, Study, figure

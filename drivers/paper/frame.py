@@ -1,6 +1,11 @@
 """The two-bar frame at 360 x 840 cells: all 700 steps.
 
 mpiexec -n 2 python -m drivers.paper.frame
+
+The gray that remains is the edges' own: at a beta of 6, a straight edge is gray over 2.94 cells. Black and
+white carries more, since a penalty of 6 leaves those edges little stiffness for their material. The
+compliance peaks near step 380, and falls as the bracing simplifies; without the paper's dimensions, the gap
+to its figure cannot be laid to the optimizer or to the geometry.
 """
 
 from drivers.paper.study import Run, Study, figure

@@ -1,6 +1,9 @@
 """The black-and-white frame, analysed from levels 1 to 4. It optimizes the frame first, if need be.
 
 mpiexec -n 2 python -m drivers.paper.frame_levels
+
+As in the paper, only the fine levels have point modes, and zeta falls with the level. Its size differs for no
+known reason: above 1, it would mean that a single node buckles below a factor of 1.
 """
 
 import parbuck

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from parbuck import api
-from parbuck.cad import SOLID_ENDINGS
+from parbuck.cad import is_solid_file
 from parbuck.cli import petsc_options
 from parbuck.cli.progress import Progress
 from parbuck.cli.tables import analysis_text, results_lines
@@ -70,7 +70,7 @@ def _verdict(result: Result, problem: Problem, comm: MPI.Comm, told: Container[s
         *summary["messages"],
     ]
     if result.status == "stopped":
-        lines.append(f"Continue with the same command and --resume --out {result.folder}")
+        lines.append(f"Continue with the same command and --resume --out {result.folder}, and no --overwrite")
     _say(comm, *lines, f"Results are in {result.folder}; open report.html")
     _warn(comm, (warning for warning in summary["warnings"] if warning not in told))
     if unverified:
@@ -84,8 +84,7 @@ def _verdict(result: Result, problem: Problem, comm: MPI.Comm, told: Container[s
 def run(arguments: Namespace, comm: MPI.Comm) -> int:
     problem = _problem(arguments, comm)
     arguments.stop.listen()  # again, since MPI and PETSc set handlers of their own
-    progress = Progress() if comm.rank == 0 else None
-    try:
+    with _progress(comm) as progress:
         result = api.optimize(
             problem,
             out=arguments.out or True,
@@ -96,9 +95,6 @@ def run(arguments: Namespace, comm: MPI.Comm) -> int:
             stop=arguments.stop,
             comm=comm,
         )
-    finally:
-        if progress:
-            progress.end_line()
     return _verdict(result, problem, comm, progress.warnings if progress else ())
 
 
@@ -112,10 +108,10 @@ def _reserved_stdout() -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def _progress(comm: MPI.Comm, wanted: bool = True) -> Iterator[None]:
+def _progress(comm: MPI.Comm, wanted: bool = True) -> Iterator[Progress | None]:
     progress = Progress() if wanted and comm.rank == 0 else None
     try:
-        yield
+        yield progress
     finally:
         if progress:
             progress.end_line()
@@ -124,7 +120,7 @@ def _progress(comm: MPI.Comm, wanted: bool = True) -> Iterator[None]:
 def analyze(arguments: Namespace, comm: MPI.Comm) -> int:
     with _reserved_stdout() if arguments.json else contextlib.nullcontext(sys.stdout) as stream:
         problem = _problem(arguments, comm)
-        picture = _picture(arguments, "compare", comm) if arguments.compare else None
+        picture = _picture(arguments, "compare", comm) if arguments.compare else arguments.picture
         names = ("threshold", "level", "modes", "compare", "part", "frequencies", *NONLINEAR)
         options = {name: getattr(arguments, name) for name in names}
         with _progress(comm, arguments.nonlinear):
@@ -173,7 +169,7 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
         in_plane, tets = on_first(comm, partial(problem.updated, changes)), arguments.mesh == "tets"
         if nonlinear:
             options["nonlinear"], ending = _worst_path(arguments, comm, in_plane)
-        else:
+        elif problem.cases:
             factors = api.analyze(
                 in_plane, arguments.design, threshold=None if tets else 0.5, modes=4, part=tets, comm=comm
             ).lowest_factors
@@ -186,7 +182,7 @@ def export(arguments: Namespace, comm: MPI.Comm) -> int:
 
 
 def _worst_path(arguments: Namespace, comm: MPI.Comm, problem: Problem) -> tuple[DeckPath | None, list[str]]:
-    """On rank 0; and a sentence on its end."""
+    """Runs the nonlinear check. Returns its worst path, on rank 0 alone, and its last message."""
     from parbuck.export.decks.nonlinear import DeckPath
 
     options = {name: getattr(arguments, name) for name in NONLINEAR}
@@ -243,7 +239,7 @@ def check(arguments: Namespace, comm: MPI.Comm) -> int:
 def init(arguments: Namespace, comm: MPI.Comm) -> int:
     from parbuck.cli.first_files import copy_example, write_first_problem
 
-    if Path(arguments.example).suffix.lower() in SOLID_ENDINGS:
+    if is_solid_file(arguments.example):
         file = on_first(comm, lambda: write_first_problem(Path(arguments.example), arguments.file))
         _say(comm, f"Wrote {file}", f"Next, run: parbuck check {shlex.quote(str(file))}")
     else:

@@ -53,10 +53,10 @@ def copy_example(name: str, file: Path | None) -> list[Path]:
         raise InputError(
             f"there is no example {name!r}; choose one of {', '.join(known)}, or name a STEP or mesh file"
         )
-    file = file or Path(source.name)
+    file = _unused(file or Path(source.name))
     # An example's other files share its stem, and keep their names, since it refers to them.
     copies = {other: file.with_name(other.name) for other in source.parent.glob(f"{source.stem}.*")}
-    copies[source] = _unused(file)
+    copies[source] = file
     for original, copy in copies.items():
         if copy.exists() and (not copy.is_file() or copy.read_bytes() != original.read_bytes()):
             raise InputError(f"{copy} exists already; name another file")

@@ -1,1 +1,1 @@
-"""What holds a body and what acts on it, laid onto a rank's nodes. No MPI and no PETSc."""
+"""Supports, loads and fittings, for any body and any deck. No MPI and no PETSc."""

@@ -1,15 +1,14 @@
-"""Finds the rigid motions that some restraints leave free. Every test of whether a body is held is this."""
+"""Finds the rigid motions that some restraints leave free."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Mask, Numbers
+from parbuck.arrays import Mask, Numbers, unit
 from parbuck.conditions.holds import Holds
 from parbuck.errors import InputError
 from parbuck.geometry.placed import across_axis
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.geometry.window import Total
 from parbuck.problem import Mesh, Problem, Support
 from parbuck.problem.regions import axis_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parbuck.arrays import Block, Numbers
-from parbuck.eigen.pencil import Eigenpairs, Packed, Pencil
+from parbuck.eigen.pencil import Eigenpairs, Pencil
 from parbuck.eigen.ritz import rayleigh_ritz
 from parbuck.grid.blocks import padded, width
 from parbuck.kernels import algebra
@@ -125,9 +125,6 @@ def refine(
 def residuals(pencil: Pencil, pairs: Eigenpairs) -> Numbers:
     """Equation (10) for each fine pair: r = B x - A x / mu, in the norm sqrt(r' inv(B) r). Collective."""
     vectors, energies = pairs.block, [np.empty(0)]
-    if packed := pencil.B.packed():
-        pencil = Packed(pencil, packed)
-        vectors = pencil.space.pack(vectors)
     B = pencil.B
     for first in range(0, len(pairs.mu), RESIDUALS_AT_ONCE):
         mu = pairs.mu[first : first + RESIDUALS_AT_ONCE]

@@ -7,9 +7,9 @@ import numpy as np
 
 from parbuck.eigen.direct.coarse import CoarseEigensolver
 from parbuck.eigen.lift import Correction, lift, refine, residuals
-from parbuck.eigen.pencil import Eigenpairs, Packed, Pencil, joined
+from parbuck.eigen.pencil import Eigenpairs, Pencil, joined
 from parbuck.eigen.search.lobpcg import Wanted, lobpcg
-from parbuck.eigen.search.memory import Memory, PartMemory, Start
+from parbuck.eigen.search.memory import Memory, Start
 from parbuck.eigen.search.passes import search
 from parbuck.errors import SolverError
 from parbuck.grid.blocks import width
@@ -40,12 +40,12 @@ class Eigensolver:
     Args:
         coarse: the finest level that may be factorized for Krylov-Schur. The eigenpairs of finer ones
             come from LOBPCG.
-        memory: by default, only of the searches of a part.
+        memory: lets a search start from what an earlier one, on another body, has found.
     """
 
     def __init__(self, coarse: int, lifting: Lifting, settings: Solver, memory: Memory | None = None):
         self._coarse, self._lifting, self._settings = coarse, lifting, settings
-        self._memory = memory or PartMemory()
+        self._memory = memory
         self._by_level: dict[int, CoarseEigensolver] = {}
 
     def lifted(
@@ -124,34 +124,31 @@ class Eigensolver:
         solver = self._by_level.setdefault(
             coarse, CoarseEigensolver(coarse, isinstance(B.space, SplineSpace))
         )
-        packed = B.packed() if level == 1 else None
-        space = (packed or B).space
-        start = self._memory.recall(space, factorized=coarse == level)
+        space, memory = B.space, self._memory
+        start = memory.recall(space, factorized=coarse == level) if memory else None
         if not (recalled := start is not None):
             pairs = self._factorized(pencil, count, coarse, accuracy)
             if coarse == level:
-                self._memory.keep(space, pairs.block, solver.scale, accuracy)
+                if memory:
+                    memory.keep(pairs.block, solver.scale)
                 return pairs
         with B.timers("block eigensolver"):
-            own = Packed(pencil, packed) if packed else pencil
             if start is None:
-                pairs = lift(own, pairs, range(level, coarse), self._lifting.sweeps, self._lifting.ritz)
+                pairs = lift(pencil, pairs, range(level, coarse), self._lifting.sweeps, self._lifting.ritz)
                 start = Start(pairs.block[..., : len(pairs.mu)], solver.scale)
             loosest = max(tolerance or settings.verify_tolerance, start.tolerance)
             wanted = Wanted(count, loosest, pencil.trace * start.scale, start.grade)
-            if packed or isinstance(space, SplineSpace):
-                pairs = search(own, start.block, wanted, heartbeat, start.resumed)
+            if isinstance(space, SplineSpace):
+                pairs = search(pencil, start.block, wanted, heartbeat, start.resumed)
             else:
                 pairs, B.timers.counts["block_iterations"] = lobpcg(
-                    own, level, start.block, wanted, heartbeat
+                    pencil, level, start.block, wanted, heartbeat
                 )
-            if pairs.converged:
-                self._memory.keep(space, pairs.block, pairs.mu.max(initial=start.scale), loosest)
+            if memory and pairs.converged:
+                memory.keep(pairs.block, pairs.mu.max(initial=start.scale))
             del start
-            if isinstance(own, Packed):
-                pairs = pairs._replace(block=own.space.unpack(pairs.first(count, space).block))
         if not pairs.converged and (recalled or B.strengthen(level)):
-            del pairs, own
+            del pairs
             return self.on_level(pencil, count, level, tolerance, heartbeat)
         return pairs
 

@@ -6,10 +6,8 @@ import numpy as np
 
 from parbuck.arrays import Block, Numbers
 from parbuck.grid.blocks import width
-from parbuck.grid.packed import PackedSpace
 from parbuck.grid.space import Space
 from parbuck.linalg.operators.operator import Operator
-from parbuck.linalg.operators.packed import on_part
 from parbuck.linalg.system import LinearSystem
 
 
@@ -26,15 +24,6 @@ class Pencil(Protocol):
     def trace(self) -> float:
         """A mu below this share of the largest |mu| counts as zero."""
         ...
-
-
-class Packed:
-    """A part's pencil on the part's own nodes. B is a system's `packed` one. Creating it is collective."""
-
-    def __init__(self, whole: Pencil, B: LinearSystem):
-        assert isinstance(B.space, PackedSpace)
-        self.space, self.A, self.B = B.space, on_part(whole.A, B.space), B
-        self.trace = whole.trace
 
 
 class Eigenpairs(NamedTuple):

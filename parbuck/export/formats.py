@@ -17,10 +17,10 @@ from parbuck.geometry.imposed import imposed
 from parbuck.problem import Problem, parse_problem
 from parbuck.problem.whole import whole_cells, whole_mesh, whole_of
 from parbuck.report.pictures.design import MOST_CELLS, draw_design, smooth_surface, thinned
-from parbuck.report.pictures.whole import whole_design
 from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
 from parbuck.storage.inputs import require_no_input
+from parbuck.storage.mirrored import mirrored_design
 
 if TYPE_CHECKING:
     from parbuck.export.decks.nonlinear import DeckPath
@@ -48,7 +48,7 @@ def export(
 
     Args:
         problem: Without it, the one stored in the design is used.
-        factors: For ``.inp``: the lowest load factors of the design at threshold 0.5.
+        factors: For ``.inp``: each case's lowest load factors, by which the loads for CalculiX are scaled.
         mesh: For ``.inp``: "bricks", the default, or "tets".
         unit: For the formats that state one: the problem's unit of length, by default that of `unit_of`.
         dialect: For ``.inp``: "calculix", the default, or "abaqus".
@@ -61,7 +61,7 @@ def export(
     require_no_input([out], problem.inputs if problem else {})
     dim = len(design.shape)
     spacing = problem.mesh.spacing if problem else design.spacing or (1.0,) * dim
-    whole, mesh_of_all = whole_design(design, problem), problem and whole_mesh(problem.mesh)
+    whole, mesh_of_all = mirrored_design(design, problem), problem and whole_mesh(problem.mesh)
     if problem and ending in (".npy", ".png", ".vti"):
         density = whole_cells(problem.mesh, density)
     if ending == ".npy":

@@ -9,7 +9,7 @@ import numpy as np
 from parbuck.export import outline_files, surface_files
 from parbuck.export.frame import Frame
 from parbuck.export.labels import UNITS
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.geometry.surface import Surface
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.room import CUT_TOLERANCE

@@ -9,8 +9,9 @@ from xml.sax.saxutils import escape
 import numpy as np
 from numpy.typing import NDArray
 
+from parbuck.arrays import unit
 from parbuck.export.labels import Unit, one_line
-from parbuck.geometry.surfaces.surface import Surface, distinct_rows, unit
+from parbuck.geometry.surface import Surface, distinct_rows
 from parbuck.shape.triangles import without_slivers
 
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])

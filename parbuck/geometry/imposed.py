@@ -1,4 +1,4 @@
-"""A problem's solids and voids at chosen cells, so that a picture need not lay out the whole mesh."""
+"""Marks a problem's solid and void cells in any box, without MPI."""
 
 from __future__ import annotations
 
@@ -12,18 +12,13 @@ from parbuck.geometry.window import Window
 from parbuck.problem import Problem
 
 
-def select(problem: Problem, kind: str, window: Window) -> list[Selection]:
-    """What each table of one kind ("solid", "load", …) takes of a window. Not collective."""
-    parts = ((name, own) for name, table in problem.regions(kind) for own in table.parts)
-    return [Selection.of(name, own, window, lambda sums: sums) for name, own in parts]
-
-
 def solids_and_voids(problem: Problem, window: Window) -> tuple[np.ndarray, np.ndarray]:
     """The window's solid cells and its void ones. Solid wins where they overlap, but not outside a body."""
     solid, void = np.zeros((2, *map(len, window.centres)), bool)
     for cells, kind in ((solid, "solid"), (void, "void")):
-        for selection in select(problem, kind, window):
-            cells |= selection.cells()
+        for name, table in problem.regions(kind):
+            for own in table.parts:
+                cells |= Selection.of(name, own, window, lambda sums: sums).cells()
     if problem.domain.body:
         in_box = Extent.whole(window.mesh).contains(window.centres)
         outside = in_box & ~shape_cells("domain.body", problem.domain.body, window, lambda sums: sums)

@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parbuck.arrays import Field, Mask, Numbers
+from parbuck.arrays import Field, Mask, Numbers, unit
 from parbuck.errors import InputError
 from parbuck.geometry import quadrature
 from parbuck.geometry.cells import advice
 from parbuck.geometry.patch import Patch, joined
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.selection import Selection
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.geometry.window import Total, Window, total_of, touching
 from parbuck.problem.regions import Region, axis_of
 
@@ -67,7 +66,10 @@ class Placed:
         return nodes
 
     def material(self, degree: int = 0) -> Patch:
-        rules = [quadrature.in_material(own, self.room, degree + 1) for own in (self.selection, *self.others)]
+        rules = [
+            self._new(number, quadrature.in_material(own, self.room, degree + 1))
+            for number, own in enumerate((self.selection, *self.others))
+        ]
         patch = self._patch(joined(rules, self.window.mesh.dim))
         if not patch.sum(patch.weights) > 0:
             raise self._misplaced(quadrature.in_material(self.selection, self._domain(), 1)[1])
@@ -87,7 +89,9 @@ class Placed:
     def surface(self) -> Patch:
         mesh = self.window.mesh
         faces = [
-            face for own in (self.selection, *self.others) for face in quadrature.on_surface(own, self.room)
+            (axis, sense, self._new(number, rule))
+            for number, own in enumerate((self.selection, *self.others))
+            for axis, sense, rule in quadrature.on_surface(own, self.room)
         ]
         rules = [(points, own * mesh.cell_volume / mesh.spacing[axis]) for axis, _, (points, own) in faces]
         normals = [
@@ -104,6 +108,14 @@ class Placed:
         normals = wall_normals(self.region, wall.places)
         weights = np.maximum(0, (areas[:, areas.any(axis=0)].T * normals).sum(axis=1))
         return replace(wall, weights=weights, normals=normals)
+
+    def _new(self, number: int, rule: quadrature.Rule) -> quadrature.Rule:
+        """The points of one of the parts that lie in no earlier one, so that an overlap counts once."""
+        points, weights = rule
+        for earlier in (self.selection, *self.others)[:number] if self.region.on else ():
+            new = ~earlier.covers(points, self.room)
+            points, weights = points[new], weights[new]
+        return points, weights
 
     def _patch(self, rule: quadrature.Rule) -> Patch:
         points, weights = rule

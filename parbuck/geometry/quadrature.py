@@ -9,6 +9,7 @@ from parbuck.geometry.patch import joined
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.selection import Selection
 from parbuck.geometry.window import TOLERANCE, Window, sides, touching
+from parbuck.problem.whole import boxes_around
 
 Rule = tuple[Numbers, Numbers]
 """Points (n, dim) and their weights (n,)."""
@@ -48,14 +49,6 @@ def _in_box(window: Window, box: Sequence[Interval], cells: Mask, count: int) ->
     return _product(cells, [_along(window, axis, interval, count) for axis, interval in enumerate(box)])
 
 
-def _around(box: Sequence[Interval], whole: Sequence[Interval]) -> Iterator[list[Interval]]:
-    """Boxes that fill `whole` but for `box`."""
-    for axis, ((low, high), (start, end)) in enumerate(zip(box, whole, strict=True)):
-        for own in ((start, low), (high, end)):
-            if own[0] < own[1] and all(a < b or (a, b) == whole[k] for k, (a, b) in enumerate(box[:axis])):
-                yield [*box[:axis], own, *whole[axis + 1 :]]
-
-
 def at_nodes(window: Window, weights: Field) -> Rule:
     """The nodes that have a weight."""
     return np.argwhere(weights) + [along[0] for along in window.nodes], weights[weights != 0]
@@ -81,7 +74,7 @@ def in_material(selection: Selection, material: Mask, count: int) -> Rule:
         for axis in range(material.ndim):
             shares = np.add(*sides(shares, axis)) / 2
         return at_nodes(window, shares * (selection.nodes(material) & touching(material)))
-    boxes = _around(box.intervals, whole.intervals)
+    boxes = boxes_around(box.intervals, whole.intervals)
     return joined([_in_box(window, own, material, count) for own in boxes], material.ndim)
 
 
@@ -109,7 +102,7 @@ def on_surface(selection: Selection, material: Mask) -> Iterator[tuple[int, int,
         pieces = [(taken, own)]
         if selection.invert and selection.shape is None:
             pieces = [(~taken, list(whole.intervals))]
-            pieces += [(taken, rest) for rest in _around(own, whole.intervals)]
+            pieces += [(taken, rest) for rest in boxes_around(own, whole.intervals)]
         for sense, faces in ((1, below & ~above), (-1, above & ~below)):
             if (axis, side := int(sense > 0)) in window.mesh.symmetries:  # the part goes on there
                 faces &= np.ix_(*window.nodes)[axis] != side * window.mesh.design_cells[axis]

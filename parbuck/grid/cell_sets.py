@@ -9,9 +9,10 @@ from math import prod
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from parbuck.arrays import Field, Mask
+from parbuck.cad.topology import components
 from parbuck.conditions.rigid import Demand, free_motions
 from parbuck.grid.grid import Grid
 
@@ -38,10 +39,8 @@ def labelled(grid: Grid, cells: Mask) -> tuple[NDArray[np.int32], int]:
         beside = shifted(ghosted, offset)
         apart = cells & (beside > 0) & (beside != labels)
         links.append(np.stack([labels[apart], beside[apart]]))
-    first, second = np.hstack(grid.comm.allgather(np.hstack(links)))
-    graph = sparse.coo_matrix((np.ones(len(first)), (first, second)), (sum(counts) + 1,) * 2)
-    count, joined = sparse.csgraph.connected_components(graph, directed=False)
-    return joined[labels], count - 1
+    joined = components(sum(counts) + 1, *np.hstack(grid.comm.allgather(np.hstack(links))))
+    return joined[labels], int(joined.max())
 
 
 def body_of(grid: Grid, cells: Mask, seeds: Mask) -> Mask:

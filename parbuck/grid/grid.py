@@ -95,13 +95,6 @@ class Grid:
         Exchange(self.comm, self.box, wanted).forward(values, whole)
         return whole if self.comm.rank == 0 else None
 
-    def scatter(self, whole: np.ndarray | None) -> np.ndarray:
-        """This rank's share of a field on all nodes, which rank 0 gives. It is meant for small arrays."""
-        values = np.empty((1, *(0,) * self.dim)) if whole is None else whole[None]
-        own = np.empty((1, *self.shape))
-        Exchange(self.comm, tuple(slice(0, n) for n in values.shape[1:]), self.box).forward(values, own)
-        return own[0]
-
     def with_ghosts(self, values: np.ndarray) -> np.ndarray:
         """A ghosted copy of an owned array (lead, *shape)."""
         ghosted = np.zeros((len(values), *self.ghosted), values.dtype)

@@ -12,10 +12,10 @@ from parbuck.collective import on_first, together
 from parbuck.eigen.multilevel import TIGHT
 from parbuck.errors import InputError, SolverError
 from parbuck.grid.grid import Grid
-from parbuck.jobs.layout import Layout
 from parbuck.jobs.output.designs import Source, read_density
 from parbuck.jobs.output.result import Result, result_of
 from parbuck.jobs.output.summary import AnalysisVerdict, LevelFigures
+from parbuck.jobs.prepared import Prepared
 from parbuck.physics.buckling import ModeFinder, Modes
 from parbuck.physics.loads import mode_loadings
 from parbuck.records import plain
@@ -36,7 +36,7 @@ MOST_DRAWN_NODES = 4 * 10**6
 
 
 def analyze(
-    layout: Layout,
+    prepared: Prepared,
     design: Source | None,
     threshold: float | None,
     levels: Sequence[int],
@@ -44,7 +44,7 @@ def analyze(
     frequencies: int | None,
 ) -> Result:
     """`levels` are the ones to compare, ascending from the problem's own; or none. Collective."""
-    statics, warnings, _ = layout
+    statics, warnings, _ = prepared
     model, level, problem = statics.model, statics.plan.level, statics.model.problem
     if picture:
         on_first(model.grid.comm, partial(require_no_input, [picture], problem.inputs))

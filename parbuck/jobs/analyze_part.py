@@ -11,6 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parbuck.arrays import Box, Field
+from parbuck.cad import is_solid_file
 from parbuck.collective import from_first, on_first, scattered
 from parbuck.conditions.warnings import about_pressures, lone_constant_loads
 from parbuck.errors import InputError, SolverError, Unfit
@@ -20,14 +21,14 @@ from parbuck.grid.petsc import options
 from parbuck.grid.petsc.profile import LoggedTimers, stage
 from parbuck.jobs.analyze import UNCONVERGED
 from parbuck.jobs.costs.memory import shape_room
-from parbuck.jobs.layout import Layout
 from parbuck.jobs.output.designs import Source, read_density, whole_design
 from parbuck.jobs.output.result import Result
 from parbuck.jobs.output.summary import AnalysisVerdict, Costs, as_json
-from parbuck.physics.state import State
+from parbuck.jobs.prepared import Prepared
+from parbuck.physics.model import Model
 from parbuck.problem import Problem
 from parbuck.shape.conditions.mounted import Mounted
-from parbuck.shape.imported import imported, is_solid_file
+from parbuck.shape.imported import imported
 from parbuck.shape.shape import Shape
 from parbuck.threads import one_thread
 from parbuck.verify.final.out_of_plane import out_of_plane
@@ -41,14 +42,14 @@ from parbuck.verify.shape.collapse.check import Wanted
 def analyze_part(
     problem: Problem,
     comm: MPI.Comm,
-    lay_out: Callable[[], AbstractContextManager[Layout]],
+    lay_out: Callable[[], AbstractContextManager[Prepared]],
     design: Source | None,
     threshold: float | None,
     frequencies: int | None,
     nonlinear: Wanted | None,
 ) -> Result:
     """The problem's own grid is only laid out for what still needs cells, since that takes its whole box."""
-    timers, limits = LoggedTimers(), {case: problem.buckling_limit(case) for case in problem.cases}
+    timers, limits = LoggedTimers(), problem.buckling_limits
     if problem.solver.method != "petsc":
         options.require_none_pending(comm)
     request = Request(problem.buckling.modes, frequencies or 0, limits, shape_room(comm, problem.mesh.dim))
@@ -71,16 +72,9 @@ def analyze_part(
     with ExitStack() as stack, one_thread(), stage("part"):
 
         @cache
-        def cells() -> tuple[Layout, State, list[str]]:
-            """The design's part in cells, and what that has changed to keep the rules of manufacture."""
-            layout = stack.enter_context(lay_out())
-            model, level = layout.statics.model, threshold or 0.5
-            part = PartMaker(model).cut(density := read_density(model, design)[0], level)
-            if not model.grid.total(part.sum()):
-                raise InputError(
-                    "the design has no part: the [[void]] regions cut its loads off from the supports"
-                )
-            return layout, layout.statics.solve_part(part), about_mending(model, density >= level, part)
+        def on_cells() -> tuple[Model, Field]:
+            model = stack.enter_context(lay_out()).statics.model
+            return model, read_density(model, design)[0]
 
         check, messages = None, []
         if threshold is None or design is None:
@@ -94,13 +88,11 @@ def analyze_part(
                     "the cells of 0.5 or more, joined up."
                 )
         if check is None:
-            check, warnings = (
-                checked_shape(comm, problem, shape_of(cells()[1]), request, timers, None, nonlinear),
-                warnings + cells()[2],
-            )
+            make, mending = _joined_up(*on_cells(), threshold or 0.5)
+            check = checked_shape(comm, problem, make, request, timers, None, nonlinear)
+            warnings += mending
         elif problem.design.rules and design is not None:
-            model = cells()[0].statics.model
-            messages = rule_shortfalls(model, read_density(model, design)[0] >= 0.5)
+            messages = rule_shortfalls(on_cells()[0], on_cells()[1] >= 0.5)
         if not check.fine.converged:
             raise SolverError(UNCONVERGED)
         if (collapse := check.collapse) and not collapse.figures:
@@ -122,6 +114,14 @@ def analyze_part(
         summary = comm.bcast(as_json(verdict, check.figures, check.results, Costs.so_far(comm, timers)))
     flaw = collapse.flaw if collapse else None
     return replace(Result.of(summary, density, box), lowest_factors=check.lowest_factors, imperfection=flaw)
+
+
+def _joined_up(model: Model, density: Field, threshold: float) -> tuple[Callable[[], Shape], list[str]]:
+    """What makes the shape of a design's cells; and what was changed to keep the rules of manufacture."""
+    part = PartMaker(model).cut(density, threshold)
+    if not model.grid.total(part.sum()):
+        raise InputError("the design has no part: the [[void]] regions cut its loads off from the supports")
+    return shape_of(model, 1.0 * part, True), about_mending(model, density >= threshold, part)
 
 
 def _slab(problem: Problem, comm: MPI.Comm, check: ShapeCheck) -> tuple[Field, Box]:

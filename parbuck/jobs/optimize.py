@@ -9,15 +9,15 @@ from time import perf_counter
 import numpy as np
 
 from parbuck.collective import Guard
-from parbuck.errors import Interrupted
+from parbuck.errors import Interrupted, released
 from parbuck.grid.petsc.profile import stage
 from parbuck.jobs.check.rules import require_rules
 from parbuck.jobs.costs.duration import Clock
 from parbuck.jobs.costs.memory import shape_room
 from parbuck.jobs.initial import initial_density
-from parbuck.jobs.layout import Layout
 from parbuck.jobs.output.record import Destination, Record, history_row
 from parbuck.jobs.output.result import Result, deliver
+from parbuck.jobs.prepared import Prepared
 from parbuck.jobs.refusals import require_bearable_loads, require_load_paths, require_sound_room
 from parbuck.optimizer.automatic.strategy import Automatic
 from parbuck.optimizer.manual.strategy import Manual
@@ -41,10 +41,16 @@ class Caller:
     deadline: float
 
 
-def optimize(layout: Layout, caller: Caller, destination: Destination) -> Result:
+def optimize(prepared: Prepared, caller: Caller, destination: Destination) -> Result:
     """Steps until the strategy is done, or the caller says stop. Collective."""
-    statics, model, stated = layout.statics, layout.statics.model, layout.statics.model.problem.stated
-    finder, guard = ModeFinder(model, statics.plan), Guard(model.grid.comm)
+    guard = Guard(prepared.statics.model.grid.comm)
+    with released(guard.free):
+        return _optimize(prepared, caller, destination, guard)
+
+
+def _optimize(prepared: Prepared, caller: Caller, destination: Destination, guard: Guard) -> Result:
+    statics, model, stated = prepared.statics, prepared.statics.model, prepared.statics.model.problem.stated
+    finder = ModeFinder(model, statics.plan)
 
     def heartbeat() -> None:
         with guard:
@@ -65,7 +71,7 @@ def optimize(layout: Layout, caller: Caller, destination: Destination) -> Result
     require_load_paths(statics)
     require_bearable_loads(statics)
     require_sound_room(model)
-    warnings = layout.warnings + about_problem(model) + require_rules(model)
+    warnings = prepared.warnings + about_problem(model) + require_rules(model)
     kind = Manual if model.problem.strategy == "manual" else Automatic
     verifier = Verifier(statics, finder, heartbeat, shape_room(model.grid.comm, model.grid.dim))
     strategy: Strategy = kind(goal, verifier, initial)
@@ -74,16 +80,16 @@ def optimize(layout: Layout, caller: Caller, destination: Destination) -> Result
         log.warning("%s", warning)
 
     stopped, clock = False, Clock(model.problem, model.grid.comm.size)
-    while not (strategy.finished or stopped):
-        stopped = True  # if the step is interrupted
-        with suppress(Interrupted), stage("steps"):
-            stopped = _step(strategy, record, caller, guard, clock)
-    record.save()
-    with stage("check"):
-        end = strategy.conclude(stopped)
-    guard.free()
+    with released(strategy.release):
+        while not (strategy.finished or stopped):
+            stopped = True  # if the step is interrupted
+            with suppress(Interrupted), stage("steps"):
+                stopped = _step(strategy, record, caller, guard, clock)
+        record.save()
+        with stage("check"):
+            end = strategy.conclude(stopped)
     return deliver(
-        end, layout._replace(warnings=warnings), record.folder, strategy.steps, model.problem.strategy
+        end, prepared._replace(warnings=warnings), record.folder, strategy.steps, model.problem.strategy
     )
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from parbuck.collective import together
 from parbuck.errors import InputError
-from parbuck.jobs.layout import Layout
 from parbuck.jobs.output.designs import Source, read_density
 from parbuck.jobs.output.record import Destination
 from parbuck.jobs.output.result import Result, deliver
+from parbuck.jobs.prepared import Prepared
 from parbuck.physics.buckling import ModeFinder
 from parbuck.responses.goal import buckling_limits
 from parbuck.storage.history import write_history
@@ -17,9 +17,9 @@ from parbuck.verify.final import conclusion
 from parbuck.verify.modes.verifier import Verifier, falls_apart
 
 
-def reinforce(layout: Layout, design: Source, below: float | None, destination: Destination) -> Result:
+def reinforce(prepared: Prepared, design: Source, below: float | None, destination: Destination) -> Result:
     """`below` takes the place of the problem's limits on buckling. Collective."""
-    statics, model, problem = layout.statics, layout.statics.model, layout.statics.model.problem
+    statics, model, problem = prepared.statics, prepared.statics.model, prepared.statics.model.problem
     verifier = Verifier(statics, ModeFinder(model, statics.plan))
     density, penalty = read_density(model, design)
     verifier.finder.require(problem.buckling.modes)
@@ -37,4 +37,4 @@ def reinforce(layout: Layout, design: Source, below: float | None, destination: 
     with together(model.grid.comm, OSError):
         if folder and model.grid.comm.rank == 0:
             write_history(folder / "history.csv", rounds)
-    return deliver(end, layout, folder, len(rounds))
+    return deliver(end, prepared, folder, len(rounds))

@@ -70,7 +70,7 @@ def cut(simplices: np.ndarray, low: Sequence[int], high: Sequence[int], powers: 
     Args:
         simplices: (n, dim, dim), as `off_the_planes` gives them. Those beside the box may be left out, but
             not those within a cell of it, nor those before or behind it along the last axis.
-        powers: 2, 3 or `POWERS`; or 1 for the `cells` alone, each once.
+        powers: 2, 3 or `POWERS`; or 1 for the `cells` alone, each once; or 0 to dice the simplices only.
     """
     dim = len(low)
     expect(simplices, (len(simplices), dim, dim), np.float64)

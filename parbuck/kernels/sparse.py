@@ -82,7 +82,7 @@ class Matrix(NamedTuple):
         """In single precision. Without its remainders, a translation would store energy."""
         single = np.empty(self.entries.shape, np.float32)
         lost = np.empty((self.pattern.size, *single.shape[1:]), np.float32)
-        call("round_packed", len(lost), single.shape[1] ** 2, self.pattern.starts, self.entries, single, lost)
+        call("sparse_round", len(lost), single.shape[1] ** 2, self.pattern.starts, self.entries, single, lost)
         return Matrix(self.pattern, single, lost)
 
 

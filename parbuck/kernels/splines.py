@@ -102,17 +102,15 @@ def adjoint_loads(elements: Elements, x: np.ndarray) -> np.ndarray:
     return out
 
 
-def evaluate(
-    functions: np.ndarray, pieces: np.ndarray, points: np.ndarray, x: np.ndarray, slopes: bool
-) -> np.ndarray:
-    """Values x at some points, as (n, 1, ...); with `slopes`, (n, 1 + dim, ...) with those by axis.
+def evaluate(functions: np.ndarray, pieces: np.ndarray, points: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Values x at some points, and their slopes by each axis: (n, 1 + dim, ...).
 
     Args:
         pieces: (n,), each point's.
         points: (n, dim), in cells from the lowest corner of that piece's.
     """
     (count, dim), x = points.shape, np.ascontiguousarray(x, np.float64)
-    out = np.empty((count, 1 + dim * slopes, *x.shape[1:]))
+    out = np.empty((count, 1 + dim, *x.shape[1:]))
     places = np.ascontiguousarray(points), np.ascontiguousarray(pieces, np.int64)
     call("evaluate_splines", dim, count, *places, functions, prod(x.shape[1:]), x, out.shape[1], out)
     return out

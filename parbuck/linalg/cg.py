@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parbuck.arrays import Block, Numbers
+from parbuck.arrays import Block, Numbers, ratio
 from parbuck.kernels import algebra
 from parbuck.linalg.operators.operator import Operator
 
@@ -17,11 +17,6 @@ class Outcome:
     error: float  # the largest relative error in the energy norm, as estimated
     energies: Numbers  # b' inv(K) b by column, to second order in the error
     is_indefinite: bool = False  # it has met a negative curvature, which no preconditioner can cause
-
-
-def _ratio(a: Numbers, b: Numbers) -> Numbers:
-    """a / b, and 0 in the columns that are empty or solved exactly."""
-    return np.divide(a, b, out=np.zeros_like(a), where=b > 0)
 
 
 def conjugate_gradients(
@@ -58,10 +53,10 @@ def conjugate_gradients(
         curvature = K.energies(p, work)
         if not (np.isfinite(curvature).all() and (rz >= 0).all() and (curvature >= 0).all()):
             return Outcome(False, iteration, np.inf, energies, bool((curvature < 0).any()))
-        alpha = _ratio(rz, curvature)
+        alpha = ratio(rz, curvature)
         gains.append(alpha * rz)
         energies = energies + gains[-1]
-        error = float(np.sqrt(_ratio(np.sum(gains[-delay:], axis=0), np.abs(energies)).max()))
+        error = float(np.sqrt(ratio(np.sum(gains[-delay:], axis=0), np.abs(energies)).max()))
         if exact and delay == 1:
             error = min(error, float(np.abs(alpha - 1)[rz > 0].max(initial=0)))
         monitor(iteration, error)
@@ -71,5 +66,5 @@ def conjugate_gradients(
         algebra.update(r, -alpha, work, 1.0)
         precondition(r, z)
         previous, rz = rz, space.dots(r, z)
-        algebra.advance(x, alpha, p, _ratio(rz, previous), z)
+        algebra.advance(x, alpha, p, ratio(rz, previous), z)
     return Outcome(False, max_iterations, error, energies)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from parbuck.arrays import Mask
 from parbuck.errors import SolverError
 from parbuck.grid.space import Space
 from parbuck.grid.splines.space import SplineSpace
@@ -48,21 +47,15 @@ class Multigrid:
         """Has all cycles run in double precision from now on."""
         self.single = False
 
-    def cholesky(self, operator: Operator, level: int, nodes: Mask | None = None) -> Cholesky:
-        """The direct solver of a fine operator's Galerkin product, until the next call for that level.
-
-        `nodes` are the only ones on that level that the operator couples, if not all.
-        """
-        if level in self._choleskys and self._choleskys[level].nodes is not nodes:
-            self._choleskys.pop(level).destroy()
-            self._held.pop(level, None)
+    def cholesky(self, operator: Operator, level: int) -> Cholesky:
+        """The direct solver of a fine operator's Galerkin product, until the next call for that level."""
         if level not in self._choleskys:
-            with self.timers("setup" if nodes is None else "factor"):
+            with self.timers("setup"):
                 space, ranks = self.space.levels[level - 1], self.settings.coarse_ranks
                 self._choleskys[level] = (
                     SparseCholesky(space, ranks)
                     if isinstance(space, SplineSpace)
-                    else GridCholesky(space, ranks, nodes)
+                    else GridCholesky(space, ranks)
                 )
         cholesky = self._choleskys[level]
         if self._held.get(level) != operator.serial:

@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 from petsc4py import PETSc
 
-from parbuck.arrays import Block, Mask
+from parbuck.arrays import Block
 from parbuck.errors import SolverError
-from parbuck.grid.packed import PackedSpace
 from parbuck.grid.petsc import options
 from parbuck.kernels import algebra
 from parbuck.linalg.cg import Outcome, conjugate_gradients
@@ -22,7 +19,6 @@ from parbuck.linalg.gram import dependence, orthonormalizer
 from parbuck.linalg.multigrid import Indefinite, Multigrid
 from parbuck.linalg.operators.coupled import Coupled
 from parbuck.linalg.operators.operator import Operator
-from parbuck.linalg.operators.packed import on_part
 from parbuck.linalg.operators.sums import added
 from parbuck.linalg.petsc.shells import Shells
 
@@ -30,7 +26,6 @@ from parbuck.linalg.petsc.shells import Shells
 SINGLE_CONDITION = 3e10  # rounding a vector then changes its energy by about 3e-5
 SUMS_CONDITION = 1e3  # for each unknown: a Gram matrix that is summed in single precision then errs as much
 SINGLE_TOLERANCE = 1e-4
-FULLEST = 0.6  # of the unknowns: for a part with more, leaving out the void costs more than it saves
 
 
 def _condition(K: Operator, cholesky: Cholesky) -> float:
@@ -43,51 +38,20 @@ def _condition(K: Operator, cholesky: Cholesky) -> float:
     return inflated / energy if energy > 0 else 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Route:
-    """How a body's systems are solved. By default, by cycles on the whole grid.
-
-    Attributes:
-        factorized: on the fine grid, wherever the cycles of other bodies end.
-        nodes: for that, the only owned ones that have any stiffness.
-        cells: those that have more than a trace of stiffness. Searches for modes leave out the others.
-    """
-
-    factorized: bool = False
-    nodes: Mask | None = None
-    cells: Mask | None = None
-
-
-PLAIN = Route()
-
-
 class LinearSystem:
     """A positive definite operator K on all levels, with its solvers. Every method is collective."""
 
-    def __init__(self, operator: Operator, multigrid: Multigrid, route: Route = PLAIN):
-        self._route, self._ends = route, {1} if route.factorized else set()
-        self._part = None if route.cells is None else cache(partial(PackedSpace, operator.space, route.cells))
+    def __init__(self, operator: Operator, multigrid: Multigrid):
         self.operator, self.space, self._multigrid = operator, operator.space, multigrid
         self.settings, self.timers = multigrid.settings, multigrid.timers
         self._doubtful = False
-        self._packed: LinearSystem | None = None
         self._conditions: dict[int, float] = {}  # of the fine K, by the level that it was estimated on
 
     def plus(self, term: Operator) -> "LinearSystem":
         """The system of K + term, which may not be definite: where that shows, it raises `Indefinite`."""
-        system = LinearSystem(added(self.operator, term), self._multigrid, self._route)
-        system._doubtful, system._part = True, self._part
+        system = LinearSystem(added(self.operator, term), self._multigrid)
+        system._doubtful = True
         return system
-
-    def packed(self) -> "LinearSystem | None":
-        """The system on the nodes of its part alone, if it has one and is solved by our own cycle."""
-        if self._part is None or self.bottom(1) == 1 or self.settings.method != "multigrid":
-            return None
-        if self._packed is None and 0 < self._part().unknowns <= FULLEST * self.space.unknowns:
-            self._packed = LinearSystem(on_part(self.operator, self._part()), self._multigrid)
-        if self._packed:
-            self._packed._doubtful = self._doubtful
-        return self._packed
 
     def vouch(self) -> None:
         """Tells a sum that it is definite after all, so that a solve which breaks down is worth mending."""
@@ -102,11 +66,11 @@ class LinearSystem:
 
     def bottom(self, level: int) -> int:
         """Where a cycle from this level ends."""
-        return min(end for end in self._multigrid.ends | self._ends if end >= level)
+        return min(end for end in self._multigrid.ends if end >= level)
 
     def cholesky(self, level: int) -> Cholesky:
         """The direct solver of a level. It is valid until another system is used."""
-        return self._multigrid.cholesky(self.operator, level, self._route.nodes if level == 1 else None)
+        return self._multigrid.cholesky(self.operator, level)
 
     def precision(self, tolerance: float | None = None) -> DTypeLike:
         """The dtype for results that need be no more accurate than this, or else for the cycle."""
@@ -131,9 +95,7 @@ class LinearSystem:
 
     def _end_sooner(self, level: int) -> bool:
         finer = self.bottom(level) - 1
-        if finer < max(level, 1 + isinstance(self.space, PackedSpace)):
-            return False
-        if not fits(self.space.levels[finer - 1], Use.RESCUE):
+        if finer < level or not fits(self.space.levels[finer - 1], Use.RESCUE):
             return False
         self.end_at(finer)
         return True
@@ -158,8 +120,8 @@ class LinearSystem:
     def solve(self, b: Block, x: Block, tolerance: float, level: int = 1) -> Outcome:
         """Improves x towards K x = b, in place.
 
-        If that fails, the cycle goes to double precision, and then ends on ever finer levels while they
-        are affordable. Such a remedy stays in force, for later systems too.
+        If that fails, the smoother is made safer; then the cycle goes to double precision; and then it ends
+        on ever finer levels while they are affordable. Such a remedy stays in force, for later systems too.
 
         Args:
             b, x: blocks of one shape on `level`. Their ghosts need not be current.

@@ -1,1 +1,1 @@
-"""Elements, loads and supports; the equilibrium of a design, and its buckling modes."""
+"""Bodies of cells and of splines on their supports: equilibrium, buckling, vibration and collapse."""

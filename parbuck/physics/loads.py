@@ -10,7 +10,7 @@ from parbuck.conditions.loads.kinds import acceleration
 from parbuck.conditions.setup import Setup, strongest_acceleration
 from parbuck.grid.blocks import width
 from parbuck.grid.grid import Grid
-from parbuck.physics.bodies.body import Body
+from parbuck.physics.bodies.cells import CellBody
 from parbuck.physics.supports.constraints import Constraints
 from parbuck.problem import Problem
 
@@ -110,7 +110,7 @@ class Loads:
         }
 
     def acceleration(self, loading: Loading) -> Numbers | None:
-        """As `Body.weight` takes it; None if there is none."""
+        """As `CellBody.weight` takes it; None if there is none."""
         factors = {(loading.case, False): loading.sign, (loading.case, True): loading.steady}
         terms = [
             factor * self._accelerations[key]
@@ -119,7 +119,7 @@ class Loads:
         ]
         return sum(terms[1:], terms[0]) if terms else None
 
-    def nodal(self, body: Body, loading: Loading) -> Field:
+    def nodal(self, body: CellBody, loading: Loading) -> Field:
         """(dim, *nodes), on fixed nodes too."""
         whole, steady = self._setup.forces[loading.case], self._setup.constant_forces[loading.case]
         forces = loading.sign * whole
@@ -130,7 +130,7 @@ class Loads:
             forces += body.weight(pull)
         return forces
 
-    def block(self, body: Body, constraints: Constraints, constant: bool) -> Block:
+    def block(self, body: CellBody, constraints: Constraints, constant: bool) -> Block:
         """The constant loads or the others, a column a case: zero in the cases of other constraints."""
         space, cases = constraints.space, len(self._setup.forces)
         block = space.zeros(1 if cases <= 1 else width(cases))

@@ -1,7 +1,5 @@
 """A problem on this rank's part of the grid: all that does not depend on the design."""
 
-from dataclasses import replace
-
 from parbuck.conditions.setup import rasterize
 from parbuck.design.bounds import Bounds
 from parbuck.grid.grid import Grid
@@ -24,8 +22,7 @@ class Model:
         bounds: the solids, and the room that the voids leave.
         design_cells, design_box: this rank's cells without the padding, as an index into a field, and into
             the whole design.
-        stock, part_stock: what the steps' bodies are cut from; and a part's, which always has incompatible
-            modes.
+        stock: what its bodies of cells are cut from.
         point_masses: at the nodes, where a full cell weighs 1.
         constraints: one for each of the problem's `holdings`.
     """
@@ -51,7 +48,6 @@ class Model:
             mesh,
         )
         self.point_masses = setup.masses / (self.units.mass or 1.0)
-        self.part_stock = replace(self.stock, element=element_of(problem, incompatible=True))
         self.constraints = [Constraints(problem, setup, own, grid, levels) for own in problem.holdings]
 
     def case_loads(self, held: HeldBody, constant: bool) -> CaseLoads:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from parbuck.errors import InputError
 from parbuck.grid.partition import coarser, split_ranks
-from parbuck.linalg.direct.budget import Use, affordable, entries
+from parbuck.linalg.direct.budget import Use, affordable
+from parbuck.linalg.direct.dissection import cholesky_entries
 from parbuck.problem import Problem
 
 # The size of an eigenproblem that every step can afford, in unknowns: on the fine grid, and on a coarser one.
@@ -38,7 +39,7 @@ def _deepest(cells: tuple[int, ...]) -> int:
 def _first_affordable(cells: tuple[int, ...], first: int, most: float = math.inf) -> int:
     """The first level from `first` on that every step can factorize, with at most so many entries."""
     for level in range(first, _deepest(cells)):
-        if affordable(own := coarser(cells, level - 1), Use.STEPS) and entries(own) <= most:
+        if affordable(own := coarser(cells, level - 1), Use.STEPS) and cholesky_entries(own) <= most:
             return level
     return _deepest(cells)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from parbuck.arrays import Block, Field, Numbers
 from parbuck.physics.bodies.cells import CellBody
-from parbuck.physics.bodies.solid import SolidCells
 from parbuck.physics.equilibrium import Displacements, Equilibrium
 from parbuck.physics.loads import Loading, loadings
 from parbuck.physics.model import Model
@@ -67,7 +66,8 @@ class State(Equilibrium[HeldBody]):
     """It is `Stepped`. Methods that return a field are collective.
 
     Attributes:
-        finest: the level on which its modes and their adjoints are solved. A soft design needs no more.
+        finest: the level on which its modes are refined and their adjoints solved. From there they are only
+            interpolated. It is above 1 while the design's edges are wide: see `edge_level`.
     """
 
     model: Model
@@ -89,10 +89,6 @@ class State(Equilibrium[HeldBody]):
     @property
     def penalty(self) -> float:
         return self.body.penalty
-
-    @property
-    def is_part(self) -> bool:
-        return isinstance(self.body, SolidCells)
 
     @property
     def problem(self) -> Problem:
@@ -126,7 +122,7 @@ class State(Equilibrium[HeldBody]):
         return np.reshape(list(each), (count, *self.density.shape))
 
     def stresses(self, case: str) -> Field:
-        """`Body.peak_stresses` in the user's units: the larger of a case's two directions, if it has two."""
+        """`CellBody.peak_stresses` in the user's units; for a reversible case, the larger of both."""
         first, *others = (
             self.body.peak_stresses(u, heat) for u, _, heat in map(self.loaded, loadings(self.problem, case))
         )
@@ -135,7 +131,7 @@ class State(Equilibrium[HeldBody]):
         return first * self.model.units.stress
 
     def acceleration(self, loading: Loading) -> Numbers | None:
-        """As `Body.weight` takes it, with the inertia of a free body; None if there is none."""
+        """As `CellBody.weight` takes it, with the inertia of a free body; None if there is none."""
         pull, relief = self.model.loads.acceleration(loading), self.factors(loading).relief
         return (
             pull

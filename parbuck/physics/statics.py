@@ -5,15 +5,12 @@ from typing import Self
 
 from mpi4py import MPI
 
-from parbuck.arrays import Field, Mask
-from parbuck.errors import struck_all
+from parbuck.arrays import Field
+from parbuck.errors import InputError, struck_all
 from parbuck.grid.grid import Grid
 from parbuck.grid.petsc.profile import LoggedTimers
-from parbuck.linalg.direct.budget import Use, affordable
 from parbuck.linalg.multigrid import Multigrid
 from parbuck.physics.bodies.cells import CellBody
-from parbuck.physics.bodies.gray import GrayCells
-from parbuck.physics.bodies.solid import SolidCells
 from parbuck.physics.equilibrium import Displacements, solved
 from parbuck.physics.model import Model
 from parbuck.physics.plan import plan
@@ -35,7 +32,12 @@ class Statics:
         self._companions: list[Statics] = []
         with self.timers("setup"):
             grid = Grid.create(comm.Dup(), problem.mesh.cells, self.plan.split)
-            self.model = Model(problem, grid, self.plan.levels)
+            try:
+                self.model = Model(problem, grid, self.plan.levels)
+            except InputError:
+                grid.destroy()
+                grid.comm.Free()
+                raise
         self._multigrids = [
             Multigrid(own.space, {self.plan.bottom}, problem.solver, self.timers, problem.mesh.spacing)
             for own in self.model.constraints
@@ -78,7 +80,7 @@ class Statics:
         faint: float = 0.0,
         loose: bool = False,
     ) -> State:
-        """The equilibrium of `GrayCells`, which describes the arguments, starting from the last solution.
+        """The equilibrium of `CellBody`, which describes the arguments, starting from the last solution.
 
         `tolerance` is on the error in the energy norm, if that is to be below `solver.tolerance`. While
         that has its default, a `loose` solve is only as accurate as an adjoint.
@@ -86,29 +88,14 @@ class Statics:
         solver = self.model.problem.solver
         usual = solver.adjoint_tolerance if loose and solver.tolerance == TOLERANCE else solver.tolerance
         with self.timers("displacement"):
-            body = GrayCells(self.model.stock, density, penalty, faint)
+            body = CellBody(self.model.stock, density, penalty, faint)
             state = self._solve(body, min(tolerance or 1.0, usual), self._last)
         self._last = state.displacements
         return state
 
-    def solve_part(self, cells: Mask, tolerance: float | None = None) -> State:
-        """The same for the `SolidCells` of a part."""
-        self.expect_modes()
-        model = self.model
-        with self.timers("displacement"):
-            needed = None if model.problem.solver.method == "petsc" else model.setup.attached
-            body = SolidCells(model.part_stock, cells, self.factorizes_parts, needed)
-            return self._solve(body, min(tolerance or 1.0, model.problem.solver.tolerance), None)
-
     def solve_solid(self) -> State:
         """The design that has material wherever it may."""
         return self.solve(1.0 * self.model.bounds.room, 1.0)
-
-    @property
-    def factorizes_parts(self) -> bool:
-        """Whether the grid is so small that a part's modes are best found by factorizing it whole."""
-        problem = self.model.problem
-        return problem.stated.verify and affordable(problem.mesh.cells, Use.STEPS)
 
     def _solve(self, body: CellBody, tolerance: float, start: Displacements | None) -> State:
         """The cases that share their constraints are solved as one block."""

@@ -154,7 +154,7 @@ class Domain(Table):
 
 
 class Substance(NamedTuple):
-    """All but the expansion are over those of [material]."""
+    """A material. Modulus, density and strength are ratios to those of [material]; the expansion is not."""
 
     modulus: float
     density: float

@@ -16,7 +16,7 @@ class Draft(Problem):
 
     @property
     def lacking(self) -> list[str]:
-        """The tables that it has yet to get. None, if it is meant to be whole: a free body needs no more."""
+        """The headings of the missing tables. Empty if it is meant to be whole, as a free body may be."""
         is_free_body = self.material.density and (not self.optimize or self.stated.about_frequencies)
         has_material = "material" in self.model_fields_set
         if has_material and (self.support or self.load or is_free_body):

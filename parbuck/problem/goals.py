@@ -42,7 +42,7 @@ def require_means(stated: Optimize, material: Material, cases: Sequence[str]) ->
             raise InputError(f"optimize.{key} needs material.density; give it, as a mass per volume")
     if stated.min_collapse and not stated.verify:
         raise InputError(
-            "optimize.min_collapse is judged on the fine grid, so it needs optimize.verify = true"
+            "optimize.min_collapse is judged in the final check, so it needs optimize.verify = true"
         )
     if not cases:
         aims = ["minimize = 'compliance'"] * (stated.minimize == "compliance")

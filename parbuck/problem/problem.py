@@ -169,6 +169,10 @@ class Problem(Table):
         if self.strategy == "automatic":
             for table, key in (name.split(".") for name in set(MANUAL_KEYS) - set(self.given(*MANUAL_KEYS))):
                 data.get(table, {}).pop(key, None)
+            if not self.given("buckling.modes"):  # The strategy then chooses both.
+                del data["buckling"]["modes"]
+                if not self.given("buckling.constrained"):
+                    data["buckling"].pop("constrained", None)
         return tomli_w.dumps(data)
 
     @property
@@ -233,6 +237,18 @@ class Problem(Table):
         """The least linear factor that a case is to reach; 0 for none. `min_collapse` asks for as much."""
         return max(self.stated.buckling_limit(case), self.stated.min_collapse or 0.0)
 
+    @property
+    def buckling_limits(self) -> dict[str, float]:
+        """By case."""
+        return {case: self.buckling_limit(case) for case in self.cases}
+
+    @property
+    def buckling_cases(self) -> list[str]:
+        """Those whose modes an optimization needs."""
+        return [
+            case for case in self.cases if self.stated.maximize == "buckling" or self.buckling_limit(case)
+        ]
+
     def stress_limit(self, case: str) -> float:
         """The most stress that a case is to have; 0 for none. `min_collapse` asks for no yield up to it."""
         strength, factor = self.material.yield_strength, self.stated.min_collapse
@@ -285,7 +301,7 @@ class Problem(Table):
 
     @property
     def holdings(self) -> list[Holding]:
-        """Those sets and that of free vibration, for every class of modes."""
+        """Each case's supports, and those of free vibration, for each class of modes: see `parities`."""
         sets = dict.fromkeys([*self.support_sets, self.supports_of(None)])
         return [Holding(tables, odd) for odd in self.parities for tables in sets]
 

@@ -181,7 +181,7 @@ class Faces(FileShape):
 
     @property
     def chosen(self) -> list["Face"]:
-        """The same, with none repeated."""
+        """The distinct faces that the points name. Raises InputError."""
         return list(dict.fromkeys(self.each))
 
     def cylinders(self) -> list[Cylinder | None]:
@@ -290,7 +290,7 @@ class Region(Table):
 
     @property
     def parts(self) -> tuple["Region", ...]:
-        """Itself; and in the whole of a symmetric model, any others with which it is one."""
+        """Itself, the other regions that `on` names, and in a mirrored whole the images joined to it."""
         return self, *self._more
 
     def united(self, others: Sequence["Region"]) -> Self:

@@ -27,7 +27,7 @@ _LOOK_ALIKES = str.maketrans(
     | dict.fromkeys("\u2212\u2013", "-")
 )
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
-_PATH_KEY = re.compile(r"\b(file|initial)\s*=\s*$")
+_PATH_KEY = re.compile(r"\b(file|initial|body)\s*=\s*$")
 _BACKSLASH = "in double quotes a backslash starts an escape; write paths with forward slashes"
 _HINTS = (
     (r"^[^#]*[\u2018\u2019\u201c\u201d\u201e\u00ab\u00bb]", 'use straight quotes ("), not curly ones'),

@@ -1,5 +1,6 @@
 """The systems of units that a problem may state. They label figures, and convert nothing in the file."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -35,7 +36,7 @@ SYSTEMS = {
     "m-N-kg": Units("m", "N", "Pa", "kg", 1.0, 1000.0),
     "in-lbf-slinch": Units("in", "lbf", "psi", "lb", 9.80665 / 0.0254, 25.4),
 }
-# What the limits are of, by the start of their names
+# What the limits are of. A name may go on with its case, or the number of its table.
 QUANTITIES = {
     "max_mass": "mass",
     "max_compliance": "compliance",
@@ -53,7 +54,8 @@ def units_of(system: str | None) -> Units:
 
 def quantity_of(limit: str) -> str:
     """That of a limit's name; empty for a pure number."""
-    return next((quantity for start, quantity in QUANTITIES.items() if limit.startswith(start)), "")
+    name = re.fullmatch(r"(deflection) \d+|(\w+)( of '.*| of \".*)?", limit, re.DOTALL)
+    return QUANTITIES.get(name[1] or name[2], "") if name else ""
 
 
 def without_noise(rows: Sequence[Any], least: float = 0.0) -> list[list[float]]:

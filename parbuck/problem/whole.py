@@ -3,7 +3,7 @@
 It has no file, so it is never validated or stored. Its first tables of each kind are the half's own.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +17,7 @@ from parbuck.problem.values import AXES
 
 AnyRegion = TypeVar("AnyRegion", bound=Region)
 Touching = Mapping[tuple[str, int], tuple[int, ...]]
-"""By the kind and index of each table that is rigid, remote or sliding: as its `Grip` has them."""
+"""For each rigid, remote or sliding table, by kind and index: the planes of symmetry that it touches."""
 
 
 def whole_mesh(mesh: Mesh) -> Mesh:
@@ -91,7 +91,7 @@ def _clipped(region: AnyRegion, half: Mesh) -> AnyRegion:
     boxes, update = [spans], dict[str, Any]()
     if region.invert and not region.shape:
         boxes, update = (
-            list(_around([own if isinstance(own, tuple) else (own, own) for own in spans], ends)),
+            list(boxes_around([own if isinstance(own, tuple) else (own, own) for own in spans], ends)),
             {"invert": False},
         )
     if other := getattr(region, "relative_to", None):
@@ -105,7 +105,8 @@ def _clipped(region: AnyRegion, half: Mesh) -> AnyRegion:
     return first.united([*(own.united([]) for own in others), *more])
 
 
-def _around(box: list[Any], ends: list[tuple[float, float]]) -> Iterator[list[Any]]:
+def boxes_around(box: Sequence[Any], ends: Sequence[tuple[float, float]]) -> Iterator[list[Any]]:
+    """Boxes that fill the one with these `ends`, but for `box`."""
     for axis, ((low, high), (start, end)) in enumerate(zip(box, ends, strict=True)):
         for own in ((start, low), (high, end)):
             if own[0] < own[1] and all(a < b for a, b in box[:axis]):
@@ -135,7 +136,7 @@ class _Mirror:
         return given + images
 
     def _joins(self, table: Region, touching: tuple[int, ...]) -> bool:
-        """As `Grip.frame` has it."""
+        """Whether a table and its image become one table. It must agree with `Grip.frame`."""
         if not isinstance(table, Attachment):
             return False
         if isinstance(table, Load) and table.is_halved(self._half, self._axis):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from parbuck.errors import InputError
-from parbuck.geometry.surfaces.surface import visible_level
+from parbuck.geometry.surface import iso_surface, visible_level
 from parbuck.problem import Problem, load_problem
 from parbuck.problem.units import Units, reactions_shown, units_of
 from parbuck.problem.whole import whole_cells, whole_mesh
@@ -24,12 +24,12 @@ from parbuck.report.drawing.scene import Patch, View
 from parbuck.report.pictures.cavities import cavities_of
 from parbuck.report.pictures.design import MOST_CELLS, design_png, thinned
 from parbuck.report.pictures.part import PartScene, plain_scene
-from parbuck.report.pictures.whole import whole_design
 from parbuck.report.setup.scene import setup_scene
 from parbuck.storage import checkpoint
 from parbuck.storage.design_file import DesignFile
 from parbuck.storage.folder import problem_file, write_text
 from parbuck.storage.history import read_history
+from parbuck.storage.mirrored import mirrored_design
 
 RUNNING_CELLS = {2: MOST_CELLS[2], 3: 300_000}  # at which a checkpoint is drawn
 CAVITY = "#d72d28"
@@ -163,15 +163,19 @@ def _path_chart(summary: dict[str, Any], units: Units) -> bytes | None:
 
 
 def _from_design(stored: DesignFile, summary: dict[str, Any], units: Units) -> dict[str, Any]:
-    part, cases = PartScene(design := whole_design(stored), units), list(summary.get("cases", ()))
+    part, cases = PartScene(design := mirrored_design(stored), units), list(summary.get("cases", ()))
     modes = [
         f"Factor {own['factor']:.5g}; {KINDS.get(own.get('kind'), own.get('kind'))}"
+        + ", under the reversed load" * bool(own.get("reversed"))
         + f"; case {own.get('case')}" * (len(cases) > 1)
         for own in summary.get("modes", ())
         if own.get("factor") is not None
     ]
-    cavities = cavities_of(part.density, part.spacing.tolist(), design.origin)
-    cavities = cavities if summary.get("cavities") != 0 else None
+    cavities = None
+    if len(design.shape) == 3 and summary.get("cavities") != 0:
+        cavities = cavities_of(
+            part.shape or iso_surface(part.density, part.spacing.tolist(), 0.5), design.origin
+        )
     scene = part.scene(
         cases, modes, [View("Cavities", patches=[Patch(cavities.surface, CAVITY)])] if cavities else []
     )

@@ -19,7 +19,7 @@ class Volume:
         return self.of_room(model.problem, model.setup.whole_cells)
 
     def beside(self, problem: Problem, surplus: float) -> float:
-        """What it gains where the solids weigh as much as so many cells more than the material would."""
+        """The constant that solids of another density add, for their `materials.surplus`."""
         return 0.0
 
     def offset(self, model: Model) -> float:

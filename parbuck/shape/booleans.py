@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from manifold3d import CrossSection, Manifold, Mesh64, OpType, triangulate
-from scipy import sparse
 
 from parbuck.arrays import Field
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.cad.topology import components
+from parbuck.geometry.surface import Surface
 from parbuck.kernels import cuts
 
 Closed: TypeAlias = Any
@@ -114,10 +114,7 @@ def area(shape: Closed) -> float:
 def shells(shape: Closed) -> int:
     """How many connected surfaces it has."""
     points, faces = facets(shape)
-    links = sparse.coo_matrix(
-        (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())), (len(points),) * 2
-    )
-    return int(sparse.csgraph.connected_components(links, directed=False)[0])
+    return len(np.unique(components(len(points), faces.ravel(), np.roll(faces, 1, axis=1).ravel())))
 
 
 def contains(shape: Closed, points: Field) -> np.ndarray:

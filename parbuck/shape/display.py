@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import spatial
 
-from parbuck.arrays import Numbers
-from parbuck.geometry.surfaces.surface import unit
+from parbuck.arrays import Numbers, unit
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
 from parbuck.shape.room import CUT_TOLERANCE

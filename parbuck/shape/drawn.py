@@ -12,13 +12,13 @@ import numpy as np
 from manifold3d import CrossSection, Manifold
 from scipy import ndimage
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, unit
 from parbuck.cad.carriers import Plane, Round, fitted, frame_of
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.faces import surfaces_of
 from parbuck.geometry.regions.files import closed_bodies
 from parbuck.geometry.regions.png import read_picture
-from parbuck.geometry.surfaces.surface import Surface, unit
+from parbuck.geometry.surface import Surface
 from parbuck.problem import Cylinder, Mesh, Png, Region, Sphere, Stl
 from parbuck.problem.regions import Body, Faces
 from parbuck.shape import booleans, offsets

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Numbers
-from parbuck.geometry.surfaces.surface import unit
+from parbuck.arrays import Numbers, unit
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from parbuck.cad import SOLID_ENDINGS
 from parbuck.cad.files import read_solid
 from parbuck.cad.soup import point_text
 from parbuck.errors import InputError
@@ -20,10 +18,6 @@ from parbuck.shape.room import CUT_TOLERANCE, Room
 from parbuck.shape.shape import Shape
 
 MOST_LOST = 0.01  # of its volume may lie outside the domain
-
-
-def is_solid_file(design: object) -> bool:
-    return isinstance(design, str | PathLike) and Path(design).suffix.lower() in SOLID_ENDINGS
 
 
 def imported(path: Path, problem: Problem) -> Shape:
@@ -44,8 +38,16 @@ def imported(path: Path, problem: Problem) -> Shape:
         whole = from_file(file, layer).slice(0.5)
     else:
         whole = from_file(file, mesh)
-    within = whole ^ booleans.box([(0, n) for n in mesh.design_cells])
-    if booleans.size(within) * 2 ** len(mesh.symmetries) <= (1 - MOST_LOST) * booleans.size(whole):
+    within, box = (
+        whole ^ booleans.box([(0, n) for n in mesh.design_cells]),
+        np.outer(mesh.design_cells, [0.0, 1.0]),
+    )
+    for axis, side in mesh.symmetries:  # The file may hold the whole of a half model.
+        box[axis, side] += (2 * side - 1) * mesh.design_cells[axis]
+    if (
+        booleans.size(whole ^ booleans.box(box)) <= (1 - MOST_LOST) * booleans.size(whole)
+        or within.is_empty()
+    ):
         raise InputError(
             f"{path} does not lie within the domain: it spans {point_text(file.scale * np.array(low))} to "
             f"{point_text(file.scale * np.array(high))}; save it in the problem's coordinates and units"

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from parbuck.arrays import norms, unit
 from parbuck.cad.topology import edges, is_open, sides
-from parbuck.geometry.surfaces.surface import Surface, norms, unit
+from parbuck.geometry.surface import Surface
 from parbuck.kernels import cuts
 from parbuck.kernels.nearness import nearest_on_lattice
 

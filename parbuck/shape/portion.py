@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
-from parbuck.arrays import Mask, Numbers
+from parbuck.arrays import Mask, Numbers, unit
+from parbuck.cad.topology import components
 from parbuck.collective import boxes_of, grouped, sent
-from parbuck.geometry.surfaces.surface import distinct_rows, unit
+from parbuck.geometry.surface import distinct_rows
 from parbuck.kernels import cuts
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
@@ -126,8 +126,7 @@ class Brick(Portion):
             for other in np.unique(senders[booleans.contains(lump, points)])
         ]
         pairs = self.gathered(np.array(links, int).reshape(-1, 2))
-        graph = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (firsts[-1] + 1,) * 2)
-        labels = sparse.csgraph.connected_components(graph, directed=False)[1][numbers]
+        labels = components(firsts[-1] + 1, *pairs.T)[numbers]
         # A sliver at the rim of a window may be linked to nothing, and is no lump.
         within = [
             label

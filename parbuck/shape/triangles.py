@@ -10,10 +10,9 @@ from functools import reduce
 
 import numpy as np
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, Indices, dots, norms, unit
 from parbuck.cad.topology import components
-from parbuck.geometry.surfaces.facets import Indices
-from parbuck.geometry.surfaces.surface import Surface, norms, unit
+from parbuck.geometry.surface import Surface
 
 MOST_ROUNDS = 60  # A fan takes a round for each of its triangles. What is left after these is harmless.
 LEVEL = np.cos(np.radians(12))  # Faces tilted more from their mean meet at a crease. A flip could fold it.
@@ -134,11 +133,11 @@ def _flipped(
         is_sliver = angles[:, wanted] > SLIVER
 
         across = np.cross(points[b] - points[a], points[c] - points[d])  # The pair's normal, times its area
-        gap = np.abs(_dot(points[c] - points[a], across))
+        gap = np.abs(dots(points[c] - points[a], across))
         allowed = gap <= tolerance * np.linalg.norm(across, axis=1)
         old, fresh = np.stack([np.c_[a, b, c], np.c_[b, a, d]]), np.stack([np.c_[a, d, c], np.c_[b, c, d]])
         for corners, exempt in zip([*old, *fresh], [*is_sliver, False, False], strict=True):
-            allowed &= exempt | (_dot(unit(Surface(points, corners).face_normals()), unit(across)) > LEVEL)
+            allowed &= exempt | (dots(unit(Surface(points, corners).face_normals()), unit(across)) > LEVEL)
         new = np.minimum(c, d) * count + np.maximum(c, d)
         chosen = _independent(sides // 3, excess * (allowed & ~np.isin(new, existing)))
         chosen = chosen[np.unique(new[chosen], return_index=True)[1]]
@@ -174,8 +173,4 @@ def _independent(faces: Indices, urgency: Field) -> Indices:
 
 
 def _angle(first: Field, second: Field) -> Field:
-    return np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), _dot(first, second))
-
-
-def _dot(first: Field, second: Field) -> Field:
-    return np.einsum("ij,ij->i", first, second)
+    return np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), dots(first, second))

@@ -1,4 +1,4 @@
-"""From a field to the part: solid cells that hang together through faces, and that the supports hold."""
+"""From a field to solid cells that hang together through faces, and that the supports hold."""
 
 from itertools import combinations, product
 

@@ -44,7 +44,8 @@ class Check:
         if self.hidden:
             return (
                 f"{subject} is not shown to meet {self.name} = {self.limit:.4g}: its modes up to "
-                f"{self.value:.4g} are all artefacts. `parbuck analyze --level 1 --modes N` looks at more."
+                f"{self.value:.4g} are all artefacts. `parbuck analyze --modes N` looks at more, with "
+                "--level 1 for cells or --part for a part."
             )
         return (
             f"{subject} does not meet {self.name}: {self.value:.4g} is {100 * self.excess:.1f} % "
@@ -126,7 +127,8 @@ def about_modes(findings: Findings[Any], subject: str, verified: bool) -> list[s
     first, structural = findings.modes[0], findings.lowest_structural()
     if first.modes.overloaded:
         return [f"{subject} buckles under the constant loads of {first.case!r} alone, so its factor is 0."]
-    source = "on the fine grid" if verified else "by the multilevel estimate, an upper bound"
+    estimate = "by the multilevel estimate" if isinstance(findings.state, State) else "at one resolution"
+    source = "on the fine grid" if verified else f"{estimate}, an upper bound"
     if len(findings.state.compliances) > 1:
         source = f"under {first.case!r} {source}"
     kind = first.character.kind

@@ -3,14 +3,17 @@
 import re
 import signal
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 from face_samples import step_of
 from geometry_samples import is_watertight, problem, saved, volume
+from launch import on_ranks
 from team import on_team
 
-from parbuck.cad.formats.step import reader
+from parbuck.cad import opencascade
+from parbuck.cad.formats.step import by_ocp, reader
 from parbuck.cad.formats.step.entities import Entities
 from parbuck.errors import InputError
 from parbuck.geometry.regions.files import closed_bodies, solid_of
@@ -19,7 +22,6 @@ from parbuck.jobs.check.files import describe_files
 from parbuck.problem import Stl
 from parbuck.shape.drawn import from_file
 
-pytest.importorskip("gmsh", reason="gmsh draws these bodies, and has no wheel for this machine")
 CUBE, SMALL = "(3, occ.addBox(0, 0, 0, 30, 30, 30))", "(3, occ.addBox(10, 10, 10, 10, 10, 10))"
 
 
@@ -163,18 +165,20 @@ def test_a_file_of_triangles_is_read(plate, tmp_path):
     assert (solid.volume(), said) == (pytest.approx(20), [])
 
 
-def test_a_face_without_triangles_is_halved(tmp_path, monkeypatch):
-    """The first attempt gives the cone none, as OpenCASCADE does with some countersunk holes."""
-    from parbuck.cad import opencascade
-    from parbuck.cad.formats.step import by_ocp
+def _cone_by_halves(comm, file):
+    """The first attempt gives the cone no triangles, as OpenCASCADE does with some countersunk holes."""
 
     def without_whole_cones(shape, *tolerances):
         faces = opencascade.triangles_of(shape, *tolerances)
         return [faces[0][:0], *faces[1:]] if len(faces) == 3 else faces
 
-    monkeypatch.setattr(by_ocp, "triangles_of", without_whole_cones)
-    file = step_of(tmp_path / "a.step", "occ.addCone(0, 0, 0, 0, 0, 3, 2, 1)")
-    found = by_ocp.tessellate(opencascade.read(str(file)))
+    with mock.patch.object(by_ocp, "triangles_of", without_whole_cones):
+        return by_ocp.tessellate(opencascade.read(str(file)))
+
+
+def test_a_face_without_triangles_is_halved(tmp_path):
+    """In a process of its own, since OpenCASCADE changes the locale."""
+    found = on_ranks(1, _cone_by_halves, step_of(tmp_path / "a.step", "occ.addCone(0, 0, 0, 0, 0, 3, 2, 1)"))
     assert not found["blank"]
     assert np.linalg.det(found["triangles"]).sum() / 6 == pytest.approx(7 * np.pi, rel=1e-3)
 

@@ -24,6 +24,7 @@ def test_init_overwrites_nothing(tmp_path):
     for example, phrase in (("column", "exists already"), ("bridge", "choose one of")):
         done = parbuck(tmp_path, "init", example)
         assert done.returncode == 2 and phrase in done.stderr
+    assert parbuck(tmp_path, "init", "column", ".").returncode == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 

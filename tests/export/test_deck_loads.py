@@ -45,7 +45,7 @@ def run(folder, name="job"):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_factors_deflections_and_reactions(tmp_path, dim):
     problem = lug(dim).updated(["load.2.follows=false"])  # as in CalculiX's buckling step
-    ours, setup = solved(MPI.COMM_SELF, problem, True, True), rasterize(problem)
+    ours, setup = solved(MPI.COMM_SELF, problem, True), rasterize(problem)
     _, tables = calculix(tmp_path, problem)
     assert tables("B U C K L I N G")[0][0, 1] == approx(ours.factors[0], rel=0.005)
     weights = [0.5, 0.5] if dim == 2 else setup.gauges[0, 1][setup.gauges[0, 1] > 0]

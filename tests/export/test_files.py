@@ -1,7 +1,6 @@
 """Each format, opened by a reader that did not write it."""
 
 import ezdxf
-import lib3mf
 import meshio
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ import parbuck
 from parbuck.errors import InputError
 from parbuck.export.formats import export
 from parbuck.export.surface_files import stl
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.geometry.surface import Surface
 
 TITLE = 'Arm <b> & "é"\nv 1 2 3\x01 \\'
 SHOWN = 'Arm <b> & "é" v 1 2 3 \\'
@@ -58,6 +57,7 @@ def test_meshio_reads_the_obj(plate):
 
 @pytest.mark.parametrize(("unit", "name"), [(None, "MilliMeter"), ("in", "Inch")])
 def test_lib3mf_reads_the_3mf_strictly(plate, unit, name):
+    lib3mf = pytest.importorskip("lib3mf", reason="lib3mf has no wheel for this machine")
     model = lib3mf.get_wrapper().CreateModel()
     reader = model.QueryReader("3mf")
     reader.SetStrictModeActive(True)

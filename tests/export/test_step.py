@@ -68,7 +68,7 @@ def test_a_free_form_with_a_skew_hole(tmp_path, seed):
     assert not warnings and found["faces"] < 100 and set(np.round(found["radii"], 9)) == {1.5, 2.7}
     assert set(found["kinds"]) == {"Plane", "Cylinder", "BSplineSurface"}
     back = read_solid(tmp_path / "p.step")
-    assert farthest(triangles_of(part), back.shells.vertices[back.faces], 0.5) < 0.1
+    assert farthest(triangles_of(part), back.vertices[back.faces], 0.5) < 0.1
 
 
 def test_a_cavity_and_a_second_body_are_kept(tmp_path):
@@ -95,7 +95,7 @@ def test_a_2d_part_is_an_extrusion_in_its_place_and_has_its_factor(tmp_path):
     ended(command("export", design, tmp_path / "p.step", ranks=2), 0)
     export(design, tmp_path / "p.obj")
     found = tried(tmp_path / "p.step", 3)
-    assert_usable(found, read_solid(tmp_path / "p.obj").shells.volumes.sum())
+    assert_usable(found, read_solid(tmp_path / "p.obj").bodies.shells.volumes.sum())
     assert set(found["kinds"]) == {"Plane", "Cylinder", "SurfaceOfExtrusion"} and set(found["radii"]) == {5}
     assert np.array(found["box"])[:, [0, 2]] == approx(np.array([[100, 0], [180, 3]]), abs=1e-3)
     before, after = (

@@ -130,6 +130,41 @@ b = {{ sphere = {{ center = [6, 2], radius = 1 }} }}
     assert analysed(problem, modes=1)["reactions"]["default"] == [approx([0, 4], abs=1e-3)]
 
 
+PLATE = f"""[domain]\nsize = [16, 8]\ncells = [16, 8]\n{ALLOY}
+[region]
+left = {{ y = 8, x = [0, 11] }}
+right = {{ y = 8, x = [4, 16] }}
+corner = {{ x = 16, y = 8 }}
+bore = {{ sphere = {{ center = [8, 4], radius = 2.5 }} }}
+[[void]]\non = "bore"
+[[support]]\nx = 0\nfix = "xy"
+"""
+
+
+def test_regions_that_overlap_are_loaded_once():
+    problem = parse_problem(PLATE + '[[load]]\non = ["left", "right"]\npressure = 1')
+    for part in (False, True):
+        found = parbuck.analyze(problem, part=part, modes=1).summary["reactions"]["default"]
+        assert found == [approx([0, 16], abs=1e-2)]
+
+
+@pytest.mark.parametrize("names", [["left", "bore"], ["bore", "left"]])
+def test_a_list_takes_a_plane_and_a_bore_in_any_order(names):
+    """A force is spread over both by their lengths, so its moment is that of their common centre."""
+    found = analysed(parse_problem(PLATE + f"[[load]]\non = {names}\nforce = [0, -1]"), modes=1)
+    centre = (11 * 5.5 + 5 * np.pi * 8) / (11 + 5 * np.pi)
+    assert np.ravel(found["reaction_moments"]["default"]) == approx([centre], rel=2e-3)
+
+
+def test_a_list_of_a_face_and_a_point_is_refused():
+    with pytest.raises(InputError, match="on joins regions of several kinds"):
+        analysed(
+            parse_problem(
+                PLATE + '[[support]]\non = ["left", "corner"]\nfix = "y"\n[[load]]\nx = 16\nforce = [1, 0]'
+            )
+        )
+
+
 @pytest.mark.parametrize(
     ("tables", "phrase"),
     [

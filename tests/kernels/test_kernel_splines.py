@@ -92,7 +92,7 @@ def test_the_matrices_energies_and_values_of_a_piece(dim):
     forms = [np.einsum("iak,ijab,jbk->k", x, K, x), np.einsum("iak,ij,jak->k", x, G, x)]
     forms.append(np.einsum("p,pcak->k", weights, np.einsum("pci,iak->pcak", dN, x) ** 2))
     assert splines.energies(elements, u, x)[:, 0] == approx(np.array(forms), abs=1e-9)
-    found = splines.evaluate(elements.functions, np.zeros(len(points), int), points, x, True)
+    found = splines.evaluate(elements.functions, np.zeros(len(points), int), points, x)
     assert found[:, 0] == approx(np.einsum("pi,iak->pak", N, x)) and splines.basis(points) == approx(N)
     assert found[:, 1:] == approx(np.einsum("pci,c,iak->pcak", dN, elements.sizes, x))
 
@@ -107,7 +107,7 @@ def test_the_transposes_of_g_and_of_the_values_at_points(dim):
     pieces, columns = np.zeros(len(points), int), random.integers(16, size=len(points))
     weights, found = (
         random.normal(size=(len(points), 1 + dim, dim)),
-        splines.evaluate(elements.functions, pieces, points, x, True),
+        splines.evaluate(elements.functions, pieces, points, x),
     )
     splines.spread(elements.functions, pieces, points, weights, columns, loads := np.zeros_like(x))
     assert np.vdot(loads, x) == approx(np.vdot(weights, found[np.arange(len(points)), ..., columns]))

@@ -17,11 +17,14 @@ from team import on_team
 
 import parbuck
 from drivers.witness import mounted_at, witnessed
+from parbuck.errors import SolverError
 from parbuck.jobs.check.description import check
 from parbuck.jobs.initial import initial_density
+from parbuck.optimizer.automatic.checks import Checks
 from parbuck.optimizer.automatic.strategy import Automatic
 from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.statics import Statics
+from parbuck.problem import parse_problem
 from parbuck.problem.choices import with_choices
 from parbuck.responses.goal import goal_of
 from parbuck.verify.modes.verifier import Verifier
@@ -156,6 +159,25 @@ def test_a_runs_own_problem_repeats_it(short):
     stored = parbuck.load_problem(short[0] / "problem.toml")
     part, found = on_team(1, _run, stored)
     assert np.array_equal(part, short[1]) and found["warnings"] == short[2]["warnings"]
+
+
+def test_a_problem_that_was_saved_starts_with_as_many_modes():
+    assert with_choices(parse_problem(jib().to_toml())).buckling == with_choices(jib()).buckling
+
+
+def test_a_check_that_fails_costs_no_earlier_part(monkeypatch, caplog):
+    learn, steps = Checks.learn, []
+
+    def fails_the_second_time(self, level, seen, values):
+        steps.append(seen.shape.step)
+        if len(steps) > 1:
+            raise SolverError("it did not converge")
+        return learn(self, level, seen, values)
+
+    monkeypatch.setattr(Checks, "learn", fails_the_second_time)
+    result = parbuck.optimize(SHORT)
+    assert len(steps) == 2 and result.summary["design_step"] == steps[0] and result.verified_load_factors
+    assert "a check failed, since it did not converge" in caplog.text
 
 
 def test_without_verification_the_verdict_says_so():

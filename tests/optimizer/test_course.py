@@ -66,7 +66,7 @@ def test_what_follows_a_check(worst, spare, done, landing, share):
     [([0.0, -0.3, -0.01], [0, 2]), ([-0.07, -0.3, -0.01], [2]), ([-0.07, -0.3, -0.1], [0])],
 )
 def test_a_move_that_overshoots_every_limit_is_still_held_by_the_one_that_drove_it(excesses, held):
-    assert Course(modes=4, prices=[1.0, 0.0, 0.1]).holding(excesses) == held
+    assert Course(modes=4, prices=[1.0, 0.0, 0.1]).active_limits(excesses) == held
 
 
 @pytest.mark.parametrize(

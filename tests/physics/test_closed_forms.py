@@ -105,7 +105,7 @@ def test_a_beam_on_springs_alone_carries_its_weight_and_a_mass(ranks):
 @each_team
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_stiff_bar_on_a_pin_buckles_at_the_springs_constant_times_its_length(ranks, dim):
-    found, length = on(ranks, propped_bar(dim), True, ranks == 2), 10 - 1.03
+    found, length = on(ranks, propped_bar(dim), True), 10 - 1.03
     assert found.factors[0] == approx(1e-3 * length, rel=0.01)
     share = (5 - 1.03) / length
     assert found.reactions["across"][:, 1] == approx([share - 1, -share], rel=1e-3)
@@ -134,7 +134,7 @@ def test_a_column_on_a_pin_follows_euler(ranks):
 @each_team
 def test_a_mast_under_its_weight(ranks):
     assert on(ranks, mast(constant=False), True).factors == approx([1.865], rel=0.01)
-    found = on(ranks, mast(constant=True), True, ranks == 2)
+    found = on(ranks, mast(constant=True), True)
     assert found.factors == approx([6.1], rel=0.01)
     assert found.reactions["default"][0] == approx([0, 1000 + 7850 * 9.81 * 0.2], abs=1e-2)
 

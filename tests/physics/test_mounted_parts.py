@@ -50,7 +50,7 @@ def triangle(comm, problem):
         statics.solve(model.bounds.impose(0.15 + 0.85 * cells), 3.0)
         cycles, part = (
             statics.timers.counts["displacement_cycles"],
-            statics.solve_part(cells & model.bounds.room),
+            statics.solve(1.0 * (cells & model.bounds.room), 1.0),
         )
         return ModeFinder(model, statics.plan).exact(part, Loading(0), 3).factors, cycles
 
@@ -75,7 +75,7 @@ def grown(comm, problem):
             nodes[setup.masses > 0].sum(),
             nodes[setup.gauges[0, 1] > 0].sum(),
         ]
-        return model.grid.total(reached), statics.solve_part(cells).compliance
+        return model.grid.total(reached), statics.solve(1.0 * cells, 1.0).compliance
 
 
 @pytest.mark.parametrize("ranks", [1, 3])

@@ -11,12 +11,11 @@ from team import on_team
 
 import parbuck
 from parbuck.linalg.direct.budget import ENTRIES, Use
-from parbuck.physics.statics import Statics
 
 
 def _analysed(comm, problem, large, design, options):
     nothing = {Use.EXTRA: 0, Use.RESCUE: FEW_ENTRIES * ("nonlinear" in options)} if large else {}
-    with mock.patch.dict(ENTRIES, nothing), mock.patch.object(Statics, "factorizes_parts", not large):
+    with mock.patch.dict(ENTRIES, nothing):
         more = ["solver.levels=2", f"solver.method={large}"] if large else ["solver.method=direct"]
         return parbuck.analyze(problem.updated(more), design, comm=comm, **options).summary
 
@@ -33,7 +32,7 @@ def assert_alike(large, small, rel):
 @pytest.mark.parametrize("part", [False, True], ids=["design", "part"])
 def test_the_linear_checks(dim, ranks, method, part):
     problem = lug(dim, constant=0.3)
-    # The part fills half of a taller box, so that its search leaves the void out.
+    # The part fills half of a taller box.
     cells, size = list(problem.domain.cells), list(problem.domain.size)
     cells[1], size[1] = 2 * cells[1], 2 * size[1]
     taller = problem.updated([f"domain.cells={cells}", f"domain.size={size}", "void.2={ y = [4, 8] }"])

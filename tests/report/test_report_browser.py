@@ -14,7 +14,7 @@ from PIL import Image
 from pytest import approx
 
 import parbuck
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.geometry.surface import Surface
 from parbuck.problem import examples, load_problem, parse_problem
 from parbuck.report.drawing.html import _environment
 from parbuck.report.drawing.packing import packed

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -38,6 +39,8 @@ def with_body(folder, tables, solid=None, cell=1):
 
 def step_of(path, lines):
     """A file that gmsh's OpenCASCADE makes, from calls of `occ`."""
+    if not find_spec("gmsh"):
+        pytest.skip("gmsh is not installed")
     start = "import gmsh, sys; gmsh.initialize(); occ = gmsh.model.occ"
     code = f"{start}\n{lines}\nocc.synchronize(); gmsh.write(sys.argv[1])"
     subprocess.run([sys.executable, "-c", code, path], check=True, capture_output=True, timeout=60)

@@ -31,15 +31,11 @@ def gauge(direction, **region):
     return region | {"direction": direction, "max": 1}
 
 
-def solved(comm, problem, buckling=False, part=False):
+def solved(comm, problem, buckling=False):
     """The solid's figures: `gauges` under the first case, and the lowest of `factors` for each loading."""
     with Statics(problem, comm) as statics:
         model, grid = statics.model, statics.model.grid
-        state = (
-            statics.solve_part(model.bounds.room, 1e-8)
-            if part
-            else statics.solve(1.0 * model.bounds.room, 1.0, 1e-8)
-        )
+        state = statics.solve(1.0 * model.bounds.room, 1.0, 1e-8)
         u = state.displacement(Loading(0))[grid.owned][..., 0] * model.units.displacement
         finder = ModeFinder(model, statics.plan)
         found = [finder.exact(state, own, 2) for own in loadings(problem)] if buckling else []

@@ -11,7 +11,7 @@ from parbuck.design.chain import Chain
 from parbuck.design.filter import DensityFilter
 from parbuck.design.mirror import symmetries
 from parbuck.design.projection import Projection
-from parbuck.physics.bodies.gray import GrayCells
+from parbuck.physics.bodies.cells import CellBody
 from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.statics import Statics
 from parbuck.problem import Problem, load_problem
@@ -135,4 +135,4 @@ def assert_close(actual, wanted, tolerance):
 
 def stiffness_of(model, moduli):
     """K on the model's supports, for any moduli on this rank's cells."""
-    return GrayCells(replace(model.stock, void_ratio=0.0), moduli, 1.0).stiffness(model.constraints[0].space)
+    return CellBody(replace(model.stock, void_ratio=0.0), moduli, 1.0).stiffness(model.constraints[0].space)

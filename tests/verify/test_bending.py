@@ -119,13 +119,13 @@ def test_a_manual_run_whose_part_is_over_its_stress_has_a_reservation(tmp_path, 
 
 def _work(comm, problem):
     with Statics(problem, comm) as statics:
-        part = statics.solve_part(statics.model.bounds.room, 1e-9)
+        part = statics.solve(1.0 * statics.model.bounds.room, 1.0, 1e-9)
         energy, work = ModeFinder(statics.model, statics.plan).exact(part, Loading(0), 3).energies()
         return statics.model.grid.total([own.reshape(3, -1).sum(axis=1) for own in (energy, work)])
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_a_parts_modes_do_all_their_work_in_its_own_g(ranks):
+def test_the_modes_of_thin_cells_do_all_their_work_in_their_own_g(ranks):
     load = [{"x": 30, "force": [-0.1, -1, 0]}]
     problem = problem_of([30, 4, 1], [15, 1, 1], support=[{"x": 0, "fix": "xyz"}], load=load)
     np.testing.assert_allclose(on_team(ranks, _work, problem), 1, rtol=1e-6)

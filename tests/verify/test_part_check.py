@@ -1,4 +1,4 @@
-"""The check of a part, against CalculiX's figures and closed forms."""
+"""The check of a part, against closed forms."""
 
 import json
 
@@ -6,16 +6,10 @@ import constructed
 import numpy as np
 import pytest
 from commands import command, ended
-from mpi4py import MPI
 from team import on_team
 
 import parbuck
 from parbuck import Problem
-from parbuck.jobs.output.designs import read_density
-from parbuck.linalg.direct.budget import ENTRIES, Use
-from parbuck.physics.buckling import ModeFinder
-from parbuck.physics.statics import Statics
-from parbuck.verify.modes.verifier import Verifier
 
 
 def solid(size, cells, young, support, load, **domain):
@@ -36,42 +30,8 @@ def cantilever(cells, **domain):
     )
 
 
-PROPPED = [{"z": 0, "fix": "xyz"}, {"z": 20, "fix": "xy"}]
-# With the lowest factor that CalculiX 2.20 gives for C3D8I bricks on the same cells.
-THIN = {
-    "strut": (solid([1, 1, 20], [1, 1, 4], 1000, PROPPED, {"z": 20, "force": [0, 0, -1]}), 4.327),
-    "one cell deep": (cantilever([60, 1, 1]), 2.14877),
-    "three cells deep": (cantilever([60, 3, 1]), 1.98494),
-    "whatever the steps' element": (cantilever([60, 3, 1], element="standard"), 1.98494),
-}
-
-
 def _part(comm, problem, design=None):
     return parbuck.analyze(problem, design, part=True, modes=3, comm=comm).summary
-
-
-def _on_cells(comm, problem, design=None):
-    """The lowest factors of the check that guides an automatic run's steps."""
-    with Statics(problem, comm) as statics:
-        cells = read_density(statics.model, design)[0] > 0.5
-        return Verifier(statics, ModeFinder(statics.model, statics.plan)).verify_part(cells, 3, {}).factors()
-
-
-@pytest.mark.parametrize("name", THIN)
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_members_one_cell_thick_buckle_as_in_calculix(name, ranks):
-    problem, factor = THIN[name]
-    assert on_team(ranks, _on_cells, problem)[0] == pytest.approx(
-        factor, rel=2e-3 if name == "strut" else 1e-4
-    )
-
-
-def test_a_large_grid_gives_the_same_without_its_factorization(monkeypatch):
-    problem, design = constructed.weak_strut_3d()
-    direct = _on_cells(MPI.COMM_SELF, problem, design)
-    monkeypatch.setattr("parbuck.physics.statics.Statics.factorizes_parts", False)
-    monkeypatch.setitem(ENTRIES, Use.RESCUE, 10**6)
-    assert _on_cells(MPI.COMM_SELF, problem, design) == pytest.approx(direct, rel=1e-5)
 
 
 def test_a_strut_does_not_lean_on_the_void():

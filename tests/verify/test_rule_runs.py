@@ -128,10 +128,20 @@ def test_a_refusal_comes_before_the_run(tmp_path, verb):
 
 
 def test_cavities_are_listed_largest_first():
-    density = np.ones((12, 8, 8))
-    density[1:3, 2:4, 2:4] = density[5:9, 2:5, 2:6] = density[10, 4, 3:] = 0  # the last is open
-    assert cavities_of(density, (2, 1, 1), (10, 0, 0)).largest == [(96, [24, 3.5, 4]), (16, [14, 3, 3])]
-    assert cavities_of(np.ones((3, 3, 3)), (1, 1, 1), (0, 0, 0)) is None
+    block = booleans.box([(0, 24), (0, 8), (0, 8)])
+    gaps = (
+        [(2, 6), (2, 4), (2, 4)],
+        [(10, 18), (2, 5), (2, 6)],
+        [(20, 22), (4, 5), (3, 9)],
+    )  # the last is open
+    found = cavities_of(
+        booleans.boundary(block - booleans.union(list(map(booleans.box, gaps)), 3)), (10, 0, 0)
+    )
+    np.testing.assert_allclose(
+        [[volume, *at] for volume, at in found.largest], [[96, 24, 3.5, 4], [16, 14, 3, 3]]
+    )
+    assert found.surface.volume() == pytest.approx(112)
+    assert cavities_of(booleans.boundary(block), (0, 0, 0)) is None
 
 
 def test_the_report_shows_a_cavity_and_a_solid_undercut_is_warned_of(tmp_path):

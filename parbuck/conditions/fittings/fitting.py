@@ -14,7 +14,7 @@ from parbuck.problem import Load, Problem, Support
 
 
 def force_unit(problem: Problem) -> float:
-    """A force of 1 in those units."""
+    """The user's force that is 1 in the fittings' units."""
     mesh = problem.mesh
     return problem.material.young * mesh.thickness * min(mesh.spacing) ** (mesh.dim - 1)
 

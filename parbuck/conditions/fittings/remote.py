@@ -14,7 +14,8 @@ from parbuck.conditions.loads.kinds import acceleration
 from parbuck.problem import Load, Mass, Problem, Support
 from parbuck.problem.regions import Attachment
 
-STIFFER = 10.0  # a joint than springs on all its points. The solvers take it in exactly, so that is free.
+# A joint's springs over `Grip.stiffness`. The solvers treat that term of low rank exactly, so it is free.
+STIFFER = 10.0
 
 
 class Framed(Fitting):
@@ -22,7 +23,7 @@ class Framed(Fitting):
         odd: the class of the motions that K, G and M are for. Displacements u are always symmetric.
 
     Attributes:
-        by_motion: (dim x dim, measures), what the difference of those sums is for a displacement.
+        by_motion: (dim x dim, measures), the derivative of `difference` by the measures, if it has any.
     """
 
     by_motion: Numbers | None = None
@@ -41,7 +42,7 @@ class Framed(Fitting):
         return np.zeros(len(self.static.fit))
 
     def difference(self, u: Numbers, factors: Factors) -> Numbers:
-        """(dim x dim,): that of those sums."""
+        """(dim x dim,): F a' less the sum of f r', under the loads and the displacement u."""
         difference = self.by_wrench @ self.wrench(factors)
         return difference if self.by_motion is None else difference + self.by_motion @ self.static.measures(u)
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from parbuck.arrays import Field, Mask, Numbers
+from parbuck.arrays import Field, Mask, Numbers, unit
 from parbuck.design.surface.surfaces import Surfaces
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.shape.level.fairing import THIN, Demands, spare
 from parbuck.shape.level.zeros import Zeros
 

@@ -57,9 +57,9 @@ class Surfaces:
     def faired(
         self, values: Field, share: float = 1.0, demands: Demands | None = None, props: bool = False
     ) -> Field:
-        """After a share of a round of `faired`, and `kept`.
+        """One round of `faired`, at the strength `share`, and then `kept`.
 
-        By default the `props` of solids get only a third of that, and no wear.
+        The props that an overhang needs get a third of that, and no `demands`, unless `props` is true.
         """
         round_of = partial(
             faired, self.grid.comm, self.levels.level(values), self.levels.own, self.fences, self.sizes
@@ -154,7 +154,7 @@ class Surfaces:
         return self.grid.total([np.count_nonzero(inside[box]), sum(bare)]) * own.spacing.prod()
 
     def reached(self, values: Field, scale: Numbers) -> np.ndarray:
-        """About those cells (n, dim) of a grid, with `scale` to one of ours, that this rank's values fill."""
+        """Roughly, the spline cells (n, dim) that this rank's material touches: `scale` to a cell."""
         depths, own, names = self._material(values), self.levels.own, list[np.ndarray]()
         near = depths.values[depths.lattice.index_of(own)] > -own.spacing.min() / 2
         for axis, span in enumerate(own.box if near.size else ()):

@@ -78,7 +78,7 @@ def _strains(model: DeckModel, loading: DeckLoading, moves: bool) -> bool:
 
 
 def _as_one(loading: DeckLoading, factor: float) -> DeckLoading:
-    """One without constant loads, which is the same at this factor."""
+    """Counts the constant loads, over `factor`, among the others. The sum is right at that factor only."""
     assert loading.constant is not None
     return replace(
         loading, multiplied=loading.multiplied + loading.sign / factor * loading.constant, constant=None

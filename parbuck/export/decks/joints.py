@@ -23,7 +23,7 @@ from parbuck.errors import InputError
 from parbuck.export.decks.links import TETRAHEDRON
 from parbuck.export.decks.model import DeckModel
 from parbuck.export.decks.rigging import Rigging, Terms
-from parbuck.geometry.surfaces.surface import distinct_rows
+from parbuck.geometry.surface import distinct_rows
 from parbuck.problem import Load, Mass, Problem, Support
 from parbuck.problem.regions import Attachment
 from parbuck.problem.supports import basis_of, units_of
@@ -121,7 +121,7 @@ class _Arm:
         return Terms.of(self.nodes[: 1 + self._dim], np.r_[1 - shares.sum(), shares], self._dim)
 
     def turn(self) -> Terms:
-        """Times its edge."""
+        """Its rotation times the length of its edge, as sums of its corners' displacements."""
         weights = self._turns.swapaxes(1, 2) / 2
         return Terms(
             self.nodes[: 1 + self._dim],

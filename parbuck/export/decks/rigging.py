@@ -107,7 +107,7 @@ class Rigging:
         return np.pad(nodal, [(0, 0)] * (nodal.ndim - 1) + [(0, len(self._places))])
 
     def model(self) -> DeckModel:
-        """With all but any further forces."""
+        """With the added nodes, equations, links, masses and arms. The new nodes bear no force yet."""
         model, masses = self._model, self.padded(np.zeros(self._count))
         front = np.r_[model.front, len(model.points) + 1 + np.arange(len(self._places))]
         masses[list(self.masses)] = list(self.masses.values())

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parbuck.arrays import norms
 from parbuck.export.solids.marking import Marked
-from parbuck.geometry.surfaces.surface import norms
 
 # A border whose ends are nearer shrinks to a point: between the user's own corners; any other; and one that
 # lies between two patches, if the corner that is left is on no more walls than either was.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.interpolate import BSpline
 
+from parbuck.arrays import dots, norms, unit
 from parbuck.cad.carriers import Round, frame_of
 from parbuck.cad.topology import components, edges, is_open, sides
 from parbuck.export.solids.borders import Border, borders_of
@@ -12,7 +13,6 @@ from parbuck.export.solids.brep import Arc, Brep, Edge, Face
 from parbuck.export.solids.marking import THREAD, Marked
 from parbuck.export.solids.paths import Carrier, close_cusps, drawn_to, settled, smoothed
 from parbuck.export.solids.splines import HeightField, HeightFit, fitted_curve
-from parbuck.geometry.surfaces.surface import dots, norms, unit
 
 CLOSE, FAR = 0.04, 0.1  # how near a patch is to come to its triangles; and how near it must
 FINEST, RIM_WIDTH = 0.15, 10.0  # the least step between knots; and the strip that a rim counts for

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy import spatial
 
+from parbuck.arrays import dots, norms, unit
 from parbuck.cad.carriers import Carrier, Round
 from parbuck.cad.topology import components, sides, spread
-from parbuck.geometry.surfaces.surface import Surface, dots, norms, unit
+from parbuck.geometry.surface import Surface
 from parbuck.shape import triangles
 from parbuck.shape.room import CUT_TOLERANCE
 

@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from parbuck.arrays import dots, norms, unit
 from parbuck.cad.topology import components
 from parbuck.export.solids.marking import Marked, absorb_crumbs, trim_threads
-from parbuck.geometry.surfaces.surface import Surface, dots, norms, unit
+from parbuck.geometry.surface import Surface
 from parbuck.shape import triangles
 from parbuck.shape.room import CUT_TOLERANCE
 

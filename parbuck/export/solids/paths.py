@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, spatial
 
+from parbuck.arrays import dots, norms, unit
 from parbuck.cad.carriers import Plane, Round
 from parbuck.export.solids.borders import Border
 from parbuck.export.solids.splines import HeightField
-from parbuck.geometry.surfaces.surface import dots, norms, unit
 
 Carrier = Plane | Round | HeightField
 PITCH = 0.05  # between the points

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import spatial
 from scipy.interpolate import BSpline
 
+from parbuck.arrays import dots, norms, unit
 from parbuck.cad.carriers import Carrier, Plane, Round
 from parbuck.export.solids.brep import Arc, Brep, Edge, Face, Swept
 from parbuck.export.solids.marking import GRAZING, ON
 from parbuck.export.solids.paths import drawn_to, evenly, settled
 from parbuck.export.solids.splines import fitted_curve, parted
-from parbuck.geometry.surfaces.surface import dots, norms, unit
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 

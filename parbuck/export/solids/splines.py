@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 from scipy.interpolate import BSpline
 
-from parbuck.geometry.surfaces.surface import dots, norms
+from parbuck.arrays import dots, norms
 
 SAMPLES = 4  # a span of a curve that has fewer is not halved
 # The weights of the third and the second differences of a field's heights, beside 1 for the points between

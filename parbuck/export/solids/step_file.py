@@ -24,7 +24,7 @@ from parbuck.export.solids.patches import patched
 from parbuck.export.solids.prisms import Prism, prism_brep, prism_of
 from parbuck.export.solids.step_text import step_text
 from parbuck.export.solids.walls import walls_of
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.geometry.surface import Surface
 from parbuck.problem import Problem
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed

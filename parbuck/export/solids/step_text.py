@@ -8,10 +8,10 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from parbuck import __version__
+from parbuck.arrays import unit
 from parbuck.cad.carriers import Plane, Round, frame_of
 from parbuck.export.labels import Unit, one_line
 from parbuck.export.solids.brep import Arc, Brep, Edge, Face, Swept
-from parbuck.geometry.surfaces.surface import unit
 
 PRECISION = 1e-5  # in cells: points that are nearer are one
 PREFIXES = {1e-3: ".MICRO.", 1.0: ".MILLI.", 10.0: ".CENTI.", 1000.0: "$"}  # by the millimetres of a unit

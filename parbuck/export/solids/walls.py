@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parbuck.arrays import unit
 from parbuck.cad.carriers import Carrier, Plane, Round, fitted
 from parbuck.cad.faces import Face, faces_of
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.files import images_of, solid_of
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere, Stl
 from parbuck.problem.regions import Body, Faces
 from parbuck.shape.drawn import CIRCLE_SAG

@@ -25,14 +25,14 @@ def write_tet_deck(
     nonlinear: DeckPath | None = None,
 ) -> list[str]:
     """Writes the deck, and returns warnings. `fineness` divides the elements' size."""
-    mounted = whole_mounted(mounted)
+    warnings, mounted = mounted.warnings, whole_mounted(mounted)
     mesh = filled(mounted.solid.decompose(), mounted.shape.dim, fineness)
     return write_decks(
         path,
         mounted.problem,
         partial(tet_model, mounted, mesh, nonlinear),
         ABOUT,
-        mounted.warnings,
+        warnings,
         factors,
         dialect,
         nonlinear,

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import spatial
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Numbers, unit
 from parbuck.export.decks.model import Faces
 from parbuck.export.frame import Frame
 from parbuck.export.tets.simplices import Simplices
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.shape.conditions.mounted import Mounted
 
 SIDES = np.array([3, 4, 2, 1])  # the solvers' numbers, by the corner that lies opposite

@@ -8,13 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
-from parbuck.arrays import Field
+from parbuck.arrays import Field, Indices
 from parbuck.cad.child import run_script
+from parbuck.cad.topology import components, sides
 from parbuck.errors import InputError
 from parbuck.export.tets.simplices import Simplices, volumes
-from parbuck.geometry.surfaces.facets import Indices
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.triangles import refined, without_ledges
@@ -71,10 +70,9 @@ def _outlines(body: Closed) -> tuple[Field, Indices, Indices]:
 def _shells(body: Closed, size: float, tolerance: float) -> tuple[Field, Indices, Indices]:
     surface = refined(without_ledges(booleans.boundary(body), tolerance / 10), size, max(tolerance, 1e-6))
     points, faces = surface.vertices, surface.faces
-    sides = (faces.ravel(), np.roll(faces, 1, axis=1).ravel())
-    count, shell = sparse.csgraph.connected_components(sparse.coo_matrix((np.ones(faces.size), sides)))
+    shell = components(len(points), *sides(faces).T)
     outer = shell[points[:, 0].argmin()]
-    return points, faces, (shell[faces[:, 0]] - outer) % count
+    return points, faces, (shell[faces[:, 0]] - outer) % (shell.max() + 1)
 
 
 def _gmsh(size: float, points: Field, faces: Indices, shell: Indices) -> tuple[Field, Indices]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from parbuck.arrays import Field, Numbers
+from parbuck.arrays import Field, Numbers, unit
 from parbuck.conditions.frame import Grip
 from parbuck.conditions.holds import Holds
 from parbuck.conditions.loads.kinds import acceleration
@@ -33,7 +33,7 @@ from parbuck.export.tets.simplices import Simplices
 from parbuck.geometry.patch import Patch
 from parbuck.geometry.placed import around_axis, from_axis
 from parbuck.geometry.probes import Probes
-from parbuck.geometry.surfaces.surface import distinct_rows, unit
+from parbuck.geometry.surface import distinct_rows
 from parbuck.problem.supports import Holding
 from parbuck.shape import booleans
 from parbuck.shape.conditions.attachments import attachments

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parbuck.arrays import Field
-from parbuck.geometry.surfaces.facets import Indices
-from parbuck.geometry.surfaces.surface import distinct_rows
+from parbuck.arrays import Field, Indices
+from parbuck.geometry.surface import distinct_rows
 
 # The corners between which the middle nodes lie, in CalculiX's order
 EDGES = {2: [(0, 1), (1, 2), (2, 0)], 3: [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]}

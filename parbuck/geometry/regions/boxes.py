@@ -1,4 +1,4 @@
-"""The x, y and z keys of a region: which points they take, and how they share out a load."""
+"""The x, y and z keys of a region, as intervals in cells."""
 
 import math
 from collections.abc import Sequence

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import spatial
 
+from parbuck.arrays import dots, norms, unit
 from parbuck.cad.carriers import Plane
 from parbuck.cad.faces import nearest_points
 from parbuck.geometry.regions.files import images_of
-from parbuck.geometry.surfaces.surface import Surface, dots, norms, unit
+from parbuck.geometry.surface import Surface
 from parbuck.kernels import cuts
 from parbuck.kernels.nearness import nearest_simplex
 from parbuck.problem.mesh import Mesh

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parbuck.cad.soup import MILLIMETRES
 from parbuck.errors import InputError
-from parbuck.geometry.surfaces.surface import Surface
 from parbuck.problem import Problem
 from parbuck.problem.regions import Body, Faces, Solid, Stl, Void
 
 if TYPE_CHECKING:
     from parbuck.cad.files import SolidFile
+    from parbuck.geometry.surface import Surface
 
 
 class FileRegion(NamedTuple):
@@ -55,6 +54,8 @@ def solid_of(shape: Stl | Body) -> SolidFile:
 
 def millimetres_of(shape: Stl | Body) -> float | None:
     """Those in the problem's unit of length, by its file's unit and its scale; None without a unit."""
+    from parbuck.cad.soup import MILLIMETRES
+
     units = solid_of(shape).units
     return MILLIMETRES[units] / shape.scale if units else None
 
@@ -93,5 +94,7 @@ def closed_bodies(shape: Stl | Body) -> Iterator[tuple[Surface, ...]]:
 
     Bodies may overlap; `overlap = "outside"` is not applied. Raises InputError if the file is unusable.
     """
+    from parbuck.geometry.surface import Surface
+
     for shells in solid_of(shape).bodies.each():
         yield from zip(*(starmap(Surface, images_of(shape, *shell)) for shell in shells), strict=True)

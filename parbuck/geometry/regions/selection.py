@@ -7,7 +7,7 @@ import numpy as np
 from parbuck.errors import InputError
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.shapes import Contains, inside_test
-from parbuck.geometry.window import Total, Window, total_of, touching
+from parbuck.geometry.window import TOLERANCE, Total, Window, total_of, touching
 from parbuck.problem.regions import Region
 
 
@@ -50,6 +50,18 @@ class Selection:
         if self.shape is None:
             return self._in_box(self.window.nodes)
         return self.box.contains(self.window.nodes) & self.shape_nodes(material)
+
+    def covers(self, points: np.ndarray, material: np.ndarray) -> np.ndarray:
+        """Which points (n, dim), in cells, it takes. Those on its box's rim are shared with a neighbour."""
+        low, high = np.transpose(self.box.intervals)
+        closed = (low == high) | [low == 0, high == self.window.mesh.design_cells]
+        below, above = np.where(closed, TOLERANCE, -TOLERANCE)
+        in_box = ((points > low - below) & (points < high + above)).all(axis=1)
+        if self.shape is None:
+            return in_box ^ self.invert
+        nodes, places = self.shape_nodes(material), points - [along[0] for along in self.window.nodes]
+        ends = (own(places).astype(int).clip(0, np.subtract(nodes.shape, 1)) for own in (np.floor, np.ceil))
+        return np.all([in_box, *(nodes[*own.T] for own in ends)], axis=0)
 
     def _in_box(self, positions: tuple[np.ndarray, ...]) -> np.ndarray:
         inside = self.box.contains(positions)

@@ -9,8 +9,8 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from parbuck.cad.topology import components, neighbours
 from parbuck.collective import sent
 from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.halo import Halo, owners_of, starts_of
@@ -49,12 +49,7 @@ class Pieces:
         """Those of the next level, and the index of the one that each of these is part of."""
         cells, rows = self.cells // 2, pairs_of(self.joints[:, 1])
         inner = rows[(cells[self.joints[rows[:, 0], 0]] == cells[self.joints[rows[:, 1], 0]]).all(axis=1)]
-        links = sparse.coo_matrix(
-            (np.ones(len(inner), bool), tuple(self.joints[inner, 0].T)), (len(cells),) * 2
-        )
-        parents = (
-            sparse.csgraph.connected_components(links, directed=False)[1] if len(cells) else np.empty(0, int)
-        )
+        parents = components(len(cells), *self.joints[inner, 0].T) if len(cells) else np.empty(0, int)
         joints = np.delete(self.joints, inner.ravel(), axis=0)
         joints[:, 0] = parents[joints[:, 0]]
         return Pieces(cells[np.unique(parents, return_index=True)[1]], joints, self.level + 1), parents
@@ -115,6 +110,4 @@ def subdivision(pieces: Pieces, fine: Numbering, coarse: np.ndarray) -> tuple[np
 
 def pairs_of(names: np.ndarray) -> np.ndarray:
     """(n, 2): the indices of those that are the same."""
-    order = np.argsort(names)
-    (same,) = np.nonzero(np.diff(names[order]) == 0)
-    return np.c_[order[same], order[same + 1]]
+    return np.column_stack(neighbours(names))

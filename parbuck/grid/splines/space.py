@@ -10,7 +10,6 @@ from scipy import sparse
 from parbuck.arrays import Block
 from parbuck.grid.blocks import noise_at
 from parbuck.grid.grid import Grid
-from parbuck.grid.packed import shape_for
 from parbuck.grid.space import Space
 from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.functions import Functions, Indices, rows_of
@@ -28,7 +27,8 @@ class StackedGrid(Grid):
 
     def __init__(self, bricks: Bricks, count: int):
         super().__init__(bricks.comm, bricks.grid.dm)
-        self.shape = shape_for(count, 0, self.dim)
+        side = max(1, round(count ** (1 / self.dim)))
+        self.shape = (max(1, -(-count // side ** (self.dim - 1))), *(side,) * (self.dim - 1))
         self.ghosted = tuple(n + 2 for n in self.shape)
         self._neighbours = []
 
@@ -44,7 +44,8 @@ class SplineSpace(Space):
     Attributes:
         slots: each own function's flat node in a block.
         same_colour: for each index, whether its owner has this rank's on a chessboard of the ranks.
-        layers: of functions across a plate whose rows would be as long as these are.
+        layers: the solid's thickness in functions, from the mean length of a matrix's row. The estimate of
+            the Cholesky factor's size needs it.
     """
 
     def __init__(

@@ -14,7 +14,7 @@ from parbuck.jobs.check.rules import require_rules
 from parbuck.jobs.costs import duration, memory
 from parbuck.jobs.costs.memory import Job
 from parbuck.jobs.initial import initial_density
-from parbuck.jobs.layout import laid_out
+from parbuck.jobs.prepared import prepare
 from parbuck.jobs.refusals import require_held_tables
 from parbuck.linalg.direct.cholesky import grid_team
 from parbuck.physics.plan import plan, unknowns
@@ -40,7 +40,7 @@ def _regions(problem: Problem, comm: MPI.Comm) -> Description:
         return Description(
             ["Supports and loads: not checked, since the grid is too large for this machine"], []
         )
-    with laid_out(problem, comm) as (statics, warnings, _):
+    with prepare(problem, comm) as (statics, warnings, _):
         require_held_tables(statics.model)
         if problem.optimize:
             initial_density(statics.model)

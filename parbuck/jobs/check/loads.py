@@ -1,10 +1,12 @@
 """The lines of `parbuck check` on supports, loads and masses."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from parbuck.arrays import Field, Numbers
+from parbuck.cad.soup import point_text
 from parbuck.conditions.loads.kinds import acceleration
 from parbuck.conditions.supports import Seat
 from parbuck.geometry.window import Window
@@ -14,9 +16,7 @@ from parbuck.problem.regions import is_round
 from parbuck.problem.supports import Holding, named
 from parbuck.problem.values import AXES
 
-
-def _vector(values: Numbers | Sequence[float]) -> str:
-    return f"[{', '.join(f'{value + 0.0:.6g}' for value in values)}]"
+_vector = partial(point_text, digits=6)
 
 
 def describe_loads(model: Model) -> list[str]:

@@ -46,10 +46,7 @@ def estimate(problem: Problem, ranks: int) -> float:
     every = sum(1 + problem.reversible(case) for case in problem.cases)
     if not stated:
         return START + static + every * each
-    limited = [
-        case for case in problem.cases if stated.maximize == "buckling" or problem.buckling_limit(case)
-    ]
-    pencils = sum(1 + problem.reversible(case) for case in limited) + stated.about_frequencies
+    pencils = sum(1 + problem.reversible(case) for case in problem.buckling_cases) + stated.about_frequencies
     solves = len(problem.deflection) + sum(bool(problem.stress_limit(case)) for case in problem.cases)
     step, steps = static + SOLVE * unknowns * solves + pencils * each, float(problem.most_steps)
     ends = START + COLD_STEPS * step

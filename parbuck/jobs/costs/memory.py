@@ -16,11 +16,10 @@ from parbuck.errors import InputError
 from parbuck.grid.blocks import width
 from parbuck.grid.partition import coarser
 from parbuck.jobs.costs.scheduler import granted_memory
-from parbuck.jobs.costs.shapes import USUAL_VOLUME, ShapeSizes
-from parbuck.linalg.direct.budget import Use, affordable
+from parbuck.jobs.costs.shapes import ShapeSizes
 from parbuck.linalg.direct.dissection import cholesky_entries
-from parbuck.linalg.system import FULLEST
 from parbuck.optimizer.automatic import tuning
+from parbuck.optimizer.automatic.coarse import for_layout
 from parbuck.optimizer.manual import late_checks
 from parbuck.physics.plan import plan
 from parbuck.problem import Problem
@@ -30,7 +29,6 @@ from parbuck.verify.shape.resolutions import MOST_FOR_PATHS
 PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones that only rank 0 loads
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 RULE_FIELDS = 16  # for the map of each rule of manufacture, and its derivative
-NODES_BY_VOLUME = 1.25  # a part's share of the nodes, over that of the volume
 BYTES_AN_UNKNOWN = {2: 4e3, 3: 1.1e4}  # of splines, with their matrices, levels and modes
 FOR_PATHS = 2.0  # times that for a nonlinear path, whose tangents are factorized
 log = logging.getLogger("parbuck")
@@ -46,91 +44,75 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False, leas
     With `crowded`, for a design that has the checks on the fine grid look at as many modes as they may.
     The check of a shape goes no finer than the memory allows; with `least`, it is as coarse as may serve.
     """
-    mesh, buckling, chosen = problem.mesh, problem.buckling, plan(problem, ranks)
     stated = problem.stated if job == Job.OPTIMIZE else None
-    dim, cases = mesh.dim, len(problem.cases)
-    nodes = prod(n + 1 + 2 * p for n, p in zip(mesh.cells, chosen.split, strict=True))
-    limited = [
-        case
-        for case in problem.cases
-        if not stated or stated.maximize == "buckling" or problem.buckling_limit(case)
-    ]
-    loadings = sum(1 + problem.reversible(case) for case in limited)
-    if stated and stated.about_frequencies:
-        loadings += 1
-    loadings *= 2 ** len(mesh.symmetries)
-    verifying = job in (Job.PART, Job.REINFORCE) or bool(stated and (stated.verify or stated.reinforce))
-
-    factored = {chosen.coarse} if loadings or verifying else set()
-    if not loadings or problem.solver.method == "direct":
-        factored.add(chosen.bottom)
-    lasting = 8 * nodes * (CELL_FIELDS + dim * (NODE_FIELDS + 2 * (width(cases) if cases > 1 else 0)))
-    lasting += 8 * nodes * RULE_FIELDS * len(problem.design.rules) * bool(stated)
-    stencil = 3**dim * dim**2 * nodes
-    lasting += 12 * stencil / (2**dim - 1) * (max(factored) > 1)
-    for level in factored:
-        lasting += 11 * cholesky_entries(coarser(mesh.cells, level - 1)) + 24 * stencil / 2 ** (
-            dim * (level - 1)
-        )
-
     automatic = bool(stated) and problem.strategy == "automatic"
-    # A part's G is assembled, from a field for each unknown of a cell. A small grid is factorized whole.
-    for_part = 8 * (stencil * 1.15 + 2 * dim * 2**dim * nodes) if automatic or job == Job.PART else 0
-    filled = min(1.0, NODES_BY_VOLUME * (problem.stated.max_volume or USUAL_VOLUME)) if automatic else 1.0
-    small = bool(for_part) and affordable(mesh.cells, Use.STEPS)
-    if small:
-        lasting += 11 * cholesky_entries(mesh.cells) * filled**2 + 24 * stencil
-    if (
-        packed := not small and filled <= FULLEST
-    ):  # K and G on the part's nodes alone, each in both precisions
-        for_part += stencil * (20 * filled - 8)
-
-    if stated and stated.about_frequencies:  # M is assembled
-        lasting += 14 * stencil / dim
-    if any(load.constant for load in problem.load):  # K + G0 has levels and a factorization of its own
-        lasting *= 1.5
-    if problem.solver.method == "petsc":  # the matrix, and the levels of PCMG or GAMG
-        lasting += 24 * stencil
-
-    column = 8 * dim * nodes
-    precision = 0.5 if problem.solver.is_mixed and chosen.level > 1 else 1.0
-    modes, constrained = width(buckling.modes), width(buckling.constrained_count) if stated else 0
-    if automatic:
-        modes = constrained
-    if crowded and automatic:
-        modes = constrained = max(modes, tuning.MOST_MODES)
-    if crowded and stated and late_checks.planned(problem, chosen.level):
-        lasting += column * loadings * width(late_checks.most_known(problem))
-        modes = width(buckling.modes + late_checks.most_known(problem))
-    phases = [7.0 * column * (width(cases) if cases > 1 else 1)]
-    if loadings:
-        kept = column * precision * loadings * (modes + constrained)
-        phases.append(kept + 6.6 * column * precision * modes + 110 * nodes)
-        phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
-    if verifying or (loadings and chosen.level < chosen.coarse):
-        count = (
-            buckling.constrained_count
-            if job in (Job.OPTIMIZE, Job.REINFORCE) and chosen.level > 1
-            else buckling.modes
-        )
-        if (
-            crowded
-            and verifying
-            and (job == Job.REINFORCE or any(map(problem.buckling_limit, problem.cases)))
-        ):
-            count = max(count, MOST_MODES)
-        share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
-        searched = 5.8 * width(count + GUARDS) * (filled if packed or small else 1)
-        phases.append(column * share * (searched + width(count) * cases) + 110 * nodes + for_part)
-        if packed:  # its checks come between the steps, whose modes and warm starts stay
-            phases[-1] += column * precision * loadings * 4 * modes
+    coarse = for_layout(problem) if automatic else None
+    fields, solvers = _on_cells(coarse or problem, ranks, job, crowded)
+    if coarse:
+        fields += _on_cells(problem, ranks, Job.PART, False)[0]
+    dim, phases = problem.mesh.dim, [solvers]
     if automatic:
         in_steps, in_checks, _ = ShapeSizes.of(problem)
         phases.append(BYTES_AN_UNKNOWN[dim] * (in_steps + min(in_checks, 2 * in_steps if least else np.inf)))
     if stated and problem.checks_collapse and not least:
         in_checks = ShapeSizes.of(problem).in_checks
-        phases.append(BYTES_AN_UNKNOWN[dim] * (in_checks + FOR_PATHS * min(in_checks, MOST_FOR_PATHS)))
-    return ranks * PER_RANK + FOR_PICTURES + lasting + max(phases)
+        paths = BYTES_AN_UNKNOWN[dim] * (in_checks + FOR_PATHS * min(in_checks, MOST_FOR_PATHS))
+        phases.append(paths + solvers * (not automatic))
+    return ranks * PER_RANK + FOR_PICTURES + fields + max(phases)
+
+
+def _on_cells(problem: Problem, ranks: int, job: Job, crowded: bool) -> tuple[float, float]:
+    """The bytes of the fields on a problem's grid, which last; and those of its solvers at their peak."""
+    mesh, buckling, chosen = problem.mesh, problem.buckling, plan(problem, ranks)
+    stated = problem.stated if job == Job.OPTIMIZE else None
+    dim, cases = mesh.dim, width(len(problem.cases)) if len(problem.cases) > 1 else 0
+    nodes = prod(n + 1 + 2 * p for n, p in zip(mesh.cells, chosen.split, strict=True))
+    column, stencil = 8 * dim * nodes, 3**dim * dim**2 * nodes
+    fields = 8 * nodes * (CELL_FIELDS + RULE_FIELDS * len(problem.design.rules) * bool(stated))
+    if job == Job.PART:
+        return fields, 0.0
+    automatic = bool(stated) and problem.strategy == "automatic"
+    limited = problem.buckling_cases if stated else problem.cases
+    loadings = sum(1 + problem.reversible(case) for case in limited) + bool(
+        stated and stated.about_frequencies
+    )
+    loadings *= 2 ** len(mesh.symmetries)
+    verifying = job == Job.REINFORCE or bool(stated and not automatic and (stated.verify or stated.reinforce))
+
+    factored = {chosen.coarse} if loadings or verifying else set()
+    if not loadings or problem.solver.method == "direct":
+        factored.add(chosen.bottom)
+    lasting = column * (NODE_FIELDS + 2 * cases) + 12 * stencil / (2**dim - 1) * (max(factored) > 1)
+    for level in factored:
+        lasting += 11 * cholesky_entries(coarser(mesh.cells, level - 1))
+        lasting += 24 * stencil / 2 ** (dim * (level - 1))
+    if stated and stated.about_frequencies:  # M is assembled
+        lasting += 14 * stencil / dim
+    if any(load.constant for load in problem.load):  # K + G0 has levels and a factorization of its own
+        lasting += (fields + lasting) / 2
+    if problem.solver.method == "petsc":  # the matrix, and the levels of PCMG or GAMG
+        lasting += 24 * stencil
+
+    precision = 0.5 if problem.solver.is_mixed and chosen.level > 1 else 1.0
+    modes, constrained = width(buckling.modes), width(buckling.constrained_count) if stated else 0
+    if automatic:
+        modes = constrained = max(constrained, tuning.MOST_MODES * crowded)
+    if crowded and stated and late_checks.planned(problem, chosen.level):
+        lasting += column * loadings * width(late_checks.most_known(problem))
+        modes = width(buckling.modes + late_checks.most_known(problem))
+    phases = [7.0 * column * max(cases, 1)]
+    if loadings:
+        kept = column * precision * loadings * (modes + constrained)
+        phases.append(kept + 6.6 * column * precision * modes + 110 * nodes)
+        phases.append(kept + 8 * nodes * 2.2 * loadings * constrained)
+    if verifying or (loadings and chosen.level < chosen.coarse):
+        count = buckling.constrained_count if job != Job.ANALYZE and chosen.level > 1 else buckling.modes
+        if crowded and verifying and (job == Job.REINFORCE or any(problem.buckling_limits.values())):
+            count = max(count, MOST_MODES)
+        share = 1 if verifying else 2 ** (-dim * (chosen.level - 1))
+        searched = 5.8 * width(count + GUARDS) + width(count) * len(problem.cases)
+        phases.append(column * share * searched + 110 * nodes)
+    return fields, lasting + max(phases)
 
 
 def _left(comm: MPI.Comm) -> float:

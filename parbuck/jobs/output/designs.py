@@ -1,14 +1,15 @@
 """Takes fields between a rank's part of the mesh and the user's cells, in files or arrays. All collective."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from parbuck.arrays import Block, Box, Field
+from parbuck.arrays import Box, Field
 from parbuck.collective import on_first, together
 from parbuck.errors import InputError
 from parbuck.grid.partition import overlap
@@ -17,14 +18,13 @@ from parbuck.physics.loads import Loading
 from parbuck.physics.model import Model
 from parbuck.physics.state import State, Stepped
 from parbuck.problem import Mesh, Problem
-from parbuck.shape.level.solid import Designed
 from parbuck.shape.stored import Stored
 from parbuck.storage.design_file import DesignFile, write_design
 from parbuck.storage.fields import Piece
 from parbuck.storage.relay import distribute
+from parbuck.verify.final.conclusion import Conclusion, ShapeCells
 from parbuck.verify.modes.findings import Mode
-from parbuck.verify.shape.collapse.check import Collapse
-from parbuck.verify.shape.fields import Fields, numbered
+from parbuck.verify.shape.fields import numbered
 
 Source: TypeAlias = str | os.PathLike[str] | np.ndarray
 
@@ -32,10 +32,6 @@ Source: TypeAlias = str | os.PathLike[str] | np.ndarray
 def cell_piece(model: Model, field: np.ndarray) -> Piece:
     """This rank's part of a cell field, without the padding."""
     return Piece(field[..., *model.design_cells], model.design_box, model.problem.mesh.design_cells)
-
-
-def point_piece(model: Model, column: Block, unit: float) -> Piece:
-    return node_piece(model, column[model.grid.owned] * unit)
 
 
 def node_piece(model: Model, field: Field) -> Piece:
@@ -117,68 +113,43 @@ def _same_proportions(design: DesignFile, mesh: Mesh) -> bool:
     return bool(ratios.max() <= slack * ratios.min())
 
 
-def save_design(
-    path: Path,
-    state: State,
-    status: str,
-    modes: list[Mode],
-    extra: Mapping[str, Field] | None = None,
-    warnings: Sequence[str] = (),
-    collapse: Collapse | None = None,
-    shape: Fields | None = None,
-    level: Designed | None = None,
-) -> None:
-    """Writes a design with its displacements and modes.
+def save_design(path: Path, end: Conclusion, modes: list[Mode], extra: Mapping[str, Field]) -> None:
+    """Writes a design with its displacements and modes, or with the results of its smooth shape.
 
     Args:
-        status: of its run.
         extra: further cell fields, by name.
-        warnings: for whoever exports it.
-        shape: the results of its smooth shape, which take the place of the state's.
-        level: the field that this shape is made from.
     """
-    model, problem, grid = state.model, state.model.problem, state.model.grid
+    state, model, grid = end.state, end.state.model, end.state.model.grid
+    shape, level = end.shape.fields if end.shape else None, end.level
+    results = [own for own in (shape, end.collapse) if own]
 
-    cases = [] if shape else problem.cases
-    shown = grid.nodes_of(state.density > 0) if state.is_part else True  # a part's void is nothing
-
-    def cell_fields() -> Iterator[tuple[str, Piece]]:
-        yield "density", cell_piece(model, state.density)
-        for number, case in enumerate(cases):
-            yield numbered("von_mises", number), cell_piece(model, state.stresses(case).astype(np.float32))
-        for name, field in {
-            **(extra or {}),
-            **(shape.cells if shape else {}),
-            **(collapse.cells if collapse else {}),
-        }.items():
-            yield name, cell_piece(model, field.astype(np.float32))
+    def cell_fields() -> Iterator[tuple[str, Field]]:
+        if isinstance(state, State):
+            for number, case in enumerate(model.problem.cases):
+                yield numbered("von_mises", number), state.stresses(case)
+        for fields in extra, *(own.cells for own in results):
+            yield from fields.items()
         for number, mode in enumerate(modes, 1):
-            energy = mode.modes.energies(mode.column)[0][0]
-            yield f"strain_energy_{number}", cell_piece(model, energy.astype(np.float32))
+            yield f"strain_energy_{number}", mode.modes.energies(mode.column)[0][0]
 
-    def point_fields() -> Iterator[tuple[str, Piece]]:
-        for case in range(len(cases)):
-            u = state.displacement(Loading(case))[..., 0]
-            u[grid.owned] *= shown
-            yield numbered("displacement", case), point_piece(model, u, model.units.displacement)
-        for name, field in shape.nodes.items() if shape else ():
-            yield name, node_piece(model, field)
+    def point_fields() -> Iterator[tuple[str, Field]]:
+        if isinstance(state, State):
+            for case in range(len(model.problem.cases)):
+                u = state.displacement(Loading(case))[grid.owned][..., 0]
+                yield numbered("displacement", case), u * model.units.displacement
         for number, mode in enumerate(modes, 1):
-            u = mode.modes.pairs.block[..., mode.column].copy()
-            u[grid.owned] *= shown
-            yield (
-                f"mode_{number}",
-                point_piece(model, u, 1 / grid.largest(np.linalg.norm(u[grid.owned], axis=0))),
-            )
-        for name, field in collapse.nodes.items() if collapse else ():
-            yield name, node_piece(model, field)
+            u = mode.modes.pairs.block[grid.owned][..., mode.column]
+            yield f"mode_{number}", u / grid.largest(np.linalg.norm(u, axis=0))
+        for own in results:
+            yield from own.nodes.items()
 
+    single = ((name, cell_piece(model, field.astype(np.float32))) for name, field in cell_fields())
     _writer(path, state)(
-        cell_fields=cell_fields(),
-        point_fields=point_fields(),
-        part=state.is_part,
-        status=status,
-        warnings=warnings,
+        cell_fields=chain([("density", cell_piece(model, state.density))], single),
+        point_fields=((name, node_piece(model, field)) for name, field in point_fields()),
+        part=end.is_part,
+        status=end.status,
+        warnings=end.reservations,
         mesh=shape.mesh() if shape else None,
         level=Piece(level.values, level.own.box, tuple(level.own.counts)) if level else None,
     )
@@ -191,7 +162,7 @@ def save_snapshot(path: Path, design: Stepped) -> None:
     )
 
 
-def _writer(path: Path, design: Stepped) -> Callable[..., None]:
+def _writer(path: Path, design: Stepped | ShapeCells) -> Callable[..., None]:
     problem = design.model.problem
     return partial(
         write_design,

@@ -11,15 +11,15 @@ from parbuck.arrays import Box, Field
 from parbuck.collective import together
 from parbuck.grid.petsc.profile import stage
 from parbuck.jobs.costs.memory import shape_room
-from parbuck.jobs.layout import Layout
 from parbuck.jobs.output.designs import save_design
 from parbuck.jobs.output.summary import AnalysisVerdict, Costs, RunVerdict, as_json
+from parbuck.jobs.prepared import Prepared
 from parbuck.physics.cut.detached import Detached
 from parbuck.physics.state import State
 from parbuck.problem.settings import REPORTED_FREQUENCIES
 from parbuck.storage.folder import write_json
 from parbuck.storage.relay import ranks_beside
-from parbuck.verify.final.conclusion import Conclusion
+from parbuck.verify.final.conclusion import Conclusion, ShapeCells
 from parbuck.verify.final.last_checks import last_checks
 from parbuck.verify.modes.figures import DesignFigures, design_figures
 from parbuck.verify.modes.measures import non_discreteness
@@ -57,7 +57,7 @@ class Result:
 
 
 def result_of(
-    state: State,
+    state: State | ShapeCells,
     verdict: RunVerdict | AnalysisVerdict,
     figures: DesignFigures,
     results: Results,
@@ -71,7 +71,7 @@ def result_of(
 
 @stage("output")
 def deliver(
-    end: Conclusion, layout: Layout, folder: Path | None, steps: int, strategy: str | None = None
+    end: Conclusion, prepared: Prepared, folder: Path | None, steps: int, strategy: str | None = None
 ) -> Result:
     """Makes the last checks.
 
@@ -82,32 +82,20 @@ def deliver(
 
     def keep(end: Conclusion) -> None:
         if folder:
-            extra = (
-                {}
-                if (shape := end.out_of_plane.deflection) is None
-                else {"out_of_plane_mode": _on_cells(state, shape)}
-            )
+            plate = end.out_of_plane.deflection
+            extra = {} if plate is None else {"out_of_plane_mode": _on_cells(state, plate)}
             with state.timers("output"):
-                save_design(
-                    folder / "design.vtkhdf",
-                    state,
-                    end.status,
-                    modes,
-                    extra,
-                    end.reservations,
-                    end.collapse,
-                    end.shape.fields if end.shape else None,
-                    end.level,
-                )
+                save_design(folder / "design.vtkhdf", end, modes, extra)
 
     count = REPORTED_FREQUENCIES if state.model.problem.stated.about_frequencies and not end.stopped else None
-    end = replace(end, reservations=(*layout.reservations, *end.reservations))
-    end, frequencies = last_checks(end, layout.statics, count, shape_room(comm, state.model.grid.dim), keep)
-    verdict = RunVerdict.of(end, steps, strategy, layout.warnings)
-    level = layout.statics.plan.level
+    end = replace(end, reservations=(*prepared.reservations, *end.reservations))
+    end, frequencies = last_checks(end, prepared.statics, count, shape_room(comm, state.model.grid.dim), keep)
+    verdict = RunVerdict.of(end, steps, strategy, prepared.warnings)
+    level = prepared.statics.plan.level
     if end.shape:
         figures, results = replace(end.shape.figures, level=level), end.shape.results
     else:
+        assert isinstance(state, State)
         figures = design_figures(state, end.estimated, end.verified, level, non_discreteness(state))
         results = replace(
             results_of(state, frequencies),
@@ -122,9 +110,13 @@ def deliver(
     return result
 
 
-def _on_cells(state: State, scalar: Detached) -> Field:
+def _on_cells(state: State | ShapeCells, scalar: Detached) -> Field:
     """At the centres of those with material."""
-    mesh, field, cells = state.problem.mesh, np.zeros(state.density.shape), np.argwhere(state.density >= 0.5)
+    mesh, field, cells = (
+        state.model.problem.mesh,
+        np.zeros(state.density.shape),
+        np.argwhere(state.density >= 0.5),
+    )
     centres = cells + [own.start for own in state.model.grid.box] - mesh.offset + 0.5
     field[*cells.T] = scalar(mesh.origin + centres * mesh.spacing)[:, 0]
     return field.clip(-1, 1)

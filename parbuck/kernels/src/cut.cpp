@@ -4,6 +4,7 @@
 // form a sheet, and the sheets that bound one connected lump of material in a cell form a piece.
 // No vertex of the surface may lie on a plane of the grid. A cut puts its points on the plane exactly,
 // and both of its sides get the same bits, so all that follows rests on comparisons for equality.
+#include "groups.hpp"
 #include "simplex.hpp"
 
 namespace {
@@ -29,16 +30,6 @@ template <int D> std::uint64_t name_of(const Point<D>& p) {
   for (double x : p) x += 4096.0, std::memcpy(&bits, &x, 8), name = mixed(name + bits);
   return name;
 }
-
-struct Groups {
-  std::vector<Int> parent;
-  void reset(Int n) { parent.resize(n), std::iota(parent.begin(), parent.end(), 0); }
-  Int find(Int i) {
-    while (parent[i] != i) i = parent[i] = parent[parent[i]];
-    return i;
-  }
-  void join(Int i, Int j) { i = find(i), j = find(j), parent[std::max(i, j)] = std::min(i, j); }
-};
 
 // The sum over signed simplices with a corner at the origin of the integrals of x^i y^j (z^k), for powers
 // below N. One simplex gives det i! j! k! / (i + j + k + D)! times that coefficient of the product of
@@ -424,17 +415,4 @@ EXPORT void take_cut(Int* cells, Int* rows, Int* joints, Int* owners, double* mo
   take(found.cells, cells), take(found.rows, rows), take(found.joints, joints), take(found.owners, owners);
   take(found.moments, moments), take(found.simplices, simplices);
   found = {};
-}
-
-// Each piece has 3^dim functions, and a link (lower piece, upper piece, axis) makes two thirds of them the
-// same. `labels` gets, for each function of each piece, the first of those that it is the same as.
-EXPORT void join_functions(Int dim, Int pieces, Int count, const Int* links, Int* labels) {
-  const Int size = dim == 3 ? 27 : 9;
-  Groups groups;
-  groups.reset(pieces * size);
-  for (const Int* link = links; link < links + 3 * count; link += 3) {
-    const Int step = dim - link[2] == 3 ? 9 : dim - link[2] == 2 ? 3 : 1;
-    for (Int a = 0; a < size; a++) if (a / step % 3) groups.join(link[0] * size + a, link[1] * size + a - step);
-  }
-  for (Int k = 0; k < pieces * size; k++) labels[k] = groups.find(k);
 }

@@ -85,31 +85,6 @@ EXPORT void assemble_stencil(const Layout* layout, const Source* op, double* ste
   });
 }
 
-// entries += the operator, for the owned nodes that have a slot: a (dim x dim) block for each such neighbour.
-EXPORT void assemble_packed(const Layout* layout, const Source* op, const std::int32_t* slots, const Int* starts,
-                            double* entries) {
-  const Layout g = *layout;
-  const Int D = g.dim;
-  std::vector<double> line(g.Z + W);
-  std::vector<Int> places, pairs;  // of a row's nodes, and the pair that each has come to
-  Summands room(*op);
-  g.owned_rows([&](Int, Int, Int row) {
-    places.clear(), pairs.clear();
-    for (Int z = 1; z < g.Z - 1; z++)
-      if (slots[row * g.Z + z] >= 0) places.push_back(z), pairs.push_back(*starts++);
-    for (int n = 0; n < neighbour_count(D) && !places.empty(); n++) {
-      const std::int32_t* other = slots + row * g.Z + Offset(D, n).nodes(g);
-      for (Int a = 0; a < D; a++)
-        for (Int b = 0; b < op->nb; b++) {
-          if (a < op->na) read_line(g, *op, row, n, a, b, room, line.data());
-          for (std::size_t k = 0; k < places.size(); k++)
-            if (other[places[k]] >= 0) entries[(pairs[k] * D + a) * D + (op->nb > 1 ? b : a)] += line[places[k]];
-        }
-      for (std::size_t k = 0; k < places.size(); k++) pairs[k] += other[places[k]] >= 0;
-    }
-  });
-}
-
 // stencil = this rank's rows' share of P'AP. What lands on ghost nodes is to be added to their owners.
 EXPORT void coarsen_stencil(const Layout* fine, const Layout* coarse, const Int* parity, const Source* source,
                             double* stencil) {

@@ -141,3 +141,14 @@ EXPORT void sparse_outer(const Matrix* m, const Rows* D, const double* right, co
       }
   }
 }
+
+// Rounds the entries to single precision, and leaves what each row's sum has lost by it in `remainders`.
+EXPORT void sparse_round(Int count, Int size, const Int* starts, const double* entries, float* rounded,
+                         float* remainders) {
+  for (Int row = 0; row < count; row++) {
+    double lost[9] = {};
+    for (Int at = starts[row] * size; at < starts[row + 1] * size; at += size)
+      for (Int k = 0; k < size; k++) lost[k] += entries[at + k] - (rounded[at + k] = entries[at + k]);
+    std::copy_n(lost, size, remainders + row * size);
+  }
+}

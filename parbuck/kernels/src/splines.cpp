@@ -4,6 +4,7 @@
 // contracted with one small table along each axis in turn.
 #include <cmath>
 
+#include "groups.hpp"
 #include "splines.hpp"
 
 namespace {
@@ -305,4 +306,17 @@ EXPORT void spline_energies(const Pieces* p, const double* u, Int q, const doubl
 EXPORT void spline_adjoint_loads(const Pieces* p, Int q, const double* x, double* out) {
   FlushSubnormals flush;
   (p->dim == 2 ? adjoint_loads<2> : adjoint_loads<3>)(*p, q, x, out);
+}
+
+// Each piece has 3^dim functions, and a link (lower piece, upper piece, axis) makes two thirds of them the
+// same. `labels` gets, for each function of each piece, the first of those that it is the same as.
+EXPORT void join_functions(Int dim, Int pieces, Int count, const Int* links, Int* labels) {
+  const Int size = dim == 3 ? 27 : 9;
+  Groups groups;
+  groups.reset(pieces * size);
+  for (const Int* link = links; link < links + 3 * count; link += 3) {
+    const Int step = dim - link[2] == 3 ? 9 : dim - link[2] == 2 ? 3 : 1;
+    for (Int a = 0; a < size; a++) if (a / step % 3) groups.join(link[0] * size + a, link[1] * size + a - step);
+  }
+  for (Int k = 0; k < pieces * size; k++) labels[k] = groups.find(k);
 }

@@ -21,23 +21,18 @@ class Use(Enum):
 ENTRIES = {Use.EXTRA: 5e6, Use.STEPS: 3e7, Use.MODES: 7e7, Use.RESCUE: 1e8}
 
 
-def entries(cells: tuple[int, ...], share: float = 1.0) -> float:
-    """Those of the Cholesky factor on a share of a grid's nodes, were they one lump. Members have fewer."""
-    return cholesky_entries(cells) * share ** (2 - 2 / len(cells))
-
-
 def spline_entries(unknowns: float, dim: int, layers: float = math.inf) -> float:
-    """The same for splines. They count as a square plate of as many nodes, whose cuts are twice as thick."""
+    """Of a Cholesky factor. Splines count as a square plate of as many nodes, with cuts twice as thick."""
     across = max(2, round(min(layers, (unknowns / dim) ** (1 / dim))))
     along = max(2, round((unknowns / dim / across) ** (1 / (dim - 1))))
-    return 4 * entries((along - 1,) * (dim - 1) + (across - 1,))
+    return 4 * cholesky_entries((along - 1,) * (dim - 1) + (across - 1,))
 
 
 def entries_of(space: Space) -> float:
     """The same for a level of either kind."""
     if isinstance(space, SplineSpace):
         return spline_entries(space.unknowns, space.grid.dim, space.layers)
-    return entries(space.grid.cells)
+    return cholesky_entries(space.grid.cells)
 
 
 def fits(space: Space, use: Use) -> bool:
@@ -45,6 +40,6 @@ def fits(space: Space, use: Use) -> bool:
     return entries_of(space) <= ENTRIES[use]
 
 
-def affordable(cells: tuple[int, ...], use: Use, share: float = 1.0) -> bool:
-    """Whether a share of the nodes of a grid with these cells may be factorized for such a use."""
-    return entries(cells, share) <= ENTRIES[use]
+def affordable(cells: tuple[int, ...], use: Use) -> bool:
+    """Whether a grid with these cells may be factorized for such a use."""
+    return cholesky_entries(cells) <= ENTRIES[use]

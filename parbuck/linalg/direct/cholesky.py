@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 from mpi4py import MPI
 
-from parbuck.arrays import Block, Box, Mask
+from parbuck.arrays import Block, Box
 from parbuck.grid.blocks import Precisions, noise
 from parbuck.grid.exchange import Exchange
 from parbuck.grid.partition import box_shape
@@ -59,9 +59,9 @@ class GridTeammate(Teammate):
 class GridCholesky(Cholesky):
     teammate: GridTeammate | None
 
-    def __init__(self, space: Space, wanted_ranks: int | None = None, nodes: Mask | None = None):
+    def __init__(self, space: Space, wanted_ranks: int | None = None):
         grid, comm = space.grid, space.grid.comm
-        super().__init__(space, grid_team(grid.cells, comm.size, wanted_ranks), nodes)
+        super().__init__(space, grid_team(grid.cells, comm.size, wanted_ranks))
         team = self.team
         whole = closed = self._own = (slice(0, 0),) * grid.dim
         if team != MPI.COMM_NULL:
@@ -72,9 +72,7 @@ class GridCholesky(Cholesky):
                 patch.box(False),
             )
         free = np.empty((grid.dim, *box_shape(whole)), bool)
-        Exchange(comm, grid.box, whole).forward(
-            (space.free[grid.owned] > 0) & (True if nodes is None else nodes), free
-        )
+        Exchange(comm, grid.box, whole).forward(space.free[grid.owned] > 0, free)
         self.teammate = None if team == MPI.COMM_NULL else GridTeammate(team, free)
         self._to_closed, self._to_own = Exchange(comm, grid.box, closed), Exchange(comm, grid.box, self._own)
 

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike, DTypeLike
 
-from parbuck.arrays import Block, Mask, Numbers
+from parbuck.arrays import Block, Numbers
 from parbuck.grid.blocks import Precisions, aligned, width
 from parbuck.grid.space import Space
 from parbuck.kernels.fronts import Fronts
@@ -167,11 +167,10 @@ class Cholesky(ABC):
 
     Attributes:
         teammate: None on the ranks outside the team.
-        nodes: the owned ones that take part, if not all. It treats the others as fixed.
     """
 
-    def __init__(self, space: Space, ranks: int, nodes: Mask | None = None):
-        comm, self.space, self.ranks, self.nodes = space.grid.comm, space, ranks, nodes
+    def __init__(self, space: Space, ranks: int):
+        comm, self.space, self.ranks = space.grid.comm, space, ranks
         # Spread over the nodes of a cluster, the teammates have the most memory bandwidth. Rank 0 is one.
         self.teammates = [k * comm.size // ranks for k in range(ranks)]
         self.team = comm.Split(0 if comm.rank in self.teammates else MPI.UNDEFINED)

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from parbuck.arrays import Block, Numbers
 from parbuck.grid.blocks import Precisions
-from parbuck.grid.packed import PackedSpace
 from parbuck.grid.space import Space
-from parbuck.kernels import algebra, packed, stencils
+from parbuck.kernels import algebra, stencils
 from parbuck.kernels.products import Finish, stencil_product
 
 # Two Jacobi steps with these weights make Chebyshev's polynomial for the top 88 % of the spectrum.
@@ -120,10 +119,6 @@ class NodalOperator(Operator):
         """The stencil of this rank's share of P'AP. Its ghosts are to be added to their owners."""
 
     @abstractmethod
-    def add_entries(self, space: PackedSpace, entries: np.ndarray) -> None:
-        """Adds the share of a packed space's cells to the entries of its pattern."""
-
-    @abstractmethod
     def row_sums(self) -> np.ndarray:
         """In the shape of one column, at least the sum over j of |A_ij|."""
 
@@ -175,10 +170,6 @@ class KernelOperator(NodalOperator):
         return stencils.coarsen(
             self.values.exact, self._matrices, space.free, coarse.ghosted, space.grid.parity
         )
-
-    def add_entries(self, space: PackedSpace, entries: np.ndarray) -> None:
-        values = self.values.exact if self._matrices is None else self.values.exact * space.cells
-        packed.add_entries(space.pattern, values, self._matrices, self.space.free, entries)
 
 
 class StencilOperator(KernelOperator):

@@ -7,13 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from parbuck.arrays import Block, Numbers
-from parbuck.grid.packed import PackedSpace
 from parbuck.grid.space import Space
 from parbuck.kernels import algebra
 from parbuck.kernels.products import Finish
 from parbuck.kernels.stencils import stencil_shape
 from parbuck.linalg.operators.coupled import coupled, parts_of
-from parbuck.linalg.operators.operator import NodalOperator, Operator, StencilOperator, add_stencil, by_node
+from parbuck.linalg.operators.operator import NodalOperator, Operator, add_stencil, by_node
 from parbuck.linalg.operators.sparse import SparseOperator
 
 
@@ -27,7 +26,7 @@ class NodeOperator(NodalOperator):
 
     def __init__(self, space: Space, nodes: np.ndarray, others: np.ndarray, blocks: Numbers):
         super().__init__(space)
-        self._nodes, self._others, self._is_between = nodes, others, bool((nodes != others).any())
+        self._nodes, self._others = nodes, others
         self._blocks = blocks * space.free[:, *nodes.T].T[:, :, None] * space.free[:, *others.T].T[:, None]
 
     @cached_property
@@ -54,12 +53,6 @@ class NodeOperator(NodalOperator):
     def stencil(self) -> np.ndarray:
         grid = self.space.grid
         return self.add_to(np.zeros(stencil_shape(grid.ghosted, grid.dim, grid.dim)))
-
-    def add_entries(self, space: PackedSpace, entries: np.ndarray) -> None:
-        if self._is_between:
-            return StencilOperator(self.space, self.stencil()).add_entries(space, entries)
-        kept = space.pattern.slots[*self._nodes.T] >= 0
-        return np.add.at(entries, space.pattern.own_pairs(self._nodes[kept]), self._blocks[kept])
 
     def _column(self, values: Numbers) -> np.ndarray:
         column = np.zeros(self.space.free.shape)
@@ -120,10 +113,6 @@ class Sum(NodalOperator):
 
     def galerkin_share(self) -> np.ndarray:
         return self._added(lambda term: term.galerkin_share())
-
-    def add_entries(self, space: PackedSpace, entries: np.ndarray) -> None:
-        for term in self._terms:
-            term.add_entries(space, entries)
 
     def diagonal(self) -> np.ndarray:
         return np.sum([term.diagonal() for term in self._terms], axis=0)

@@ -14,6 +14,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from parbuck.errors import struck_all
 from parbuck.grid.petsc import library
 
 BlockMap = Callable[[np.ndarray, np.ndarray], Any]
@@ -70,7 +71,7 @@ class Shells(ExitStack):
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         # After an error that struck this rank alone, the others are not here to join in.
-        if error is None:
+        if error is None or (struck_all(error) and not self._failures):
             super().__exit__(None, None, None)
             self.blocks.clear()
             self._callbacks.clear()

@@ -8,7 +8,7 @@ import numpy as np
 
 from parbuck.arrays import Field, Numbers
 from parbuck.design.surface.surfaces import Surfaces
-from parbuck.errors import InputError
+from parbuck.errors import released
 from parbuck.linalg.direct.budget import Use
 from parbuck.physics.buckling import Modes
 from parbuck.physics.cut.body import CutBody, bricks_for
@@ -81,7 +81,7 @@ class Seen(NamedTuple):
             bricks = bricks_for(comm, problem, scale, surfaces.reached(level, scale), use)
             planes = [own / n for own, n in zip(bricks.planes, scale, strict=True)]
             portion = surfaces.levels.portion(planes, max(AROUND_SPOTS * aspect.max(), *aspect / scale) + 1)
-        try:
+        with released(bricks.grid.destroy, only_on_error=True):
             with timers("shape"):
                 smooth, crumbs = surfaces.in_steps(level, portion)
                 mounted = Mounted(smooth, problem, surfaces.zones)
@@ -91,17 +91,11 @@ class Seen(NamedTuple):
                 loose, volume = portion.gathered(loose[portion.owns(loose)]) * aspect, mounted.volume_fraction
             with timers("cut"):
                 body = CutBody(comm, problem, mounted, scale, use, bricks)
-        except InputError:
-            bricks.grid.destroy()
-            raise
         state = ShapeState(body, volume, ROUGH, timers)
-        try:
+        with released(state.destroy, only_on_error=True):
             with timers("shape"):
                 shape = MovingShape.of(model, state, mounted)
             findings = buckling_of(state, count, cases, verifier.heartbeat, carried, only_those=True)
-        except Exception:
-            state.destroy()
-            raise
         shape = replace(shape, load_factors=tuple(findings.factors()[: problem.buckling.modes]))
         return cls(
             shape,

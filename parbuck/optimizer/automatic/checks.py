@@ -23,7 +23,7 @@ from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
 from parbuck.shape.shape import Shape
 from parbuck.verify.final.conclusion import Conclusion
-from parbuck.verify.final.part_check import concluded, stated_checks
+from parbuck.verify.final.shape_verdict import concluded, stated_checks
 from parbuck.verify.modes.verifier import Verifier
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
@@ -72,6 +72,7 @@ class Checks:
         cases: those whose modes matter, each with the factor up to which artefacts are looked past.
         aims: what the steps are to meet, one for each limit, and then the `guards`.
         responses: those of the objective and the aims.
+        ratios: for each of those, the last check's value over the steps'.
         best: no later part replaces it unless it is better.
     """
 
@@ -92,7 +93,7 @@ class Checks:
         }
         # In 3D the steps overrate a load factor by about so much. A check that misses costs another.
         first = 1 + 3 * MARGIN * (self._model.grid.dim == 3)
-        self._ratios = {own: first if own in goal.load_factors else 1.0 for own in self.responses}
+        self.ratios = {own: first if own in goal.load_factors else 1.0 for own in self.responses}
         self.best: Trial | None = None
         self._finest: Numbers | None = None
         self._is_thorough = False  # all imperfections have been tried once, so the aims count on that
@@ -101,13 +102,13 @@ class Checks:
     def corrected(
         self, seen: Seen, values: Mapping[Response, Values], share: float
     ) -> dict[Response, Values]:
-        """Values as a check would find them, with the stresses. Those that were corrected before are so anew.
+        """Each value times its ratio, in place of any earlier factor; and the stresses, as corrected.
 
         Args:
             share: of the first move. The shorter the moves, the closer a stress's gradient keeps to its peak.
         """
         found = {
-            key: own.times(self._ratios[key] / own.factor)
+            key: own.times(self.ratios[key] / own.factor)
             for key, own in values.items()
             if key not in self._stresses
         }
@@ -209,7 +210,7 @@ class Checks:
         return Trial(step, Rank(0, 0, 0), level, check=check)
 
     def learn(self, level: Field, seen: Seen, values: Mapping[Response, Values]) -> Trial:
-        """The same, and takes over by how much the steps were wrong: for a stress, place by place."""
+        """A `trial`, which corrects the ratios, the stresses and the aims, and is kept if it is the best."""
         trial = self.trial(level, seen, values)
         assert (check := trial.check)
         self._correct(seen, check)
@@ -223,7 +224,7 @@ class Checks:
                 and not isinstance(aim.response, Stress)
                 and 0 < (ratio := true / own.worst(aim.sense)) < np.inf
             ):
-                self._ratios[aim.response] *= 1 / ratio if own.reciprocal else ratio
+                self.ratios[aim.response] *= 1 / ratio if own.reciprocal else ratio
         if self.best is None or trial.rank < self.best.rank:
             self.best = trial
         return trial
@@ -246,7 +247,7 @@ class Checks:
     def save(self) -> Saved:
         numbers = {
             "aims": [own.bound for own in self.aims],
-            "ratios": list(self._ratios.values()),
+            "ratios": list(self.ratios.values()),
             "finest": self._finest,
             "thorough": self._is_thorough,
         }
@@ -257,7 +258,7 @@ class Checks:
 
     def restore(self, saved: Saved) -> None:
         numbers, fields = saved
-        self._ratios = dict(zip(self._ratios, numbers["ratios"], strict=True))
+        self.ratios = dict(zip(self.ratios, numbers["ratios"], strict=True))
         self.aims = [own._replace(bound=bound) for own, bound in zip(self.aims, numbers["aims"], strict=True)]
         self._stresses = {own: fields[f"corrections_{k}"] for k, own in enumerate(self._stresses)}
         self._finest = numbers["finest"] and np.array(numbers["finest"])

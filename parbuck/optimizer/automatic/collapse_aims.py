@@ -63,7 +63,10 @@ def shown(limit: Limit, aim: Limit, problem: Problem) -> Limit:
 def wanted(
     aims: Sequence[Limit], values: Mapping[Response, Values], problem: Problem, was_thorough: bool
 ) -> Wanted | None:
-    """Until one has been thorough, a check spares the higher modes if the run goes on whatever they show."""
+    """The nonlinear check for `min_collapse`, or None.
+
+    Until one has tried all imperfections, the higher modes are only tried if the run could end by the lowest.
+    """
     if not (limit := problem.stated.min_collapse):
         return None
     binds = any(

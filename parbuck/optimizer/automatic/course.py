@@ -111,8 +111,8 @@ class Course:
             excess <= SLACK / 2 and (self.landing or self.share <= FINE)
         )
 
-    def holding(self, excesses: Sequence[float]) -> list[int]:
-        """Which of these limits the steps are on. If a move has overshot them all, those that drove it."""
+    def active_limits(self, excesses: Sequence[float]) -> list[int]:
+        """The indices of the limits that are near their aim or beyond it; or else of those with a price."""
         near = [index for index, excess in enumerate(excesses) if excess > -2 * SLACK]
         return near or [index for index, price in enumerate(self.prices[: len(excesses)]) if price > IDLE]
 

@@ -10,8 +10,8 @@ from parbuck.optimizer.automatic.shaping import Shaping
 from parbuck.physics.statics import Statics
 from parbuck.responses.response import Limit
 from parbuck.verify.final.conclusion import Conclusion
-from parbuck.verify.final.part_check import unmade_part
 from parbuck.verify.final.remedies import remedies
+from parbuck.verify.final.shape_verdict import unmade_part
 
 
 def ending(shaping: Shaping, steps: int, stopped: bool) -> Conclusion:
@@ -36,5 +36,5 @@ def unmade(
     statics: Statics, cells: Mask, limits: Sequence[Limit], steps: int, reason: str, stopped: bool
 ) -> Conclusion:
     """The layout's cells, where they have no shape."""
-    state = replace(statics.solve_part(cells), step=steps)
+    state = replace(statics.solve(1.0 * cells, 1.0), step=steps)
     return replace(unmade_part(state, limits, reason), stopped=stopped)

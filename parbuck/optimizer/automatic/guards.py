@@ -15,7 +15,7 @@ from parbuck.responses.volume import Volume
 
 
 def eased(limits: Sequence[Limit], evaluation: Evaluation, hope: float) -> list[Limit]:
-    """By what sharpening a gray design should gain; or it would lay out more members than the part needs.
+    """Loosens the limits by what a gray design should gain as it turns solid. Or it gets too many members.
 
     Were the forces to stay, a cell's share of the compliance would fall by density^(penalty - 1). `hope`,
     from 1 to 0, scales the most that is counted on: a design may not sharpen. Collective.

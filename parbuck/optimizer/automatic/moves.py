@@ -104,7 +104,8 @@ class Mover:
         """With a `share` of the first move. MMA is told what the fairing does to its functions.
 
         The finest moves have no fairing. They keep every detail, so that what a check has shown stays true.
-        A `landing` is the least move that meets the aims: its objective is the volume, less the volume.
+        A `landing` is the least move that meets the aims: its objective has the terms +volume and -volume,
+        which cancel to first order, so that only MMA's curvature is left, and penalizes the move.
         """
         surfaces, shape, timers = self._surfaces, seen.shape, seen.shape.timers
         costs = shape.areas / (shape.volume_fraction * seen.whole * prod(shape.problem.mesh.aspect))

@@ -1,9 +1,10 @@
 """Finds the thin members that do not pay for their material. Moving their surface could never remove them."""
 
 import numpy as np
-from scipy import ndimage, sparse, spatial
+from scipy import ndimage, spatial
 
 from parbuck.arrays import Mask, Numbers
+from parbuck.cad.topology import components
 from parbuck.collective import on_first
 from parbuck.optimizer.automatic.moves import Move
 from parbuck.optimizer.automatic.tuning import IDLE
@@ -46,8 +47,7 @@ def _stretch(rows: Numbers, thickness: float) -> Numbers:
         return points
     bins, each = np.unique(np.rint(2 * points / thickness), axis=0, return_inverse=True)
     pairs = spatial.cKDTree(bins).query_pairs(2.5, output_type="ndarray")
-    links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (len(bins),) * 2)
-    labels = sparse.csgraph.connected_components(links, directed=False)[1][each.ravel()]
+    labels = components(len(bins), *pairs.T)[each.ravel()]
     sizes = np.bincount(labels, areas) / thickness ** (points.shape[1] - 1)
     wasted = (
         sizes

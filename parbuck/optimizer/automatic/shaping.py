@@ -92,7 +92,15 @@ class Shaping:
         elif course.last is None and left < ROUND:  # its own moves could not reach the volume in time
             self.level = self._surfaces.trimmed(self.level, self._most, fills=not self._goal.sheds_material)
         seen, values = self._accepted(number, number + min(course.steps_left - 1, left))
-        values, checked = self._learn(seen, values, left)
+        try:
+            values, checked = self._learn(seen, values, left)
+        except (Unfit, SolverError) as error:
+            if not checks.best:
+                raise
+            log.warning(
+                "The run ends with the part of step %d: a check failed, since %s.", checks.best.step, error
+            )
+            course.done, checked = True, {}
         self._note(seen, values)
         change = 0.0 if course.done else self._move(seen, values, left)
         shape = replace(seen.shape, expected_steps=number + min(course.steps_left, left))
@@ -133,7 +141,9 @@ class Shaping:
         values = {own: seen.values(own) for own in checks.responses if not isinstance(own, Stress)}
         for own in asleep:
             mu = own.used(course.excesses[own.name]) / own.bound
-            values[own.response] = replace(values[own.response], values=np.array([mu]))
+            values[own.response] = replace(
+                values[own.response], values=np.array([mu]), factor=checks.ratios[own.response]
+            )
         return seen, checks.corrected(seen, values, course.share)
 
     def _learn(
@@ -150,7 +160,8 @@ class Shaping:
         due = course.is_due(excess)
         limits, hot = self._goal.limits, is_hot(checks.aims, values)
         held = [
-            limits[k] for k in course.holding([_excess(own, values) for own in checks.aims[: len(limits)]])
+            limits[k]
+            for k in course.active_limits([_excess(own, values) for own in checks.aims[: len(limits)]])
         ]
         if hot and due and not forced and course.looks < ROUND:
             worst, spare = _standing(checks.learn_stresses(self.level, seen), held)

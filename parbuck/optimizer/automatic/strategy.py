@@ -3,7 +3,7 @@
 from parbuck.arrays import Field
 from parbuck.design.surface.first import fenced, first_level
 from parbuck.design.surface.surfaces import Surfaces
-from parbuck.errors import Unfit
+from parbuck.errors import Unfit, released
 from parbuck.optimizer.automatic.coarse import layout_of
 from parbuck.optimizer.automatic.course import USUAL_STEPS
 from parbuck.optimizer.automatic.ending import ending, unmade
@@ -18,7 +18,7 @@ from parbuck.verify.part import PartMaker
 
 
 class Automatic:
-    """Its constants are in `tuning.py`. Every method is collective."""
+    """The constants that its files share are in `tuning.py`. Every method is collective."""
 
     def __init__(self, goal: Goal, verifier: Verifier, initial: Field):
         self._goal, self._verifier, model = goal, verifier, verifier.statics.model
@@ -41,7 +41,8 @@ class Automatic:
         if self._shaping or not self._layout.steps_left(self.steps):
             shaping = self._shaping or self._handed_over()
             try:
-                step = shaping.step(number, self._most - number)
+                with released(shaping.release, only_on_error=True):
+                    step = shaping.step(number, self._most - number)
                 self._shaping = shaping
             except Unfit:
                 if self._shaping:
@@ -66,6 +67,10 @@ class Automatic:
                 level = first_level(self._surfaces, layout.filtered(), maker.cut, maker.bounds, most)
         return Shaping(self._goal, self._verifier, self._surfaces, maker, level, layout.modes, layout.guards)
 
+    def release(self) -> None:
+        if self._shaping:
+            self._shaping.release()
+
     def save(self) -> Saved:
         return (self._shaping or self._layout).save()
 
@@ -83,7 +88,8 @@ class Automatic:
     def conclude(self, stopped: bool) -> Conclusion:
         shaping = self._shaping or self._handed_over()
         try:
-            return ending(shaping, self.steps, stopped and not self.finished)
+            with released(shaping.release):
+                return ending(shaping, self.steps, stopped and not self.finished)
         except Unfit as error:
             return unmade(
                 self._verifier.statics,
@@ -93,5 +99,3 @@ class Automatic:
                 str(error),
                 stopped and not self.finished,
             )
-        finally:
-            shaping.release()

@@ -1,4 +1,4 @@
-"""All the constants of the automatic strategy. Those of a surface's form are in `shape/level/`."""
+"""The constants that the automatic strategy's files share. A surface's form has its own in `shape/level/`."""
 
 # The layout
 LAYOUT_STEPS = 70

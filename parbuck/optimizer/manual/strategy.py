@@ -19,7 +19,7 @@ from parbuck.optimizer.strategy import Saved, Step
 from parbuck.responses.goal import Evaluation, Goal
 from parbuck.verify.final import conclusion
 from parbuck.verify.final.collapse_verdict import with_exported_collapse
-from parbuck.verify.final.part_check import stated_checks
+from parbuck.verify.final.shape_verdict import stated_checks
 from parbuck.verify.modes.findings import examine
 from parbuck.verify.modes.verifier import Verifier, falls_apart
 from parbuck.verify.part import PartMaker
@@ -85,6 +85,9 @@ class Manual:
         self._keep(Candidate(self.steps, found.violation <= NEARLY_MET, density))
         return Step.of(self._latest, self._goal.limits, projection.beta, change)
 
+    def release(self) -> None:
+        """Its steps own nothing: the statics do."""
+
     def save(self) -> Saved:
         numbers, fields = self.mma.save()
         numbers |= {"kept_step": self._kept.step, "kept_feasible": self._kept.feasible}
@@ -101,11 +104,13 @@ class Manual:
 
     def conclude(self, stopped: bool) -> conclusion.Conclusion:
         ending = self._end(stopped)
-        ending = replace(ending, checks=stated_checks(self._goal.limits, ending.checks, ending.state.problem))
+        ending = replace(
+            ending, checks=stated_checks(self._goal.limits, ending.checks, ending.state.model.problem)
+        )
         if self._kept.step != self.steps:
             note = f"This is the design of step {self._kept.step}, since the later ones overshot a limit."
             ending = ending.noting(note)
-        if ending.verified and not ending.stopped and ending.state.problem.checks_collapse:
+        if ending.verified and not ending.stopped and ending.state.model.problem.checks_collapse:
             try:
                 ending = with_exported_collapse(ending, self._verifier)
             except Interrupted:

@@ -1,1 +1,1 @@
-"""Material on a grid, with no supports and no loads. `body.py` says what the kinds have in common."""
+"""Cells of material on a grid, with no supports and no loads."""

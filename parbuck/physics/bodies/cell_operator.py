@@ -11,8 +11,6 @@ from parbuck.kernels.products import Finish, Kind, cell_product
 from parbuck.linalg.operators.operator import KernelOperator, Operator
 from parbuck.physics.bodies.element import Element
 
-MOST_TERMS = 6  # with more, it takes less to assemble the fine rows and coarsen those
-
 
 def _coarse_matrices(matrices: np.ndarray) -> np.ndarray:
     """P'A P for the cell in each corner of a coarse one: (corner, corner, na, nb, corner x term)."""
@@ -48,8 +46,6 @@ class CellOperator(KernelOperator):
 
         That does not hold at a support which the coarse grid cannot follow. Those few cells go the long way.
         """
-        if len(self.values.exact) > MOST_TERMS:
-            return super().galerkin_share()
         space, values, awkward = self.space, self.values.exact, self.space.awkward_cells
         plain = values if awkward is None else values * ~awkward
         stencil = stencils.assemble(

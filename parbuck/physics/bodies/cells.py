@@ -1,6 +1,5 @@
-"""What the bodies of whole cells have in common: one element, and a modulus for each cell."""
+"""The body of the layout stage and of manual runs: every cell of the grid, with a density from 0 to 1."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +11,9 @@ from parbuck.grid.space import Space
 from parbuck.kernels import forms, stencils
 from parbuck.kernels.products import Finish, Kind, cell_product
 from parbuck.linalg.operators.operator import NodalOperator, StencilOperator, by_node
-from parbuck.linalg.system import Route
 from parbuck.physics.bodies.cell_operator import CellOperator
 from parbuck.physics.bodies.element import Element
-from parbuck.physics.bodies.interpolation import RELAXATION, Moduli, cell_masses
+from parbuck.physics.bodies.interpolation import RELAXATION, cell_masses, fading, interpolate
 from parbuck.physics.bodies.surface import exposed_points
 from parbuck.problem import Mesh
 
@@ -62,21 +60,27 @@ def at_corners(block: Block, cells: tuple[np.ndarray, ...]) -> Numbers:
     )
 
 
-class CellBody(ABC):
-    """The base of `GrayCells` and `SolidCells`, which add G and so make a `Body`. All is collective.
+class CellBody:
+    """Material with no supports and no loads, in the model's units. Every method is collective.
 
     K is the sum over the cells e of E_e K0, and G that of E_e G0(u), with the `moduli` E_e. The methods
     named `*_energy` give quadratic forms of K0, G0 and M0 by cell. Times the moduli they are the body's own,
     and times the moduli's slopes, their derivatives by the density. A `heat` is as `Loaded` has it.
 
-    Attributes:
-        density: 0 where no cell exists. Cell fields have the shape of the owned nodes.
+    A `space` says which unknowns an operator is for, and u is a single column of displacements.
+
+    Args:
+        density: with the solids and voids imposed, and 0 where no cell exists. Cell fields have the shape of
+            the owned nodes.
         penalty: the exponent of equation (3).
+        faint: the density below which cells cannot buckle; see `fading`.
     """
 
-    def __init__(self, stock: Stock, density: Field, penalty: float, moduli: Moduli, route: Route):
+    def __init__(self, stock: Stock, density: Field, penalty: float, faint: float = 0.0):
         self.stock, self.grid, self.element = stock, stock.grid, stock.element
-        self.density, self.penalty, self.moduli, self.route = density, penalty, moduli, route
+        self.density, self.penalty = density, penalty
+        full, empty = stock.young * stock.exists, stock.void_ratio * stock.exists
+        self.moduli = fading(interpolate(density, penalty, full, empty, stock.solid), density, faint)
 
     @cached_property
     def is_sharp(self) -> bool:
@@ -91,16 +95,29 @@ class CellBody(ABC):
     def stiffness(self, space: Space) -> NodalOperator:
         return CellOperator(space, self.element, Kind.STIFFNESS, self.modulus, self.element.stiffness)
 
-    @abstractmethod
     def geometric(self, space: Space, u: Block, scale: float, heat: float = 0.0) -> NodalOperator:
-        """scale G, for the stresses of a single column u."""
+        """scale G, for the stresses of u at the cells' centres. It is never assembled on the fine grid."""
+        values = self.grid.with_ghosts(
+            self._scaled_stresses(u, heat)[self.grid.owned] * (scale * self.moduli.stress)
+        )
+        matrices = np.repeat(self.element.geometric, space.scalar_copies, axis=2)
+        return CellOperator(space, self.element, Kind.GEOMETRIC, values, matrices)
 
-    @abstractmethod
     def geometric_energy(self, u: Block, x: Block, count: int, heat: float = 0.0) -> Field:
         """x'G0(u) x in each cell, for the first columns of x: (count, *cells)."""
+        self.grid.fill_ghosts(x)
+        return forms.cell_geometric(self._scaled_stresses(u, heat).astype(x.dtype, copy=False), x, count)
+
+    def adjoint_loads(self, space: Space, x: Block, scale: Numbers) -> Block:
+        """scale d(x'G(u)x)/du for each column of x: the right-hand side of the paper's equation (6)."""
+        self.grid.fill_ghosts(x)
+        cells, out = self.grid.with_ghosts(self.moduli.stress[None].astype(x.dtype)), space.like(x)
+        end = Finish(space.mask[x.dtype], scale=scale)
+        cell_product(Kind.STRESS_ADJOINT, self.element.stress_table[x.dtype], cells, x, out, end)
+        return out
 
     def mass(self, space: Space, point_masses: Field, haze: float = 0.0) -> NodalOperator:
-        """Consistent, and assembled. Cells that are fainter than `haze` have none."""
+        """M, consistent and assembled. A full cell weighs 1, and one that is fainter than `haze` nothing."""
         grid, components = self.grid, space.scalar_copies
         masses = cell_masses(np.where(self.density < haze, 0, self.density))[0] * self.stock.masses
         matrices = np.repeat(self.element.mass[:, :, None, None, None], components, axis=2)
@@ -110,6 +127,7 @@ class CellBody(ABC):
         return StencilOperator(space, stencil)
 
     def internal_forces(self, u: Block, heat: float = 0.0) -> Field:
+        """K u less the forces of the heat, as (dim, *nodes), at every unknown, fixed or not."""
         owned, out, table = np.zeros(u.shape[:-1]), np.zeros_like(u), self.element.stiffness_table.exact
         owned[self.grid.owned] = 1
         self.grid.fill_ghosts(u)
@@ -122,7 +140,10 @@ class CellBody(ABC):
         return out[self.grid.owned][..., 0]
 
     def weight(self, acceleration: Numbers) -> Field:
-        """Each corner of a cell has an equal share of its mass, which is linear in the density."""
+        """(dim, *nodes): the forces on its mass, for an acceleration that broadcasts to (dim, *ghosted).
+
+        Each corner of a cell has an equal share of its mass, which is linear in the density.
+        """
         grid, around = self.grid, self.grid.with_ghosts((self.density * self.stock.masses)[None])
         for axis in range(1, grid.dim + 1):
             around = (around + np.roll(around, 1, axis)) / 2
@@ -191,7 +212,7 @@ class CellBody(ABC):
         peaks = self.von_mises(u, heat)
         if self.is_sharp:
             cells, exposed = self._surface
-            corners = self.straining(u, cells, heat * self.element.is_sheet)
+            corners = self._straining(u, cells, heat * self.element.is_sheet)
             for point, table in enumerate(self.element.point_stresses):
                 some = exposed[:, point]
                 where, stresses = (
@@ -202,7 +223,7 @@ class CellBody(ABC):
                 peaks[where] = np.maximum(peaks[where], np.sqrt(squares))
         return peaks * self.stress_weights
 
-    def straining(self, u: Block, cells: tuple[np.ndarray, ...], heat: float) -> Numbers:
+    def _straining(self, u: Block, cells: tuple[np.ndarray, ...], heat: float) -> Numbers:
         """(cells, corner, dim): `at_corners`, less the first corner's and less the free expansion."""
         corners = at_corners(u, cells)[..., 0]
         if heat:

@@ -72,7 +72,7 @@ class Element:
 
         stiffness = volume * np.mean([self._energy(p, law, incompatible) for p in points], axis=0)
         n = corners * dim
-        self.law, self.volume, self._points, self._inner = law, volume, points, np.zeros((dim * dim, n))
+        self.law, self._points, self._inner = law, points, np.zeros((dim * dim, n))
         if incompatible:
             self._inner = -np.linalg.solve(stiffness[n:, n:], stiffness[n:, :n])  # their amplitudes, from u
             stiffness = stiffness[:n, :n] + stiffness[:n, n:] @ self._inner
@@ -98,29 +98,6 @@ class Element:
         self.centre_stress = np.tensordot(law, centre, 1)
         table = np.einsum("k,kl,lic,ai->kca", scales, law, centre, basis[1 << np.arange(dim)])
         self.stress_table = Precisions(np.ascontiguousarray(table))
-
-    @cached_property
-    def whole_geometric(self) -> np.ndarray:
-        """G's cell matrix, the integral of stress_ab du_c/dx_a du_c/dx_b, for each unknown's own stress.
-
-        Both the stress and the gradients include the condensed incompatible modes, at each Gauss point.
-
-        Returns:
-            (corner, corner, dim, dim, unknown), for the unknowns of all corners but the first.
-        """
-        dim, corners = len(self._spacing), len(self._sides)
-        amplitudes = np.vstack([np.eye(corners * dim), self._inner])
-        total = np.zeros((corners * dim,) * 3)
-        for point in self._points:
-            functions = self._all_gradients(point)
-            slopes = np.einsum("af,fck->cak", functions, amplitudes.reshape(-1, dim, corners * dim))
-            stresses = self.law @ _strains(functions).reshape(len(self.law), -1) @ amplitudes
-            tensor = np.zeros((dim, dim, corners * dim))
-            for (a, b), stress in zip(stress_axes(dim), stresses, strict=True):
-                tensor[a, b] = tensor[b, a] = stress
-            total += np.einsum("abk,cai,cbj->ijk", tensor, slopes, slopes, optimize=True)
-        total = total.reshape(corners, dim, corners, dim, -1) * self._spacing.prod() / len(self._points)
-        return np.ascontiguousarray(total.transpose(0, 2, 1, 3, 4)[..., dim:])
 
     @cached_property
     def mass(self) -> np.ndarray:

@@ -8,11 +8,10 @@ import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
-from parbuck.arrays import Block, Numbers
+from parbuck.arrays import Block, Numbers, dots
 from parbuck.collective import from_first, grouped, sent
 from parbuck.conditions.rigid import Motion
 from parbuck.geometry.probes import Probes
-from parbuck.geometry.surfaces.surface import dots
 from parbuck.grid.splines.bricks import Bricks
 from parbuck.grid.splines.functions import Functions, Indices, rows_of
 from parbuck.grid.splines.halo import starts_of
@@ -88,7 +87,7 @@ class CutBody:
     Args:
         mounted: on rank 0; or else each rank's portion, in `bricks` that it takes over.
         scale: the splines' cells to one of the problem's, along each axis.
-        use: the budget of that factorization.
+        use: how large the coarsest level, which is factorized, may be. It sets the number of levels.
         sloped: whether all `rows` have slopes, and not only those of fluids.
 
     Attributes:
@@ -237,7 +236,7 @@ class CutBody:
     def at(self, where: Located, x: Block) -> Numbers:
         """A block at this rank's share of some points: (points, dim, columns)."""
         starts = self.anchors(where)
-        found = splines.evaluate(self.elements.functions, where.pieces, starts, self.space.values(x), True)
+        found = splines.evaluate(self.elements.functions, where.pieces, starts, self.space.values(x))
         return found[:, 0] + np.einsum("na,na...->n...", where.offsets - starts, found[:, 1:])
 
     def von_mises(self, where: Located, u: Block) -> Numbers:
@@ -262,7 +261,7 @@ class CutBody:
         return self.element.law @ self.element.von_mises @ self.element.law
 
     def _strains(self, where: Located, values: Numbers) -> Numbers:
-        found = splines.evaluate(self.elements.functions, *where[2:], values, True)
+        found = splines.evaluate(self.elements.functions, *where[2:], values)
         slopes = found[:, 1:, :, 0] / np.array(self.elements.sizes)[:, None]
         a, b = np.transpose(stress_axes(len(self.scale)))
         return slopes[:, a, b] + (a != b) * slopes[:, b, a]

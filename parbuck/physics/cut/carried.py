@@ -37,7 +37,7 @@ def smoothed_over(old: CutBody, block: Block, new: CutBody) -> Block:
     solid, functions, count = new.solid, new.space.functions, block.shape[-1]
     where = old.located(Probes.at((solid.pieces.cells + solid.centroids) / new.scale, solid.materials))
     values = old.space.values(np.ascontiguousarray(block, np.float64))
-    found = splines.evaluate(old.elements.functions, where.pieces, old.anchors(where), values, True)
+    found = splines.evaluate(old.elements.functions, where.pieces, old.anchors(where), values)
     found = old.gathered(where, found).reshape(len(solid.volumes), 1 + len(block), len(block) * count)
     weights = splines.basis(solid.centroids) * solid.volumes[:, None] + 1e-30
     ways = (
@@ -80,7 +80,10 @@ class Recollection:
     pencil: Hashable
 
     def recall(self, space: Space, factorized: bool) -> Start | None:
-        """On a body that is `factorized`, Lanczos hunts better, and is quick enough if that is small."""
+        """The last search's block, moved to this body; or None, for a search that starts afresh.
+
+        On a body that is `factorized`, Lanczos finds new local modes better, and is quick if that is small.
+        """
         left, hunts = self.carried.left.pop(self.pencil, None), self.carried.hunts
         if left is None or (factorized and (hunts or space.unknowns < SMALL)):
             return None
@@ -88,5 +91,5 @@ class Recollection:
         block = block if old is self.body else carried_over(old, block, self.body)
         return Start(block, scale, not hunts, LOOSE, GRADES[hunts])
 
-    def keep(self, space: Space, block: Block, scale: float, tolerance: float) -> None:
+    def keep(self, block: Block, scale: float) -> None:
         self.carried.left[self.pencil] = self.body, block, scale

@@ -43,5 +43,5 @@ class Detached:
             offsets.clip(-0.5, 1.5),
             np.arange(count * size, dtype=np.int32).reshape(count, size),
         )
-        found = splines.evaluate(functions, nearest, anchors, self.coefficients.reshape(-1, components), True)
+        found = splines.evaluate(functions, nearest, anchors, self.coefficients.reshape(-1, components))
         return found[:, 0] + np.einsum("na,nak->nk", offsets - anchors, found[:, 1:])

@@ -178,7 +178,7 @@ class MovingShape:
     def local(self, x: Block, where: Located | None = None) -> Local:
         """By default at the `moving` points."""
         body, where = self.statics.body, where or self.moving
-        found = splines.evaluate(body.elements.functions, *where[2:], body.space.values(x), True)
+        found = splines.evaluate(body.elements.functions, *where[2:], body.space.values(x))
         found[:, 1:] /= np.array(body.elements.sizes)[:, None, None]
         return Local(found[:, 0], found[:, 1:])
 
@@ -200,11 +200,11 @@ class MovingShape:
         return ((body.solid.pieces.cells[self.moving.pieces] + self.moving.offsets) * body.elements.sizes).T
 
     def inertia(self, fields: Numbers) -> Numbers:
-        """(n, dim, ...): the force on a unit of volume at those, of fields on a unit mass. Not collective."""
+        """(n, dim, ...): the force on a unit of volume at those, of fields on a unit mass."""
         return field_at(fields, self._places).swapaxes(0, 1) / np.prod(self.problem.mesh.aspect)
 
     def weight(self, loading: Loading) -> Numbers:
-        """(n, dim): the same under a loading, with a free body's inertia. Not collective."""
+        """(n, dim): the same under a loading, with a free body's inertia."""
         problem, units, relief = self.problem, self.statics.units, self.statics.factors(loading).relief
         places, total = (
             list((problem.mesh.origin + self._places.T * units.length).T),

@@ -6,6 +6,7 @@ from parbuck.arrays import Block, Numbers
 from parbuck.conditions.fittings.fitting import Factors
 from parbuck.conditions.loads.kinds import acceleration
 from parbuck.conditions.setup import strongest_acceleration
+from parbuck.errors import released
 from parbuck.grid.blocks import width
 from parbuck.kernels import sparse, splines
 from parbuck.kernels.splines import Form
@@ -101,12 +102,16 @@ class ShapeState(Equilibrium[HeldShape]):
         )
         mass = sum(own.mass for own in problem.mass) + self._cell_mass * np.prod(mesh.design_cells)
         self._units = Units.of(problem, float(applied + pull * mass + straining_force(problem)) or 1.0)
-        with timers("assembly"):
-            self.supported = [HeldShape(body, Holding(tables), timers) for tables in problem.support_sets]
-        with timers("displacement"):
-            self.displacements, work, self.softest = solved(problem, self.supported, self._loads, tolerance)
-            for held in self.supported:
-                self._balance(held)
+        self.supported = []
+        with released(self.destroy, only_on_error=True):
+            with timers("assembly"):
+                for tables in problem.support_sets:
+                    self.supported.append(HeldShape(body, Holding(tables), timers))
+            with timers("displacement"):
+                found = solved(problem, self.supported, self._loads, tolerance)
+                self.displacements, work, self.softest = found
+                for held in self.supported:
+                    self._balance(held)
         self.compliances = work * self.units.compliance
 
     @property

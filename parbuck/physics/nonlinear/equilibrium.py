@@ -40,6 +40,8 @@ class Stage(NamedTuple):
 
 
 class Equilibrium(NamedTuple):
+    """A point of a path: the converged displacement at one load factor, with its rate and its stability."""
+
     factor: float
     u: Block
     flow: Flow | None

@@ -80,9 +80,7 @@ class Deformable:
         values = np.concatenate([body.space.values(flaw), body.space.values(u)], axis=2)
         moduli, _, expansions, strengths = body.substances[:, where.pieces]
         for some in (slice(first, first + BATCH) for first in range(0, len(where.pieces), BATCH)):
-            found = splines.evaluate(
-                body.elements.functions, where.pieces[some], where.offsets[some], values, True
-            )
+            found = splines.evaluate(body.elements.functions, where.pieces[some], where.offsets[some], values)
             d, H = np.ascontiguousarray(found[:, 1:].T / np.array(body.elements.sizes)[:, None])
             for _ in range(2):  # the gradient from the imperfect shape, which is only a little turned
                 H, d = H - np.einsum("ijn,jkn->ikn", H, d), -np.einsum("ijn,jkn->ikn", d, d)

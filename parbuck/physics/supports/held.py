@@ -9,7 +9,6 @@ from parbuck.linalg.operators.coupled import coupled, parts_of
 from parbuck.linalg.operators.operator import Operator
 from parbuck.linalg.system import LinearSystem
 from parbuck.physics.bodies.cells import CellBody
-from parbuck.physics.bodies.gray import GrayCells
 from parbuck.physics.supports.constraints import Constraints
 from parbuck.physics.supports.fittings import Fittings, Loaded
 from parbuck.physics.supports.nodes import Faces, Nodes, with_forms
@@ -36,7 +35,7 @@ class HeldBody:
             self.relief = Relief(self.space, constraints.free, body.stock.places, self.weighed)
             terms.append(self.relief.term)
             multigrid.forbid_single()  # the inertia is read off stiff springs
-        self.system = LinearSystem(coupled(K, terms), multigrid, body.route)
+        self.system = LinearSystem(coupled(K, terms), multigrid)
 
     def weighed(self, x: Block) -> Block:
         """M x, with the masses lumped as they are for a weight."""
@@ -92,8 +91,7 @@ class HeldBody:
         return gradients
 
     def adjoint_loads(self, x: Block, scale: Numbers, static: "HeldBody") -> Block:
-        """`GrayCells.adjoint_loads` with the fittings' share, on the unknowns of the `static` body."""
-        assert isinstance(self.body, GrayCells)
+        """`CellBody.adjoint_loads` with the fittings' share, on the unknowns of the `static` body."""
         out = self.body.adjoint_loads(static.space, x, scale)
         if any(own.fitting.reacts for own in self.fittings.parts):
             self.fittings.add_adjoint_loads(out, x, scale)

@@ -15,10 +15,10 @@ def label(text: object, width: int = 60) -> str:
     return shortened.replace("$", r"\$")
 
 
-def figure_bytes(figure: Figure, kind: str, crop: bool = True) -> bytes:
-    """A figure as the content of a "png" or "svg" file. To `crop` it to its ink, it is drawn twice."""
+def figure_bytes(figure: Figure) -> bytes:
+    """A figure as a PNG file, cropped to its ink."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=kind, dpi=110, bbox_inches="tight" if crop else None, pad_inches=0.15)
+        figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight", pad_inches=0.15)
     return buffer.getvalue()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.geometry.surface import Surface
 from parbuck.report.drawing import scene as looks
 from parbuck.report.drawing.scene import Colours, Scene, View
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
+from parbuck.arrays import unit
 from parbuck.cad.topology import spread
-from parbuck.geometry.surfaces.surface import Surface, unit
+from parbuck.geometry.surface import Surface
 from parbuck.report.drawing import scene as looks
 from parbuck.report.drawing.scene import Scene, View, view_axes
 

@@ -1,4 +1,4 @@
-"""What a picture shows. The pages' viewer and the PNG files draw nothing but such scenes."""
+"""What the pages' viewer and `render` draw."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.geometry.surfaces.surface import Surface, unit
+from parbuck.arrays import unit
+from parbuck.geometry.surface import Surface
 
 STEEL = "#96acc8"
 AZIMUTH, ELEVATION = np.radians(-58), np.radians(24)

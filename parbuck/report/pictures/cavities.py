@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from parbuck.geometry.surfaces.surface import Surface, iso_surface
+from parbuck.cad.topology import components, sides
+from parbuck.geometry.surface import Surface
 
 MOST_LISTED = 10
 
@@ -18,19 +18,18 @@ class Cavities(NamedTuple):
     largest: list[tuple[float, list[float]]]  # the volume and the centre of each
 
 
-def cavities_of(density: np.ndarray, spacing: Sequence[float], origin: Sequence[float]) -> Cavities | None:
-    """None if there are none. A gap is enclosed if no path through faces leads out of the domain."""
-    cells = density >= 0.5
-    if cells.ndim == 2:
+def cavities_of(surface: Surface, origin: Sequence[float]) -> Cavities | None:
+    """The shells of a closed surface that face inward, moved by `origin`. None if there are none."""
+    shell = components(len(surface.vertices), *sides(surface.faces).T)[surface.faces[:, 0]]
+    triangles = surface.vertices[surface.faces]
+    cones = -np.linalg.det(triangles) / 6  # from the origin to each triangle
+    volumes = np.bincount(shell, cones)
+    if not len(listed := np.argsort(-volumes, kind="stable")[: min(MOST_LISTED, (volumes > 0).sum())]):
         return None
-    labels, count = ndimage.label(ndimage.binary_fill_holes(cells) & ~cells)
-    if not count:
-        return None
-    gaps = iso_surface(1.0 * (labels > 0), spacing, 0.3)
-    counts = np.bincount(labels.ravel())[1:]
-    listed = np.argsort(-counts, kind="stable")[:MOST_LISTED]
-    centres = origin + (np.array(ndimage.center_of_mass(labels > 0, labels, listed + 1)) + 0.5) * spacing
+    moments = np.column_stack([np.bincount(shell, cones * along / 4) for along in triangles.sum(axis=1).T])
+    used, faces = np.unique(surface.faces[volumes[shell] > 0, ::-1], return_inverse=True)
+    centres = origin + moments[listed] / volumes[listed, None]
     return Cavities(
-        Surface(gaps.vertices + origin, gaps.faces),
-        list(zip((counts[listed] * np.prod(spacing)).tolist(), centres.tolist(), strict=True)),
+        Surface(surface.vertices[used] + origin, faces.reshape(-1, 3)),
+        list(zip(volumes[listed].tolist(), centres.tolist(), strict=True)),
     )

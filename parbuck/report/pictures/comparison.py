@@ -58,4 +58,4 @@ def draw_comparison(
             )
     if any(axes.images for axes in bottom.axes):
         bottom.colorbar(image, ax=bottom.axes, label="share of the largest")
-    atomic.write_bytes(path, figure_bytes(figure, "png"))
+    atomic.write_bytes(path, figure_bytes(figure))

@@ -10,13 +10,13 @@ import numpy as np
 from PIL import Image
 
 from parbuck.arrays import Box
-from parbuck.geometry.surfaces.surface import Surface, iso_surface, visible_level
+from parbuck.geometry.surface import Surface, iso_surface, visible_level
 from parbuck.report.drawing.render import OVERSAMPLING, covered, png_bytes, render
 from parbuck.report.drawing.scene import Scene, in_space
 from parbuck.report.pictures.shape import mesh_of
-from parbuck.report.pictures.whole import whole_design
 from parbuck.storage import atomic
 from parbuck.storage.design_file import DesignFile
+from parbuck.storage.mirrored import mirrored_design
 
 PIXELS = 1000
 MOST_PIXELS = 16_000  # Along one side.
@@ -35,7 +35,7 @@ def draw_design(
 
 def draw_file(path: Path, design_file: Path) -> None:
     """The same for the whole of a stored design."""
-    design = whole_design(design_file)
+    design = mirrored_design(design_file)
     box, spacing = thinned(design.shape, design.spacing, MOST_CELLS[len(design.shape)])
     draw_design(path, np.nan_to_num(design.read(box)), spacing, smooth_surface(design))
 

@@ -8,13 +8,13 @@ from itertools import takewhile
 import numpy as np
 from scipy import ndimage, sparse, spatial
 
-from parbuck.geometry.surfaces.surface import Surface, iso_surface, simplified, visible_level
+from parbuck.geometry.surface import Surface, iso_surface, simplified, visible_level
 from parbuck.problem.units import Units
 from parbuck.report.drawing.scene import Colours, Mark, Scene, View, in_space
 from parbuck.report.pictures.design import MOST_CELLS, smooth_surface, thinned
 from parbuck.report.pictures.shape import mesh_of
-from parbuck.report.pictures.whole import Doubled
 from parbuck.storage.design_file import DesignFile
+from parbuck.storage.mirrored import Doubled
 
 MOST_FACES, MOST_PLANE_CELLS = 600_000, 100_000
 MOST_VALUES = 4_000_000  # vertices times modes: a large part has only its lowest modes on the page

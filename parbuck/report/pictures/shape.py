@@ -9,8 +9,8 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.problem import parse_problem
-from parbuck.report.pictures.whole import Doubled
 from parbuck.storage.design_file import DesignFile
+from parbuck.storage.mirrored import Doubled
 
 MOST_CELLS = 2_200_000  # of a part whose shape is made only for a picture
 

@@ -36,7 +36,7 @@ def draw_setup(path: Path | str, scene: Scene) -> None:
     legend = dict.fromkeys(entry for view in views for entry in view.legend)
     handles = [Patch(fc=colour, ec="#777", label=name) for name, colour in legend]
     figure.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=4, frameon=False)
-    atomic.write_bytes(path, figure_bytes(figure, "png"))
+    atomic.write_bytes(path, figure_bytes(figure))
 
 
 def _draw_view(axes: Any, scene: Scene, view: View) -> None:

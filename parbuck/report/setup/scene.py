@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parbuck.arrays import unit
 from parbuck.cad.faces import Faces, faces_of
 from parbuck.errors import InputError
 from parbuck.geometry.regions.files import solid_of
-from parbuck.geometry.surfaces.surface import Surface, unit
+from parbuck.geometry.surface import Surface
 from parbuck.problem import Load, Problem, Region
 from parbuck.problem.units import units_of
 from parbuck.report.drawing.scene import STEEL, Mark, Patch, Scene, View, in_space

@@ -44,7 +44,7 @@ def draw_sections(path: Path | str, problem: Problem) -> bool:
         name = label(f"{region.shape.file.name} ({region.table})")
         handles.append(Line2D([], [], color=OUTLINES[index % len(OUTLINES)], label=name))
     figure.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=4, frameon=False)
-    atomic.write_bytes(path, figure_bytes(figure, "png"))
+    atomic.write_bytes(path, figure_bytes(figure))
     return True
 
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parbuck.arrays import norms, unit
 from parbuck.conditions.loads.kinds import point_forces
 from parbuck.errors import InputError
-from parbuck.geometry.surfaces.surface import Surface, norms, unit
+from parbuck.geometry.surface import Surface
 from parbuck.problem import Deflection, Load, Mesh, Region, Support
 from parbuck.problem.supports import units_of
 from parbuck.report.drawing.scene import Mark, Patch, in_space

@@ -136,7 +136,7 @@ class SurfaceStress:
 
 
 def heat(uses: Numbers) -> Numbers:
-    """From 0 to 1, for stresses over their limit."""
+    """How critical stresses are, as shares of their limit: from 0 to 1 across the range `HOT`."""
     return np.interp(uses, HOT, (0, 1))
 
 

@@ -77,7 +77,7 @@ class Materials:
 
 
 def surplus(problem: Problem, room: Room) -> float:
-    """The solids weigh as much more than the material would as so many cells of that."""
+    """The sum over the solids of their volume in cells, times (their density over the material's - 1)."""
     left, more = room.whole, 0.0
     for table, solid in reversed(list(zip(problem.solid, room.solids, strict=True))):
         if any(own.density for own in problem.solid):

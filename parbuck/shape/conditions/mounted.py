@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Numbers, unit
 from parbuck.conditions.rigid import Motion, Restraints, free_motions, not_held
 from parbuck.errors import InputError, Unfit
 from parbuck.geometry.placed import across_axis, from_axis
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem import Problem, Region, Support
 from parbuck.problem.regions import Attachment
 from parbuck.problem.supports import Holding
@@ -27,7 +26,10 @@ MOST_LOST = 0.05  # of a table's region on the part: so much may lie on lumps th
 
 
 def hold_of(footprint: Footprint, scale: Numbers) -> Rule:
-    """Where stiff springs hold a region. A volume has them on its rind, and within as on a cell's face."""
+    """The points and weights of the stiff springs that hold a region.
+
+    A volume has them on its boundary and inside, where it is divided by a cell's edge, so all are areas.
+    """
     rule = footprint.rule(scale)
     if footprint.zone.kind != Kind.VOLUME:
         return rule
@@ -122,7 +124,7 @@ class Mounted:
         return self._known.setdefault((zone, solid), Footprint(zone, solid, self.shape.room, self.portion))
 
     def _held(self) -> list[Closed]:
-        """A body that may move is only ever one lump, the largest."""
+        """The lumps that every case's supports hold. Of a body that may move, only the largest is kept."""
         problem, room = self.problem, self.shape.room.whole
         sets = problem.binding_sets
         allowed = {own: len(self._free(room, Holding(own))) if problem.may_move(own) else 0 for own in sets}

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, spatial
 
-from parbuck.arrays import Numbers
-from parbuck.geometry.surfaces.surface import unit
+from parbuck.arrays import Numbers, unit
 from parbuck.kernels import cuts
 from parbuck.kernels.splines import whole_moments
 from parbuck.shape import booleans

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, spatial
 
-from parbuck.arrays import Mask, Numbers
+from parbuck.arrays import Mask, Numbers, norms, unit
 from parbuck.geometry.probes import Probes
-from parbuck.geometry.surfaces.surface import norms, unit
 from parbuck.kernels import cuts
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets

@@ -8,11 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Numbers, unit
 from parbuck.geometry.patch import Patch
 from parbuck.geometry.placed import wall_normals
 from parbuck.geometry.probes import Probes
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem.supports import ON_PLANE
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets

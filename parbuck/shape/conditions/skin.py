@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Mask, Numbers
-from parbuck.geometry.surfaces.surface import distinct_rows, norms, unit
+from parbuck.arrays import Mask, Numbers, norms, unit
+from parbuck.geometry.surface import distinct_rows
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Facets
 from parbuck.shape.conditions import quadrature

@@ -7,6 +7,7 @@ A region often names faces that it only touches, such as the wall of a hole. So 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import reduce
@@ -15,11 +16,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Numbers, unit
 from parbuck.errors import InputError
 from parbuck.geometry.cells import advice
 from parbuck.geometry.regions.boxes import ROUNDED, Extent
-from parbuck.geometry.surfaces.surface import unit
 from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere, Support
 from parbuck.problem.regions import Faces
 from parbuck.shape import booleans
@@ -65,6 +65,8 @@ class Zone:
             zones = [cls(name, own, mesh, _box(own, mesh)) for own in region.parts]
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        if region.on and len(zones) > 1:
+            _require_alike(zones, room)
         box, *boxes = (_on_faces(own, room) for own in zones)
         zone = replace(zones[0], box=box, boxes=tuple(boxes))
         if not (found := zone.reaching(room.whole)):
@@ -86,7 +88,12 @@ class Zone:
 
     @property
     def hair(self) -> float:
-        """That of its shape's walls."""
+        """The thickest of its parts'."""
+        return max(replace(self, region=own)._own_hair for own in self.region.parts)
+
+    @property
+    def _own_hair(self) -> float:
+        """That of its first shape's walls."""
         if isinstance(shape := self.region.shape, Sphere | Cylinder):
             return self._round_hair(shape.radius)
         if isinstance(shape, Faces):
@@ -108,7 +115,7 @@ class Zone:
 
     def _grown(self, hairs: float, by: float) -> Closed:
         mesh, shape, aspect = self.mesh, self.region.shape, np.array(self.mesh.aspect)
-        flat, curved = (hairs * hair + self.margin + by for hair in (HAIR, self.hair))
+        flat, curved = (hairs * hair + self.margin + by for hair in (HAIR, self._own_hair))
         sense, growth = -1 if self.region.invert else 1, np.outer(flat / aspect, [-1, 1])
         if shape is None and sense < 0:
             hole, whole = self.box - growth, np.array(Extent.whole(mesh).intervals)
@@ -136,6 +143,19 @@ class Zone:
             is_long = isinstance(shape, Cylinder) and math.dist(shape.start, shape.end) >= NARROW * cell
             return dim - is_long
         return int((np.diff(self.box)[:, 0] * self.mesh.aspect < NARROW).sum())
+
+
+def _require_alike(zones: list[Zone], room: Room) -> None:
+    """Weighed by their sizes, the lesser kinds would get nothing of a load, and hold nothing."""
+    kinds = set()
+    for own in zones:
+        with suppress(InputError):  # It lies where there is no material.
+            kinds.add(Zone.of(own.name, own.region.united([]), own.mesh, room).kind)
+    if len(kinds) > 1:
+        raise InputError(
+            f"{zones[0].name}: on joins regions of several kinds, among volumes, faces, and edges or points; "
+            "give each kind a table"
+        )
 
 
 Zones: TypeAlias = dict[tuple[str, int], Zone]

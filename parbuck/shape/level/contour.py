@@ -9,14 +9,15 @@ import numpy as np
 from manifold3d import CrossSection
 
 from parbuck.arrays import Field, Numbers
-from parbuck.geometry.surfaces.surface import Surface, distinct_rows
+from parbuck.cad.topology import without_collapsed
+from parbuck.geometry.surface import Surface, distinct_rows
 from parbuck.kernels.lattice import sampled, sharpened
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed, Facets
 from parbuck.shape.level.lattice import Lattice, Level
 
 CLEARANCE = 1e-3  # of the distance between samples: none is nearer to zero, so that no two vertices meet
-CHORDS = {2: 0.1, 3: 0.1}  # so sharpened, the samples give facets that hold the volume of the curved surface
+CHORDS = 0.1  # so sharpened, the samples give facets that hold the volume of the curved surface
 SLAB = 1 << 22  # samples at a time
 
 
@@ -30,7 +31,7 @@ def contour(level: Level, own: Lattice, split: int, closed: bool = False) -> lis
     """
     if not all(own.shape):
         return []
-    values, along = sharpened(level.values, CHORDS[len(own.box)] / split**2), []
+    values, along = sharpened(level.values, CHORDS / split**2), []
     for span, count in zip(own.box, own.counts * split, strict=True):
         # A face of the domain is sampled twice, once as empty. The surface between the two lies in it.
         start, stop = span.start * split, span.stop * split
@@ -74,7 +75,7 @@ def enclosed(parts: Sequence[Facets], dim: int) -> Closed:
     starts = np.cumsum([0, *(len(own.points) for own in parts)])
     points, index = distinct_rows(np.vstack([own.points for own in parts]))
     faces = index[np.vstack([own.faces + start for own, start in zip(parts, starts, strict=False)])]
-    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    faces = without_collapsed(faces)
     faces = faces[np.argsort(faces[:, -1] * len(points) + faces[:, -2], kind="stable")]
     return booleans.enclosed(Surface(points, faces)) if dim == 3 else CrossSection(_loops(points, faces))
 

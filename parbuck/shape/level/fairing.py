@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Field, Numbers
+from parbuck.arrays import Field, Numbers, dots
 from parbuck.collective import with_nearby
-from parbuck.geometry.surfaces.surface import dots
 from parbuck.shape.level.fences import FILM, SUNK, Fences
 from parbuck.shape.level.lattice import Lattice, Level, ways
 from parbuck.shape.level.means import means

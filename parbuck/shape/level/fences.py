@@ -25,10 +25,8 @@ from parbuck.shape.room import Room
 
 # In grains: how far a level's surface lies within the solids. It so runs into them at a tangent.
 SUNK = 0.04
-RELIEFS, BITE = (
-    (4.0, 2.0, 1.0),
-    0.4,
-)  # in fillets: the radii of a groove along an inner edge of the room, and its depth
+RELIEFS = 4.0, 2.0, 1.0  # in fillets: the radii that are tried for a groove along an inner edge of the room
+BITE = 0.4  # in fillets: that groove's depth, at a right angle
 FILM = 0.3  # in grains: a thinner coat on a solid sinks into it, unless it is the edge of a fillet
 BARE = 0.02  # of a table's region: with more outside the solids, it needs a pad
 

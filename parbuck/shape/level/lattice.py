@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parbuck.arrays import Box, Field, Numbers
-from parbuck.geometry.surfaces.surface import norms, unit
+from parbuck.arrays import Box, Field, Numbers, norms, unit
 from parbuck.kernels.lattice import on_lattice
 from parbuck.kernels.nearness import nearest_on_lattice
 from parbuck.shape import booleans

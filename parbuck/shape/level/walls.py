@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parbuck.arrays import Mask, Numbers
-from parbuck.geometry.surfaces.surface import dots, norms
+from parbuck.arrays import Mask, Numbers, dots, norms
 from parbuck.shape.level.fences import Fences
 from parbuck.shape.level.lattice import Level, ways
 from parbuck.shape.level.means import means

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from parbuck.arrays import Field, Numbers
-from parbuck.geometry.surfaces.surface import dots, norms, unit
+from parbuck.arrays import Field, Numbers, dots, norms, unit
 from parbuck.kernels.lattice import on_lattice, onto_lattice, sharpened
 from parbuck.shape.level.lattice import Lattice, Level, ways
 
@@ -93,6 +92,6 @@ def _fit(level: Level, points: Numbers, normals: Numbers) -> None:
 
 
 def depths_of(level: Level, room: Level, own: Lattice, reach: float) -> Field:
-    """The same for a surface that stays where it is."""
+    """`redistanced` for a surface that stays where it is."""
     zeros = Zeros.of(level, room)
     return redistanced(level, own, zeros, np.zeros(len(zeros.points)), reach)

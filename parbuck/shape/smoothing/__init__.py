@@ -1,1 +1,1 @@
-"""The smooth surface of a design that has only cells: a gray one, or a part of the automatic strategy."""
+"""The smooth surface of a design that has only cells: gray ones, or a part of whole cells."""

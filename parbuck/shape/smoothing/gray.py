@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 
 from parbuck.arrays import Field
 from parbuck.errors import Unfit
-from parbuck.geometry.surfaces.surface import Surface, distinct_rows, iso_surface
+from parbuck.geometry.surface import Surface, distinct_rows, iso_surface
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.smoothing.walls import Walls

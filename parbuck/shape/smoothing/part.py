@@ -6,10 +6,10 @@ import numpy as np
 
 from parbuck.arrays import Mask
 from parbuck.errors import Unfit
-from parbuck.geometry.surfaces.skin import skin
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.geometry.surface import Surface
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
+from parbuck.shape.smoothing.skin import skin
 from parbuck.shape.smoothing.walls import Walls
 
 # True walls hold more or less than their cells. Beyond the first share of the part's volume, its thick

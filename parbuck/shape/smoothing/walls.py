@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from parbuck.arrays import Field, Mask
 from parbuck.geometry.imposed import solids_and_voids
-from parbuck.geometry.surfaces.surface import Surface
+from parbuck.geometry.surface import Surface
 from parbuck.geometry.window import Window
 from parbuck.problem import Problem
 from parbuck.shape import booleans

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from parbuck.errors import Unfit
+from parbuck.errors import InputError, SolverError
 from parbuck.problem import Problem
 from parbuck.responses.response import Sense
-from parbuck.verify.final.conclusion import Conclusion, part_of
+from parbuck.verify.final.conclusion import Conclusion
 from parbuck.verify.modes.verifier import Verifier
+from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape, shape_of
 from parbuck.verify.shape.collapse.check import Collapse, Wanted
@@ -52,13 +53,14 @@ def with_collapse(end: Conclusion, collapse: Collapse | None) -> Conclusion:
 
 def with_exported_collapse(end: Conclusion, verifier: Verifier) -> Conclusion:
     """For a design that has no shape yet. If its surface cannot serve, that of its cells does. Collective."""
-    model, problem, timers = end.state.model, end.state.problem, verifier.statics.timers
-    limits = {case: problem.buckling_limit(case) for case in problem.cases}
+    model, problem, timers = end.state.model, end.state.model.problem, verifier.statics.timers
+    limits = problem.buckling_limits
     request = Request(problem.buckling.modes, 0, limits, verifier.affordable, verifier.heartbeat)
     wanted = Wanted(limit=problem.stated.min_collapse or 0.0)
 
     def checked(as_cells: bool) -> ShapeCheck:
-        make = shape_of(part_of(verifier.statics, end.state) if as_cells else end.state)
+        density = end.state.density
+        make = shape_of(model, 1.0 * PartMaker(model).cut(density) if as_cells else density, as_cells)
         return checked_shape(model.grid.comm, problem, make, request, timers, model, wanted)
 
     for as_cells in (False, True):
@@ -66,6 +68,6 @@ def with_exported_collapse(end: Conclusion, verifier: Verifier) -> Conclusion:
             end = replace(end, exported=(check := checked(as_cells)))
             collapse = check.collapse
             break
-        except Unfit as error:
+        except (InputError, SolverError) as error:
             collapse = Collapse(None, 0.0, f"The part was not checked for collapse, since {error}.")
     return with_collapse(replace(end, checks=[*end.checks, *collapse_checks(problem, collapse)]), collapse)

@@ -1,23 +1,24 @@
-"""How the run of a gray design ends: unchecked, checked on the fine grid, or reinforced."""
+"""What a run ends with; and how that of a gray design does: unchecked, checked, or reinforced."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from parbuck.arrays import Field
+from parbuck.physics.model import Model
 from parbuck.physics.state import State
-from parbuck.physics.statics import Statics
 from parbuck.responses.compliance import Compliance
 from parbuck.responses.response import Limit
 from parbuck.responses.volume import Volume
 from parbuck.shape.level.solid import Designed
+from parbuck.timers import Timers
 from parbuck.verify.final.out_of_plane import OutOfPlane
 from parbuck.verify.final.reinforce import Reinforcement, Reinforcer
 from parbuck.verify.final.rule_checks import rule_checks
 from parbuck.verify.modes.figures import FineFigures, fine_figures
 from parbuck.verify.modes.findings import Findings
 from parbuck.verify.modes.verifier import Verifier, falls_apart
-from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.check import ShapeCheck
 from parbuck.verify.shape.collapse.check import Collapse
 from parbuck.verify.verdict import (
@@ -49,11 +50,21 @@ class Verification:
     black_and_white: FineFigures
 
 
+@dataclass(frozen=True, eq=False)
+class ShapeCells:
+    """The cells of a smooth part, with a density of 0 or 1. They are stored with it, and never solved."""
+
+    model: Model
+    timers: Timers
+    density: Field
+    penalty: float = 1.0
+
+
 @dataclass(frozen=True)
 class Conclusion:
     """The design to deliver, its modes, and what is to be said of it."""
 
-    state: State
+    state: State | ShapeCells
     estimated: Findings | None
     verified: Findings | None
     checks: list[Check]
@@ -65,6 +76,7 @@ class Conclusion:
     subject: str = "The design"
     warnings: tuple[str, ...] = ()
     reservations: tuple[str, ...] = ()  # warnings that the design as it would be made does not do its job
+    is_part: bool = False  # its cells are those of an automatic run's part, or would be
     has_part: bool = False  # it was checked, and does not fall apart in black and white
     out_of_plane: OutOfPlane = OutOfPlane()
     collapse: Collapse | None = None
@@ -91,11 +103,6 @@ class Conclusion:
         return verdicts.get(self.status, []) + self.notes
 
 
-def part_of(statics: Statics, state: State) -> State:
-    """The part that would be made of a design. Collective."""
-    return state if state.is_part else statics.solve_part(PartMaker(state.model).cut(state.density))
-
-
 def unverified(state: State, limits: Sequence[Limit], estimated: Findings | None) -> Conclusion:
     """Judges a design by its multilevel modes, if it has any. Collective."""
     notes = about_modes(estimated, "The design", False) if estimated else ["Buckling was not analysed."]
@@ -113,7 +120,7 @@ def _black_and_white(
     del sharp
     findings = verifier.verify(density, state.body.penalty, count, bounds_by_case(limits))
     missed = shortfalls(judge(limits, replace(findings.state, step=state.step), findings), subject)
-    missed += shortfalls(rule_checks(findings.state), subject)
+    missed += shortfalls(rule_checks(state.model, density >= 0.5), subject)
     if stray := stray_tables(state.model, density > 0):
         missed.append(f"{subject} has no material to hold {' and '.join(stray)}.")
     return fine_figures(findings), about_modes(findings, subject, True), missed
@@ -169,7 +176,8 @@ def reinforced(
     estimated = verifier.estimate(state).without_blocks()
     gray = [limit for limit in limits if isinstance(limit.response, Volume | Compliance)]
     checks = load_paths(optimized) + judge(gray, optimized, None)
-    checks += judge([limit for limit in limits if limit not in gray], state, findings) + rule_checks(state)
+    checks += judge([limit for limit in limits if limit not in gray], state, findings)
+    checks += rule_checks(state.model, state.density >= 0.5)
     notes = about_modes(findings, "The reinforced design", True) + notes
     beyond = shortfalls(judge(gray, state, None), "Black and white and reinforced, the design")
     verification = Verification(record.after, record.after)

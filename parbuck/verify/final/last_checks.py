@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from parbuck.errors import Unfit
+from parbuck.errors import InputError, SolverError
+from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
 from parbuck.problem.regions import is_round
 from parbuck.shape.conditions.mounted import Mounted
@@ -20,32 +21,36 @@ def last_checks(
     statics: Statics,
     frequencies: int | None,
     affordable: float,
-    keep: Callable[[Conclusion], None] = lambda end: None,
+    keep: Callable[[Conclusion], None],
 ) -> tuple[Conclusion, list[float] | None]:
     """Adds what its exported surface shows, the frequencies, and the part as a plate. Collective.
 
     Args:
         frequencies: how many to find.
         affordable: see `Request`.
-        keep: stores the design. It is called before the two that could fail or exhaust the memory, and again
-            if they add to it.
+        keep: stores the design. It is called before the checks, which could fail or exhaust the memory, and
+            again if they add to it.
     """
     problem = statics.model.problem
     as_plate = end.has_part and not end.stopped and problem.plate_thickness is not None
-    if (end.has_part or end.state.is_part) and not (end.stopped or end.shape):
-        end = _as_exported(end, affordable)
-    keep(replace(end, reservations=(*end.reservations, *[unchecked("its run ended before that")] * as_plate)))
+    pending = (unchecked("its run ended before that"),) * as_plate
+    keep(replace(end, reservations=end.reservations + pending))
+    if (end.has_part or end.is_part) and not (end.stopped or end.shape):
+        before, end = end, _as_exported(end, affordable)
+        if end.reservations != before.reservations:
+            keep(replace(end, reservations=end.reservations + pending))
 
     found = Frequencies([], [])
     if end.shape:
         found = Frequencies(end.shape.results.frequencies or [], [])
     elif frequencies:
+        assert isinstance(end.state, State)
         exact, modes = problem.stated.verify or bool(end.verified), end.verified or end.estimated
         found = lowest_frequencies(end.state, statics.plan, frequencies, exact, modes)
         end = replace(end, warnings=(*end.warnings, *found.warnings))
     if as_plate:
         check, comm = end.shape or end.exported, statics.model.grid.comm
-        make = None if check else shape_of(end.state)
+        make = None if check else shape_of(statics.model, end.state.density, end.is_part)
 
         def mounted() -> Mounted:
             own = Mounted(make(), problem) if make else check and check.plate
@@ -60,7 +65,8 @@ def last_checks(
 
 def _as_exported(end: Conclusion, affordable: float) -> Conclusion:
     """Adds reservations on the joints, the stress and the strength of a design that has no shape."""
-    state, problem, stated = end.state, end.state.problem, end.state.problem.stated
+    state, model = end.state, end.state.model
+    problem, stated = model.problem, model.problem.stated
     limits = {case: limit for case in problem.cases if stated.verify and (limit := stated.stress_limit(case))}
     yields = bool(stated.verify and problem.cases and problem.material.yield_strength)
     is_joined = any(is_round(table, problem.mesh.dim) for _, table in problem.regions("support", "load"))
@@ -69,9 +75,9 @@ def _as_exported(end: Conclusion, affordable: float) -> Conclusion:
     request = Request(0, 0, affordable=affordable if limits or yields else 0)
     try:
         check = end.exported or checked_shape(
-            state.model.grid.comm, problem, shape_of(state), request, state.timers
+            model.grid.comm, problem, shape_of(model, state.density, end.is_part), request, state.timers
         )
-    except Unfit as error:
+    except (InputError, SolverError) as error:
         return replace(
             end, reservations=(*end.reservations, f"What `export` writes was not checked, since {error}.")
         )

@@ -24,7 +24,8 @@ def remedies(end: Conclusion, cut_short: bool) -> list[str]:
         cut_short: the run reached `max_steps` before it had settled.
     """
     model, stated = end.state.model, end.state.model.problem.stated
-    volume = (end.shape.figures if end.shape else end.state).volume_fraction
+    assert end.shape
+    volume = end.shape.figures.volume_fraction
     room = float(model.grid.total(model.bounds.room.sum())) / model.setup.whole_cells
     if not (missed := [check for check in end.checks if not check.met]):
         return []

@@ -5,7 +5,6 @@ from dataclasses import replace
 from parbuck.arrays import Mask
 from parbuck.design.rules.draw import Draw
 from parbuck.physics.model import Model
-from parbuck.physics.state import State
 from parbuck.problem.rules import LEAST_COVERED
 from parbuck.responses.response import Sense
 from parbuck.verify.rules.faults import place_of
@@ -31,14 +30,9 @@ class RuleCheck(Check):
         )
 
 
-def rule_checks(state: State) -> list[Check]:
-    """One for each rule that the problem gives, held against a black-and-white design."""
-    return _checks(state.model, state.density >= 0.5)
-
-
 def rule_shortfalls(model: Model, cells: Mask) -> list[str]:
     """Sentences on the rules that a design's cells break."""
-    return shortfalls(_checks(model, cells))
+    return shortfalls(rule_checks(model, cells))
 
 
 def about_mending(model: Model, given: Mask, part: Mask) -> list[str]:
@@ -49,7 +43,8 @@ def about_mending(model: Model, given: Mask, part: Mask) -> list[str]:
     return [*missed, f"What is analysed is its part, with {added:.0f} cells added and {dropped:.0f} dropped."]
 
 
-def _checks(model: Model, cells: Mask) -> list[Check]:
+def rule_checks(model: Model, cells: Mask) -> list[Check]:
+    """One for each rule that the problem gives."""
     if not model.problem.design.rules:
         return []
     rules, checks = Rules(model), list[Check]()
@@ -63,9 +58,8 @@ def _checks(model: Model, cells: Mask) -> list[Check]:
     return checks
 
 
-def about_undercuts(part: State) -> list[str]:
+def about_undercuts(model: Model, cells: Mask) -> list[str]:
     """A warning if the solids, which `draw` does not bind, keep a part from leaving its mould."""
-    model, cells = part.model, part.density >= 0.5
     if not (model.problem.design.draw and isinstance(draw := Rules(model).exact["draw"], Draw)):
         return []
     hidden = replace(draw, bound=model.setup.inside).breaches(cells) & ~draw.breaches(cells)

@@ -135,3 +135,13 @@ def with_residuals(findings: Findings[AnyState], count: int) -> Findings[AnyStat
         errors = {own: residuals(own.pencil(), own.first(some).pairs) for own, some in columns.items()}
     modes[:count] = [mode._replace(residual=float(errors[mode.modes][mode.column])) for mode in modes[:count]]
     return replace(findings, modes=modes)
+
+
+def past_artefacts(
+    search: Callable[[int], Findings[AnyState]], count: int, limits: Mapping[str, float]
+) -> Findings[AnyState]:
+    """Searches for `count` modes, and for more while artefacts fill all places below a case's limit."""
+    while (findings := search(count)).hides(limits) and findings.converged and count < more_modes(count):
+        count = more_modes(count)
+        del findings  # Its blocks are as large as the next search's.
+    return findings

@@ -4,18 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from parbuck.arrays import Field, Mask
+from parbuck.arrays import Field
 from parbuck.eigen.multilevel import TIGHT, Heartbeat
-from parbuck.grid.blocks import width
 from parbuck.physics.buckling import ModeFinder, Modes
 from parbuck.physics.loads import mode_loadings
 from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
-from parbuck.verify.modes.findings import Findings, examine, more_modes
+from parbuck.verify.modes.findings import Findings, examine, past_artefacts
 from parbuck.verify.modes.measures import adrift
 
 BROKEN = 100.0  # so many times the compliance, and a black-and-white version has lost its load path
-FURTHER = 16  # modes that a search takes on at a time, where it need not start again
 
 
 @dataclass(frozen=True)
@@ -50,30 +48,15 @@ class Verifier:
             rough: for modes that only guide the steps.
         """
         self.statics.expect_modes()
-        return self._search(self.statics.solve(density, penalty, TIGHT), count, limits, rough)
+        state, problem = self.statics.solve(density, penalty, TIGHT), self.statics.model.problem
 
-    def verify_part(self, cells: Mask, count: int, limits: Mapping[str, float]) -> Findings:
-        """The same for a part's cells."""
-        return self._search(self.statics.solve_part(cells, TIGHT), count, limits, False)
-
-    def _search(self, state: State, count: int, limits: Mapping[str, float], rough: bool) -> Findings:
-        problem = state.model.problem
-        # A search of a part goes on from the last one, so rough ones find out how many modes are needed.
-        resumable = state.supported[0].system.packed() is not None
-        scouting = rough or resumable
-        while True:
+        def search(count: int) -> Findings:
             found = [
-                self.finder.exact(state, loading, count, scouting, self.heartbeat)
-                for loading in mode_loadings(problem)
+                self.finder.exact(state, own, count, rough, self.heartbeat) for own in mode_loadings(problem)
             ]
-            findings = examine(state, found, count, 0 if scouting else problem.buckling.modes)
-            if findings.hides(limits) and findings.converged and count < more_modes(count):
-                count = min(more_modes(count), width(count + FURTHER)) if resumable else more_modes(count)
-            elif scouting and not rough:
-                scouting = False
-            else:
-                return findings
-            del found, findings
+            return examine(state, found, count, 0 if rough else problem.buckling.modes)
+
+        return past_artefacts(search, count, limits)
 
     def thresholded(self, state: State) -> State:
         """A design cut at a density of 0.5."""

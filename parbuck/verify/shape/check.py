@@ -11,7 +11,6 @@ from parbuck.collective import from_first
 from parbuck.physics.cut.moving import shares_of
 from parbuck.physics.loads import Loading, distinct_loadings
 from parbuck.physics.model import Model
-from parbuck.physics.state import State
 from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.compliance import Compliance
@@ -111,13 +110,13 @@ class ShapeCheck:
         return None
 
 
-def shape_of(state: State) -> Callable[[], Shape]:
-    """What makes the shape that `export` gives a design, on rank 0."""
-    density = state.model.grid.gather(state.density[None], state.problem.mesh.design_box)
+def shape_of(model: Model, design: Field, is_part: bool) -> Callable[[], Shape]:
+    """What makes the shape that `export` gives a design, on rank 0. `is_part` is as `Stored` has it."""
+    density = model.grid.gather(design[None], model.problem.mesh.design_box)
 
     def make() -> Shape:
         assert density is not None
-        return smooth_shape(density[0], state.is_part, state.problem)
+        return smooth_shape(density[0], is_part, model.problem)
 
     return make
 

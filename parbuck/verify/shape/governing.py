@@ -1,4 +1,7 @@
-"""Sentences on what governs a part: its first yield, its linear buckling or its collapse. Not collective."""
+"""Sentences on what governs a part: its first yield, its linear buckling or its collapse.
+
+They are collective until the statics' `first_yields` have been read.
+"""
 
 import math
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Numbers, ratio
 from parbuck.eigen.multilevel import Eigensolver, Heartbeat, Lifting
 from parbuck.eigen.pencil import Eigenpairs
 from parbuck.grid.blocks import width
@@ -16,7 +16,7 @@ from parbuck.physics.cut.carried import Carried, Recollection
 from parbuck.physics.cut.state import HeldShape, ShapeState
 from parbuck.physics.loads import mode_loadings
 from parbuck.physics.vibration import VibrationPencil, Vibrations, converged, lowest_of, vibrations
-from parbuck.verify.modes.findings import Findings, examine, more_modes
+from parbuck.verify.modes.findings import Findings, examine, past_artefacts
 from parbuck.verify.modes.kinds import Character
 
 
@@ -38,12 +38,12 @@ def buckling_of(
         problem, state.supported[0].system.bottom(1), partial(Recollection, carried, state.body)
     )
     wanted = [own for own in mode_loadings(problem) if not only_those or problem.cases[own.case] in limits]
-    while True:
+
+    def search(count: int) -> Findings[ShapeState]:
         found = [finder.exact(state, own, count, True, heartbeat) for own in wanted]
-        findings = examine(state, found, count, 0, characterize)
-        if not (findings.hides(limits) and findings.converged and count < more_modes(count)):
-            return findings
-        count = more_modes(count)
+        return examine(state, found, count, 0, characterize)
+
+    return past_artefacts(search, count, limits)
 
 
 def frequencies_of(state: ShapeState, carried: Carried, count: int, preload: int | None) -> list[float]:
@@ -55,7 +55,7 @@ def vibrations_of(state: ShapeState, carried: Carried, count: int, preload: int 
 
     def solve(pencil: VibrationPencil, odd: tuple[int, ...]) -> Eigenpairs:
         K, memory = pencil.B, Recollection(carried, state.body, ("vibration", odd))
-        solver = Eigensolver(K.bottom(1), Lifting(refinements=2), K.settings, memory)
+        solver = Eigensolver(K.bottom(1), Lifting(), K.settings, memory)
         return converged(solver.on_level(pencil, count, 1, K.settings.eigen_tolerance))
 
     return vibrations(state, preload, HeldShape.mass, solve)
@@ -81,34 +81,28 @@ def characterize(modes: Modes[ShapeState]) -> list[Character]:
 
     def spread(values: Numbers) -> Numbers:
         first, second = total([values.sum(axis=1), values**2 @ (1 / volumes)])
-        return _ratio(first**2, second)
+        return ratio(first**2, second)
 
     def length(values: Numbers) -> Numbers:
         """Layers are a cell thick, or a spline's cell if that is more."""
         sizes, lengths = np.add(body.problem.mesh.design_cells, 1), []
         for along, n, scale in zip(places, sizes, body.scale, strict=True):
             layers = total([np.bincount(along, own, n) for own in values])
-            lengths.append(_ratio(layers.sum(axis=1) ** 2, (layers**2).sum(axis=1)) / min(scale, 1))
+            lengths.append(ratio(layers.sum(axis=1) ** 2, (layers**2).sum(axis=1)) / min(scale, 1))
         return np.max(lengths, axis=0)
 
     energy, work, motion = energies(modes)
     pushing = np.maximum(work, 0)
-    strained, pushed = total(
-        [(pushing * _ratio(energy, motion).clip(max=2)).sum(axis=1), pushing.sum(axis=1)]
-    )
-    sections = _ratio(spread(pushing), length(pushing)) if dim == 3 else spread(pushing)
+    strained, pushed = total([(pushing * ratio(energy, motion).clip(max=2)).sum(axis=1), pushing.sum(axis=1)])
+    sections = ratio(spread(pushing), length(pushing)) if dim == 3 else spread(pushing)
     extents = spread(motion / body.elements.moduli) / float(total(volumes.sum()))
     rows = np.transpose(
-        [_variations(modes.state, energy, volumes), sections, _ratio(strained, pushed), extents]
+        [_variations(modes.state, energy, volumes), sections, ratio(strained, pushed), extents]
     )
     return [
         Character(first, 0.0, section, strain, extent, dim)
         for first, section, strain, extent in rows.tolist()
     ]
-
-
-def _ratio(a: Numbers, b: Numbers) -> Numbers:
-    return np.divide(a, b, out=np.zeros_like(a), where=b > 0)
 
 
 def _variations(state: ShapeState, energies: Numbers, volumes: Numbers) -> Numbers:
@@ -117,8 +111,6 @@ def _variations(state: ShapeState, energies: Numbers, volumes: Numbers) -> Numbe
     shares = rows_of(functions, splines.basis(body.solid.centroids), body.space.functions.size)
     sums = halo.fill(halo.add(shares.T @ np.c_[energies.T, volumes]))
     densities = sums[:, :-1] / sums[:, -1:].clip(1e-300)
-    slopes = splines.evaluate(functions, np.arange(len(volumes)), body.solid.centroids, densities, True)[
-        :, 1:
-    ]
+    slopes = splines.evaluate(functions, np.arange(len(volumes)), body.solid.centroids, densities)[:, 1:]
     squares = np.einsum("nak,nak,a->nk", slopes, slopes, np.power(body.elements.sizes, -2.0))
     return body.space.grid.total(volumes @ np.sqrt(squares))

@@ -33,7 +33,9 @@ def about_uncertainty(analysis: Analysis) -> list[str]:
         ("compliance", value / own.max, "")
         for value, own in zip(statics.deflections, problem.deflection, strict=True)
     ]
-    used += [("frequency", (stated.min_frequency or 0) / value, "") for value in analysis.frequencies[:1]]
+    used += [
+        ("frequency", (stated.min_frequency or 0) / value, "") for value in analysis.frequencies[:1] if value
+    ]
     for case, peak in zip(problem.cases, statics.peaks, strict=True):
         if peak and (limit := stated.stress_limit(case)):
             used.append(("max_stress", peak.stress / limit, f", at {point_text(peak.at, 4)}"))

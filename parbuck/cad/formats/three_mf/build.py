@@ -117,7 +117,7 @@ class _Build:
         yield from self._placed(key[0], own.components, roles, depth + 1)
 
     def _united(self, pieces: Iterator[tuple[str, np.ndarray]]) -> np.ndarray:
-        bodies, negatives, count = [], [], 0
+        bodies, negatives, count = list[np.ndarray](), list[np.ndarray](), 0
         for role, triangles in pieces:
             self._roles[role] += 1
             if role in (BODY, NEGATIVE) and len(triangles):

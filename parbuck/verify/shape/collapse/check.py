@@ -10,7 +10,7 @@ from scipy import spatial
 
 from parbuck.arrays import Field, Numbers
 from parbuck.collective import from_first, on_first
-from parbuck.errors import InputError, Interrupted, struck_all
+from parbuck.errors import InputError, struck_all
 from parbuck.physics.cut.detached import Detached
 from parbuck.physics.nonlinear.path import MOST_STRAIN, Cause
 from parbuck.problem import Problem
@@ -28,7 +28,9 @@ FAR = 0.1  # of the domain's longest side: a part that has moved so far beyond i
 
 
 class Wanted(NamedTuple):
-    """A length and a factor, or None for their defaults. That of `up_to` lies beyond `limit`.
+    """What the nonlinear check is asked for: the imperfection's length and the last load factor.
+
+    None stands for the default, which for `up_to` lies beyond `limit`, the problem's `min_collapse`.
 
     Attributes:
         thorough: whether more than the lowest modes are tried; or the factors between which those must make
@@ -112,7 +114,7 @@ def _searched(comm: MPI.Comm, analysis: Analysis, wanted: Wanted, grid: OnGrid |
         if isinstance(band := wanted.thorough, tuple) and band[0] <= worst.path.reached <= band[1]:
             worst = search.worst(thorough := True)
     except Exception as error:
-        if struck_all(error) or isinstance(error, Interrupted):
+        if struck_all(error):
             search.destroy()  # only then are the other ranks here to join in
         raise
     attempt, path, body, problem = worst.attempt, worst.path, worst.on.state.body, worst.on.state.problem

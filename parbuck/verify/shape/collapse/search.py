@@ -64,7 +64,7 @@ class Search:
 
     Attributes:
         tried: by the loading and the sum, each at its finest resolution.
-        first_yields: likewise, of those that yield.
+        first_yields: likewise; infinite for a path that does not yield.
     """
 
     def __init__(

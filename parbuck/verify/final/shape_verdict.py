@@ -1,10 +1,10 @@
 """The verdict on a part, from the check of its smooth shape."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from parbuck.arrays import Mask
 from parbuck.grid.cell_sets import corner_counts
+from parbuck.physics.model import Model
 from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
 from parbuck.problem import Problem
@@ -12,7 +12,7 @@ from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.response import Limit, Sense
 from parbuck.responses.stress import Stress
 from parbuck.verify.final.collapse_verdict import collapse_checks, with_collapse
-from parbuck.verify.final.conclusion import NOT_VERIFIED, Conclusion, Verification
+from parbuck.verify.final.conclusion import NOT_VERIFIED, Conclusion, ShapeCells, Verification
 from parbuck.verify.final.rule_checks import about_undercuts, rule_checks
 from parbuck.verify.shape.check import ShapeCheck
 from parbuck.verify.verdict import SLACK, Check, judge
@@ -49,29 +49,30 @@ def concluded(
     statics: Statics, check: ShapeCheck, verdicts: list[Check], cells: Mask, step: int
 ) -> Conclusion:
     """Adds what its `cells` show: the rules of manufacture. `step` is the one that it is from. Collective."""
-    state = replace(statics.solve_part(cells), step=step, load_factors=tuple(check.figures.load_factors))
+    model = statics.model
     end = Conclusion(
-        state,
+        ShapeCells(model, statics.timers, 1.0 * cells),
         None,
         None,
-        verdicts + rule_checks(state) + collapse_checks(state.problem, check.collapse),
-        check.notes + [NOT_VERIFIED] * (not state.problem.stated.verify),
+        verdicts + rule_checks(model, cells) + collapse_checks(model.problem, check.collapse),
+        check.notes + [NOT_VERIFIED] * (not model.problem.stated.verify),
         Verification(check.fine, check.fine) if check.verified else None,
         design_step=step,
         subject="The part",
-        warnings=(*check.warnings, *about_undercuts(state)),
-        reservations=(*check.reservations, *_beyond_the_shape(state, check)),
+        warnings=(*check.warnings, *about_undercuts(model, cells)),
+        reservations=(*check.reservations, *_beyond_the_shape(model, cells, check)),
+        is_part=True,
         has_part=check.verified,
         shape=check,
     )
     return with_collapse(end, check.collapse)
 
 
-def _beyond_the_shape(part: State, check: ShapeCheck) -> list[str]:
+def _beyond_the_shape(model: Model, cells: Mask, check: ShapeCheck) -> list[str]:
     """The rules are judged on the cells, once mended. That says nothing of a shape that is far from them."""
-    if not (rules := part.problem.design.rules) or check.shares is None:
+    if not (rules := model.problem.design.rules) or check.shares is None:
         return []
-    grid, cells = part.model.grid, part.density > 0
+    grid = model.grid
     near = corner_counts(grid, grid.nodes_of(check.shares > 0)) > 0
     stray, whole = grid.total([(cells & ~near).sum(), cells.sum()])
     if stray <= SLACK * whole:
@@ -84,4 +85,4 @@ def _beyond_the_shape(part: State, check: ShapeCheck) -> list[str]:
 def unmade_part(state: State, limits: Sequence[Limit], reason: str) -> Conclusion:
     """On cells that have no shape. Collective."""
     checks = [Unmade(reason, 1.0, 0.0, Sense.MAX, False, 1.0), *judge(limits, state, None)]
-    return Conclusion(state, None, None, checks, [], design_step=state.step, subject="The part")
+    return Conclusion(state, None, None, checks, [], design_step=state.step, subject="The part", is_part=True)

@@ -63,7 +63,7 @@ class Doubled(DesignFile):
         return whole
 
 
-def whole_design(design: DesignFile | Path, problem: Problem | None = None) -> DesignFile:
+def mirrored_design(design: DesignFile | Path, problem: Problem | None = None) -> DesignFile:
     """By the planes of symmetry of a problem, or else of its own, if that is usable."""
     design = design if isinstance(design, DesignFile) else DesignFile(design)
     if problem is None and "symmetry = true" in (design.problem_text or ""):

@@ -14,14 +14,14 @@ from parbuck.physics.statics import Statics
 from parbuck.problem import Problem
 
 
-class Layout(NamedTuple):
+class Prepared(NamedTuple):
     statics: Statics
     warnings: list[str]  # on the geometry, the supports and the loads
     reservations: list[str]  # those of them that keep a verdict from being green
 
 
 @contextmanager
-def laid_out(problem: Problem, comm: MPI.Comm, depth: int = 1) -> Iterator[Layout]:
+def prepare(problem: Problem, comm: MPI.Comm, depth: int = 1) -> Iterator[Prepared]:
     """`depth` is as for `Statics`. Collective."""
     # Before the model, since a body that is clipped or too thin is often why a support finds no material.
     first, *others = problem.mesh.node_box
@@ -39,4 +39,4 @@ def laid_out(problem: Problem, comm: MPI.Comm, depth: int = 1) -> Iterator[Layou
         material = grid.nodes_of(statics.model.bounds.room)
         warnings += about_supports(problem, statics.model.setup, grid.box, material, grid.total)
         warnings += about_pressures(problem)
-        yield Layout(statics, reservations + warnings, reservations)
+        yield Prepared(statics, reservations + warnings, reservations)

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parbuck.arrays import unit
+from parbuck.cad.topology import labels, without_collapsed
+
 # Samples are kept this share of the field's range away from the level, so that no two vertices meet.
 CLEARANCE = 2e-3
 
@@ -34,22 +37,6 @@ class Surface:
     def volume(self) -> float:
         """The volume enclosed."""
         return float(np.sum(self.vertices[self.faces[:, 0]] * self.face_normals()) / 6)
-
-
-def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Along the last axis. It is several times quicker than a sum, for short vectors."""
-    return np.einsum("...a,...a->...", a, b)
-
-
-def norms(vectors: np.ndarray) -> np.ndarray:
-    """The lengths of short rows. Several times quicker than np.linalg.norm."""
-    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """Rows scaled to length 1; zero rows stay zero."""
-    lengths = norms(vectors)[..., None]
-    return vectors / np.where(lengths > 0, lengths, 1)
 
 
 def visible_level(density: np.ndarray) -> float:
@@ -88,7 +75,7 @@ def iso_surface(density: np.ndarray, spacing: Sequence[float], level: float) -> 
         axis=1,
     )
     vertices, index = distinct_rows(vertices)  # Vertices meet on the domain's edges.
-    return Surface(vertices, _unflattened(index[faces]))
+    return Surface(vertices, without_collapsed(index[faces]))
 
 
 def simplified(surface: Surface, spacing: Sequence[float], most_faces: int) -> Surface:
@@ -98,21 +85,12 @@ def simplified(surface: Surface, spacing: Sequence[float], most_faces: int) -> S
     while len(result.faces) > most_faces:
         _, index = distinct_rows(np.floor(surface.vertices / spacing / block))
         sums = np.stack([np.bincount(index, along) for along in surface.vertices.T], axis=1)
-        result = Surface(sums / np.bincount(index)[:, None], _unflattened(index[surface.faces]))
+        result = Surface(sums / np.bincount(index)[:, None], without_collapsed(index[surface.faces]))
         block *= 1.2
     return result
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows, and each row's index among them. Several times quicker than np.unique."""
-    order = np.lexsort(rows.T)
-    ordered = rows[order]
-    is_new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)][: len(order)]
-    index = np.empty(len(rows), np.intp)
-    index[order] = np.cumsum(is_new) - 1
-    return ordered[is_new], index
-
-
-def _unflattened(faces: np.ndarray) -> np.ndarray:
-    """The faces that still have three different vertices."""
-    return faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    index, first = labels(*rows.T)
+    return rows[first], index

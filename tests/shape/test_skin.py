@@ -11,7 +11,7 @@ from scipy import ndimage, spatial
 
 import parbuck
 from parbuck.errors import InputError
-from parbuck.geometry.surfaces.skin import skin
+from parbuck.shape.smoothing.skin import skin
 
 
 def free_skin(cells):

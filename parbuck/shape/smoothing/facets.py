@@ -15,13 +15,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from parbuck.geometry.surfaces.surface import Surface, distinct_rows
+from parbuck.arrays import Indices, Mask
+from parbuck.cad.topology import components, without_collapsed
+from parbuck.geometry.surface import Surface, distinct_rows
 
 Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 REACH = 0.47  # A shallow ramp needs nearly half a cell. The rest keeps vertices apart in single precision.
 PARTING = 0.04  # Where sheets of the surface touch, each withdraws this share of the way to its facets.
@@ -109,7 +108,7 @@ class Facets:
         rings = self.rings.copy()
         rings[:, 1::2] = np.where(plain_sides, rings[:, ::2], rings[:, 1::2])
         faces = fans(np.where(plain_sides.all(axis=1), rings[:, 0], np.arange(count)), rings)
-        faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+        faces = without_collapsed(faces)
         used = np.bincount(faces.ravel(), minlength=len(points)) > 0
         return Surface(points[used], (np.cumsum(used) - 1)[faces])
 
@@ -157,8 +156,7 @@ def _corners(twins: Indices) -> Indices:
     """Numbers the corners at which the sides start. A side starts where its twin ends."""
     count = len(twins)
     after_twin = twins - twins % 4 + (twins + 1) % 4
-    same = sparse.csr_matrix((np.ones(count), after_twin, np.arange(count + 1)), shape=(count, count))
-    return sparse.csgraph.connected_components(same, directed=False)[1]
+    return components(count, np.arange(count), after_twin)
 
 
 def _barred(points: Floats, guarded: Mask) -> Mask:

@@ -14,12 +14,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage, sparse
 
+from parbuck.arrays import dots, unit
 from parbuck.errors import InputError
-from parbuck.geometry.surfaces.facets import Facets, Floats, Indices, Mask, fans
-from parbuck.geometry.surfaces.surface import Surface, distinct_rows, unit
+from parbuck.geometry.surface import Surface, distinct_rows
+from parbuck.shape.smoothing.facets import Facets, Floats, Indices, Mask, fans
 
 # What is smoothed
-RAMP_STIFFNESS = 3.0  # Spreads a step over about three cells each way. Longer ramps proved no stronger.
+RAMP_STIFFNESS = 3.0  # Spreads a step over about three cells each way.
 RAMP_END = 0.1  # In cells. A facet that a ramp moves by less than this is not part of it.
 RIB_WIDTH = 3  # In cells. A ridge up to this wide stiffens what it stands on, so it is not levelled.
 CREASE_PULL = 0.4  # The share of its curvature that rounds a true edge. All of it weakens thin plates.
@@ -104,7 +105,7 @@ def _ramps(facets: Facets, turns: Indices, stairs: Mask) -> Floats:
     rows = rows[(rows >= 0).all(axis=1)]
     stencils = (np.tile([1.0, -2.0, 1.0], len(rows)), rows.ravel(), 3 * np.arange(len(rows) + 1))
     second = sparse.csr_matrix(stencils, shape=(len(rows), count))
-    height = _dot(facets.points[:count], facets.normals)
+    height = dots(facets.points[:count], facets.normals)
     height = _faired(height, second)
     before, here, after = rows.T
     slope_squared = np.bincount(here, (height[after] - height[before]) ** 2 / 4, count)
@@ -178,14 +179,14 @@ class _Sheet:
             outward = self._outward(normal)
             pull = self._laplacian @ points
             sideways, facing = pull * self._free, unit(outward)
-            sideways -= _dot(sideways, facing)[:, None] * facing  # This only keeps the triangles even.
-            shrunk = self._bounded(points + RATE * (_dot(pull, normal)[:, None] * outward + sideways))
-            swept, area = _dot(shrunk - points, gradient), _dot(outward, gradient)
+            sideways -= dots(sideways, facing)[:, None] * facing  # This only keeps the triangles even.
+            shrunk = self._bounded(points + RATE * (dots(pull, normal)[:, None] * outward + sideways))
+            swept, area = dots(shrunk - points, gradient), dots(outward, gradient)
             due = self._spread(owed - swept, area + TINY)
             offset = np.clip(due / (area + TINY), -LONGEST_MOVE, LONGEST_MOVE)
             moved = self._bounded(shrunk + offset[:, None] * outward)
             previous, gradient = gradient, self._gradient(moved)
-            owed = due + swept - _dot(moved - points, previous + gradient) / 2
+            owed = due + swept - dots(moved - points, previous + gradient) / 2
             points = moved
         return points
 
@@ -215,7 +216,7 @@ class _Sheet:
     def _outward(self, normal: Floats) -> Floats:
         """The shortest move (n, 3) along a vertex's free axes that lifts it by 1 along ``normal``."""
         free = normal * self._free
-        return free / np.maximum(_dot(free, free), LEAST_FREEDOM)[:, None]
+        return free / np.maximum(dots(free, free), LEAST_FREEDOM)[:, None]
 
     def _spread(self, amounts: Floats, capacity: Floats) -> Floats:
         """``amounts`` (n), shared again and again among neighbours by their ``capacity``. The sum is kept."""
@@ -247,8 +248,3 @@ def _pattern(rows: Indices, columns: Indices, count: int) -> sparse.csr_matrix:
     """A matrix of ``count`` rows with 1 at the given places, however often they are given."""
     places = (np.ones(len(rows), bool), (rows, columns))
     return sparse.csr_matrix(places, shape=(count, columns.max() + 1)).astype(float)
-
-
-def _dot(first: Floats, second: Floats | Indices) -> Floats:
-    """The scalar products of the rows."""
-    return np.einsum("ij,ij->i", first, second)
