@@ -69,6 +69,7 @@ DAMAGED = {
     "stl-inside.step": (TEXT, "not a STEP"),
     "cut.stp": (b"ISO-10303-21;\nHEADER;", "cut short"),
     "empty.step": (b"ISO-10303-21;\nnonsense\nEND-ISO-10303-21;", "damaged STEP"),
+    "spliced.step": (b"ISO-10303-21;#7=EDGE('',\n#8=POINT('');END-ISO-10303-21;", "damaged at #7"),
     "splines.obj": (b"v 0 0 0\nsurf 0 1 0 1 1 1 1 1\n", "1 free-form surface"),
     "strips.ply": (ply(POST).replace(b"element face", b"element tristrips"), "in place of its strips"),
     "many.ply": (ply(POST).replace(b"face 6", b"face 6000000"), "6,000,000 triangles, .* limit is 5,000,000"),

@@ -2,6 +2,7 @@
 
 import struct
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -146,11 +147,14 @@ def test_a_file_that_is_cut_short_never_gives_another_body(tmp_path, ending):
             load_solid(saved(tmp_path / f"a.{ending}", raw[: random.integers(len(raw) - 40)]))
 
 
-def test_the_text_of_a_damaged_step_file_has_a_unit(data):
+def test_the_text_of_a_damaged_step_file_is_refused_or_has_a_unit(data):
     raw = (data.parents[1] / "parbuck" / "examples" / "hanger.step").read_bytes()
     tail = raw[raw.index(b"GEOMETRIC_REPRESENTATION_CONTEXT") - 200 :]
-    units = [Entities(damaged(tail, np.random.default_rng(seed))).unit() for seed in range(200)]
-    assert set(units) == {"millimetre"}
+    units = []
+    for seed in range(200):
+        with suppress(InputError):
+            units.append(Entities(damaged(tail, np.random.default_rng(seed))).unit())
+    assert set(units) == {"millimetre"} and 20 < len(units) < 180
 
 
 def test_what_a_ply_header_does_not_count_is_named(tmp_path):

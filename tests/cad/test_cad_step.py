@@ -103,7 +103,7 @@ def test_the_unit_is_that_of_the_whole_in_any_order_of_lines(assembly, seed):
     units = [UNITS["inch"].replace("INCH", "Zoll; #2"), MILLIMETRE, UNITS["metre"]]
     units = units[seed % 3 :] + units[: seed % 3]
     text = shuffled(start + "".join(map(str.__add__, units, rest)).replace("; #2", ""), seed)
-    entities = Entities(text.replace("Zoll", "Zoll; #2 = (").encode())
+    entities = Entities(text.replace("Zoll", "Bob's Zoll; #2 = (").encode())
     assert (entities.unit(), entities.solids()) == (["inch", "millimetre", "metre"][seed % 3], 2)
 
 

@@ -45,6 +45,8 @@ def test_three_hosts_give_the_part_of_one(hosts, tmp_path, on_one_host, shared):
     assert (ours["strategy"], ours["ranks"], ours["steps"]) == ("automatic", 3, theirs["steps"])
     np.testing.assert_array_equal(field(folder / "out"), field(on_one_host))
     assert ours["load_factors"] == pytest.approx(theirs["load_factors"], rel=1e-6)
+    rows = history(folder / "out")
+    assert set(rows["stage"]) == {1, 2} and np.isfinite(rows["part_objective"]).any()  # layout, shape, check
     assert "meets its limits" in (folder / "out" / "report.html").read_text()
     assert not [*hosts.scratch("node2").iterdir(), *hosts.scratch("node3").iterdir()]
 

@@ -5,11 +5,13 @@ import re
 from collections.abc import Iterator
 
 from parbuck.cad.soup import MILLIMETRES
+from parbuck.errors import InputError
 
 SOLIDS = ("MANIFOLD_SOLID_BREP", "BREP_WITH_VOIDS", "FACETED_BREP", "TESSELLATED_SOLID")
 PREFIXES = {"MICRO": 1e-3, "MILLI": 1.0, "CENTI": 10.0, "DECI": 100.0, "": 1e3, "KILO": 1e6}  # in millimetres
-TEXT_OR_COMMENT = re.compile(r"'[^']*+(?:''[^']*+)*+'|/\*.*?(?:\*/|\Z)", re.DOTALL)
-ENTITY = re.compile(r"#(\d+)=([^;]*+);")
+# Some programs do not double an apostrophe in a name, so a string only ends where a parameter may.
+TEXT_OR_COMMENT = re.compile(r"'[^']*(?:(?:''|'(?!'|\s*[,)]))[^']*)*(?:'|\Z)|/\*.*?(?:\*/|\Z)", re.DOTALL)
+ENTITY = re.compile(r"#(\d+)=([^;]*)")
 OTHER_FILE = re.compile(r"'([^']{1,200}\.(?:ste?p|stpz|p21))'", re.IGNORECASE)
 # Points, edges and the like are nearly all of a file, and are not kept.
 KEPT = re.compile(r"PRODUCT_DEF|ASSEMBLY|REPRESENTATION|UNIT|SOLID|BREP|DOCUMENT_FILE|EXTERNAL")
@@ -21,8 +23,12 @@ class Entities:
     def __init__(self, raw: bytes) -> None:
         self._files: list[str] = []
         text = TEXT_OR_COMMENT.sub(self._without_text, raw.decode("utf-8", "replace"))
-        entities = ENTITY.finditer("".join(text.upper().split()))
-        self._texts = {own[1].lstrip("0"): own[2] for own in entities if KEPT.search(own[2])}
+        self._texts: dict[str, str] = {}
+        for number, own in map(re.Match.groups, ENTITY.finditer("".join(text.upper().split()))):
+            if "=" in own or own.count("(") != own.count(")"):  # OpenCASCADE may never be done with that.
+                raise InputError(f"cannot be read: it is damaged at #{number[:20]}; save or copy it again")
+            if KEPT.search(own):
+                self._texts[number.lstrip("0")] = own
 
     def _without_text(self, found: re.Match[str]) -> str:
         """Nothing; but for the name of a STEP file, its number in `_files`, after an @."""
