@@ -2,6 +2,7 @@
 
 import compileall
 import json
+import locale
 import re
 from importlib.util import find_spec
 from pathlib import Path
@@ -62,6 +63,14 @@ def each_instruction_set(request, monkeypatch):
     library.instruction_set.cache_clear()
     yield request.param
     library.instruction_set.cache_clear()
+
+
+@pytest.fixture
+def lib3mf():
+    """Its writer leaves the process in the locale "C"."""
+    before = locale.setlocale(locale.LC_ALL)
+    yield pytest.importorskip("lib3mf", reason="lib3mf has no wheel for this machine")
+    locale.setlocale(locale.LC_ALL, before)
 
 
 @pytest.fixture(scope="session")

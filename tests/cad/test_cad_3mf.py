@@ -205,9 +205,8 @@ def test_coordinates_keep_their_digits():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_random_assembly_is_what_lib3mf_finds(tmp_path, seed):
+def test_a_random_assembly_is_what_lib3mf_finds(lib3mf, tmp_path, seed):
     """lib3mf writes it, with objects of one name in several parts, and merges it into one mesh."""
-    lib3mf = pytest.importorskip("lib3mf", reason="lib3mf has no wheel for this machine")
     random, wrapper = np.random.default_rng(seed), lib3mf.get_wrapper()
     model, objects = wrapper.CreateModel(), []
 

@@ -56,8 +56,7 @@ def test_meshio_reads_the_obj(plate):
 
 
 @pytest.mark.parametrize(("unit", "name"), [(None, "MilliMeter"), ("in", "Inch")])
-def test_lib3mf_reads_the_3mf_strictly(plate, unit, name):
-    lib3mf = pytest.importorskip("lib3mf", reason="lib3mf has no wheel for this machine")
+def test_lib3mf_reads_the_3mf_strictly(lib3mf, plate, unit, name):
     model = lib3mf.get_wrapper().CreateModel()
     reader = model.QueryReader("3mf")
     reader.SetStrictModeActive(True)
