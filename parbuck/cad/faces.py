@@ -122,7 +122,7 @@ def _way(vector: np.ndarray, plus: str = "") -> str:
     return ("-" if vector[axis] < 0 else plus) + "xyz"[axis]
 
 
-class Faces:
+class FaceSet:
     """Those of a closed surface, whose triangles may each have the number of a CAD face among the `patches`.
 
     Attributes:
@@ -204,12 +204,12 @@ class Faces:
 
 
 @lru_cache(4)
-def faces_of(solid: SolidFile) -> Faces:
+def faces_of(solid: SolidFile) -> FaceSet:
     """In a STEP file, the CAD faces, each with those that continue it on its plane or cylinder.
 
     In a mesh, the patches between sharp edges.
     """
-    return Faces(solid.vertices, solid.faces, solid.patches)
+    return FaceSet(solid.vertices, solid.faces, solid.patches)
 
 
 def _is_in_hole(face: Face, point: np.ndarray) -> bool:

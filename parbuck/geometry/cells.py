@@ -10,7 +10,7 @@ from parbuck.errors import InputError
 from parbuck.geometry.regions.selection import Selection
 from parbuck.geometry.window import Total, Window, owned, total_of
 from parbuck.problem import Mesh, Problem, Region, Void
-from parbuck.problem.regions import Body, Stl
+from parbuck.problem.shapes import Body, Stl
 
 
 class Cells(NamedTuple):

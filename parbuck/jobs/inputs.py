@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from parbuck.errors import InputError
 from parbuck.problem import Problem
-from parbuck.problem.regions import Body, Png, Stl
+from parbuck.problem.shapes import Body, Png, Stl
 from parbuck.problem.values import Table
 from parbuck.supplied import Contents, supplying
 

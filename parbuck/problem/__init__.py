@@ -6,9 +6,10 @@ from parbuck.problem.mesh import Mesh
 from parbuck.problem.plain import first_difference
 from parbuck.problem.problem import Problem
 from parbuck.problem.reader import examples, load_problem, parse_problem
-from parbuck.problem.regions import Cylinder, Png, Region, Solid, Sphere, Stl, Void
+from parbuck.problem.regions import Region, Solid, Void
 from parbuck.problem.schedule import Schedule
 from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
+from parbuck.problem.shapes import Cylinder, Png, Sphere, Stl
 from parbuck.problem.supports import Support
 
 __all__ = [

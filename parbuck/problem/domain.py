@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import BeforeValidator, model_validator
 
 from parbuck.problem.mesh import Mesh
-from parbuck.problem.regions import Body, Solid
+from parbuck.problem.regions import Solid
+from parbuck.problem.shapes import Body
 from parbuck.problem.values import (
     MAX_COUNT,
     Flag,

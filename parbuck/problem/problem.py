@@ -21,8 +21,9 @@ from parbuck.problem.mesh import Mesh
 from parbuck.problem.messages import REGION_TABLES, describe, table_name
 from parbuck.problem.overrides import apply_overrides
 from parbuck.problem.plain import plain
-from parbuck.problem.regions import Faces, Region, Solid, Void
+from parbuck.problem.regions import Region, Solid, Void
 from parbuck.problem.settings import Buckling, Design, Optimize, Output, Solver
+from parbuck.problem.shapes import Faces
 from parbuck.problem.supports import Holding, Support
 from parbuck.problem.units import SYSTEMS
 from parbuck.problem.values import Table, TableError, Text, is_list, show, word

@@ -11,7 +11,8 @@ import numpy as np
 from parbuck.problem.loads import Load, Mass
 from parbuck.problem.mesh import Mesh
 from parbuck.problem.problem import Problem
-from parbuck.problem.regions import Attachment, Flip, Region
+from parbuck.problem.regions import Attachment, Region
+from parbuck.problem.shapes import Flip
 from parbuck.problem.supports import ON_PLANE, Support, units_of
 from parbuck.problem.values import AXES
 

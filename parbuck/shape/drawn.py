@@ -20,7 +20,7 @@ from parbuck.geometry.regions.files import closed_bodies
 from parbuck.geometry.regions.png import read_picture
 from parbuck.geometry.surface import Surface
 from parbuck.problem import Cylinder, Mesh, Png, Region, Sphere, Stl
-from parbuck.problem.regions import Body, Faces
+from parbuck.problem.shapes import Body, Faces
 from parbuck.shape import booleans, offsets
 from parbuck.shape.booleans import Closed
 

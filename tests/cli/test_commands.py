@@ -69,3 +69,13 @@ def test_a_run_is_exported_in_every_format(tmp_path):
         options = ["--design", "post.npy", "--threshold", 0.5, "--level", 1, "--json"]
         ours = json.loads(parbuck(tmp_path, "analyze", "out/problem.toml", *options).stdout)
         assert theirs == pytest.approx(ours["load_factors"][0], rel=0.01)
+
+
+def test_a_free_body_without_loads_is_exported_for_its_frequencies(tmp_path):
+    text = "[domain]\nsize = [4, 2]\ncells = [4, 2]\n[material]\nyoung = 1\npoisson = 0.3\ndensity = 1\n"
+    (tmp_path / "p.toml").write_text(text)
+    np.save(tmp_path / "a.npy", np.ones((4, 2)))
+    ended(parbuck(tmp_path, "export", "a.npy", "a.inp", "--problem", "p.toml"), 0)
+    assert "*FREQUENCY" in (tmp_path / "a.inp").read_text()
+    done = ended(parbuck(tmp_path, "analyze", "p.toml", "--frequencies", "1", "--picture", "a.png"), 2)
+    assert "--picture shows the levels of --compare" in done.stderr

@@ -206,3 +206,14 @@ def test_a_ledge_that_is_far_too_thin_to_mesh_is_contracted():
     mesh = trimesh.Trimesh(surface.vertices, surface.faces, process=False)
     assert mesh.is_watertight and mesh.edges_unique_length.min() > 1
     assert mesh.volume == pytest.approx(64, rel=1e-4)
+
+
+def test_a_half_model_names_the_bodies_that_it_leaves_out(tmp_path):
+    supports = [{"x": 0, "fix": "xyz"}, {"y": 0, "symmetry": True}]
+    tables = {
+        "support": supports,
+        "load": [{"z": 4, "x": [0, 3], "force": [1, 0, 0]}],
+        "void": [{"x": [4, 6]}],
+    }
+    design, _ = stored(tmp_path, problem_with({"size": [8, 4, 4], "cells": [8, 4, 4]}, **tables))
+    assert any("do not hold" in own for own in export(design, tmp_path / "p.inp", mesh="tets"))

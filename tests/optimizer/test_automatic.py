@@ -26,6 +26,7 @@ from parbuck.physics.buckling import ModeFinder
 from parbuck.physics.statics import Statics
 from parbuck.problem import parse_problem
 from parbuck.problem.choices import with_choices
+from parbuck.responses.buckling import LoadFactors
 from parbuck.responses.goal import goal_of
 from parbuck.verify.modes.verifier import Verifier
 
@@ -178,6 +179,22 @@ def test_a_check_that_fails_costs_no_earlier_part(monkeypatch, caplog):
     result = parbuck.optimize(SHORT)
     assert len(steps) == 2 and result.summary["design_step"] == steps[0] and result.verified_load_factors
     assert "a check failed, since it did not converge" in caplog.text
+
+
+def test_a_limit_that_is_passed_over_keeps_its_margin_under_a_correction(monkeypatch):
+    corrected, margins = Checks.corrected, {}
+
+    def by_a_fifth(self, seen, values, share):
+        self.ratios |= {own: 1.2 for own in self.ratios if isinstance(own, LoadFactors)}
+        return corrected(self, seen, values, share)
+
+    def note(design):
+        margins[design.step] = design.margins["min_buckling"]
+        return design.step == 17
+
+    monkeypatch.setattr(Checks, "corrected", by_a_fifth)
+    parbuck.optimize(SHORT.updated(["optimize.min_buckling=0.5"]), callback=note)
+    assert [margins[step] for step in (15, 16, 17)] == pytest.approx([margins[14]] * 3)
 
 
 def test_without_verification_the_verdict_says_so():

@@ -73,6 +73,7 @@ def test_other_spellings_mean_the_same(load, clean, typed):
         ("0.3", ".3", "line 9 .*digit on both sides"),
         ("-1.5", "-1,5", "force.*line 17 .*decimal comma"),
         ("x = 4", r'png.file = "C:\Users\me.png"', "line 16.*forward slashes"),
+        ("x = 4", r'body = "parts\new.step"', "line 16.*forward slashes"),
         ("x = 4", r'png.file = "masks\new.png"', "line 16.*forward slashes"),
         ("young", "yung", "'yung'; did you mean 'young'"),
         ("[-1.5, 0]", "[-1.5, 0", "line 17 "),

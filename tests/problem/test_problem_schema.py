@@ -10,6 +10,7 @@ from problem_samples import block, plate
 
 from parbuck.errors import InputError
 from parbuck.problem import Design, examples, first_difference, load_problem, parse_problem
+from parbuck.problem.units import quantity_of
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -184,3 +185,8 @@ def test_importing_loads_nothing_heavy():
     heavy = {"PIL", "matplotlib", "mpi4py", "petsc4py", "scipy", "trimesh"}
     code = f"import sys, parbuck.problem; sys.exit(sorted({heavy} & set(sys.modules)) or 0)"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=DATA.parents[1], timeout=60)
+
+
+def test_a_callers_limit_takes_no_unit_from_its_name():
+    names = "max_stress of 'wind'", "deflection 2", "deflection at the tip", "max_mass_left"
+    assert list(map(quantity_of, names)) == ["stress", "length", "", ""]

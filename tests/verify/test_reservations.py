@@ -122,6 +122,22 @@ def test_constant_loads_that_move_the_frequencies_are_named(ranks, share, lowest
     assert lowest != 0 or "buckling" in warnings[0]
 
 
+def test_a_preload_that_buckles_the_part_gives_a_frequency_of_0():
+    loads = [{"x": 40, "force": [-1.2 * np.pi**2 * E * 4**3 / 12 / 80**2, 0], "constant": True}]
+    problem = strip(1, load=loads, optimize={"preload": "default"}).updated(["domain.braced=true"])
+    found = on_team(1, _part, problem, None, {"frequencies": 1})
+    assert found["frequencies"] == [0] and with_phrase(found, "its lowest frequency is 0")
+
+
+def test_a_manual_run_keeps_its_design_if_the_check_of_its_surface_fails(tmp_path):
+    goal = {"minimize": "compliance", "max_volume": 1, "max_stress": 1e9, "steps": 1}
+    problem = strip(1, load=[{"x": 40, "force": [1, 0]}], optimize=goal).updated(["domain.braced=true"])
+    failure = parbuck.SolverError("it did not converge")
+    with mock.patch("parbuck.verify.final.last_checks.checked_shape", side_effect=failure), no_pictures():
+        parbuck.optimize(problem, out=tmp_path)
+    assert "was not checked, since it did not converge" in DesignFile(tmp_path / "design.vtkhdf").warnings[0]
+
+
 def link(dim, force, **joint):
     """A joint in a hole at x = 6, and a guide at the far end."""
     hole = disc(6, 6, 2.5) if dim == 2 else rod([6, 6, 0], [6, 6, 2], 2.5)

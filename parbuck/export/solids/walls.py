@@ -12,7 +12,7 @@ from parbuck.cad.faces import Face, faces_of
 from parbuck.geometry.regions.boxes import Extent
 from parbuck.geometry.regions.files import images_of, solid_of
 from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere, Stl
-from parbuck.problem.regions import Body, Faces
+from parbuck.problem.shapes import Body, Faces
 from parbuck.shape.drawn import CIRCLE_SAG
 
 SAME = 2e-3  # two that are nowhere in the domain further apart are one

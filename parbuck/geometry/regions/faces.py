@@ -14,7 +14,7 @@ from parbuck.geometry.surface import Surface
 from parbuck.kernels import cuts
 from parbuck.kernels.nearness import nearest_simplex
 from parbuck.problem.mesh import Mesh
-from parbuck.problem.regions import Faces
+from parbuck.problem.shapes import Faces
 
 if TYPE_CHECKING:
     from parbuck.cad.faces import Face

@@ -10,7 +10,8 @@ import numpy as np
 
 from parbuck.errors import InputError
 from parbuck.problem import Problem
-from parbuck.problem.regions import Body, Faces, Solid, Stl, Void
+from parbuck.problem.regions import Solid, Void
+from parbuck.problem.shapes import Body, Faces, Stl
 
 if TYPE_CHECKING:
     from parbuck.cad.files import SolidFile

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parbuck.errors import InputError
-from parbuck.problem.regions import Png
+from parbuck.problem.shapes import Png
 from parbuck.supplied import content
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"

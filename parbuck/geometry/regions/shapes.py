@@ -9,7 +9,7 @@ from parbuck.geometry.regions.files import is_oriented
 from parbuck.geometry.regions.png import in_picture, read_picture
 from parbuck.geometry.window import TOLERANCE
 from parbuck.problem.mesh import Mesh
-from parbuck.problem.regions import Body, Cylinder, Faces, Png, Sphere, Stl
+from parbuck.problem.shapes import Body, Cylinder, Faces, Png, Sphere, Stl
 
 Contains = Callable[[Sequence[np.ndarray]], np.ndarray]
 """Takes ascending coordinates along each axis, and marks the points of their lattice that are inside."""

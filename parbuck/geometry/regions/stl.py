@@ -10,7 +10,7 @@ from parbuck.cad.soup import point_text
 from parbuck.errors import InputError
 from parbuck.geometry.regions.files import file_name, placed, solid_of, triangles_of
 from parbuck.problem.mesh import Mesh
-from parbuck.problem.regions import Body, Stl
+from parbuck.problem.shapes import Body, Stl
 
 # Ratios between metres, centimetres, millimetres and inches.
 _UNIT_RATIOS = (1, 1e3, 1e-3, 1e2, 1e-2, 10, 0.1, 25.4, 1 / 25.4, 0.0254, 1 / 0.0254)

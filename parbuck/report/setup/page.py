@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from parbuck.cad.carriers import Plane, Round, frame_of
-from parbuck.cad.faces import Face, Faces
+from parbuck.cad.faces import Face, FaceSet
 from parbuck.cad.soup import point_text
 from parbuck.problem import Problem
 from parbuck.problem.values import AXES
@@ -21,7 +21,7 @@ FORCE = 1000
 BOSS, BOSS_CELLS = 0.6, (1.5, 2.5)  # its wall, in the radius of its hole; and the least and the most cells
 
 
-def write_setup_page(path: Path, problem: Problem, scene: Scene, faces: Faces | None, name: str) -> None:
+def write_setup_page(path: Path, problem: Problem, scene: Scene, faces: FaceSet | None, name: str) -> None:
     """`faces` are those that the scene numbers. `name` is that of the problem's file."""
     said = {}
     if faces:
@@ -31,7 +31,7 @@ def write_setup_page(path: Path, problem: Problem, scene: Scene, faces: Faces | 
     write_text(path, html_of("setup.html", contents))
 
 
-def _about(faces: Faces, face: Face, problem: Problem) -> dict[str, object]:
+def _about(faces: FaceSet, face: Face, problem: Problem) -> dict[str, object]:
     """What it is, and blocks of lines with their titles."""
     body, carrier = problem.domain.body, face.carrier
     scale = body.scale if body else 1.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parbuck.arrays import unit
-from parbuck.cad.faces import Faces, faces_of
+from parbuck.cad.faces import FaceSet, faces_of
 from parbuck.errors import InputError
 from parbuck.geometry.regions.files import solid_of
 from parbuck.geometry.surface import Surface
@@ -38,12 +38,12 @@ class _Entry(NamedTuple):
     acts: Callable[[str | None], bool]
 
 
-def clickable(problem: Problem, room: Room) -> Faces | None:
+def clickable(problem: Problem, room: Room) -> FaceSet | None:
     """The faces of the body, in its file's units; or else those of the room. None in 2D."""
     if problem.domain.body:
         return faces_of(solid_of(problem.domain.body))
     surface = surface_of(room.whole, problem.mesh)
-    return Faces(surface.vertices, surface.faces) if problem.mesh.dim == 3 and len(surface.faces) else None
+    return FaceSet(surface.vertices, surface.faces) if problem.mesh.dim == 3 and len(surface.faces) else None
 
 
 def setup_scene(problem: Problem, room: Room | None = None) -> Scene:

@@ -21,7 +21,7 @@ from parbuck.errors import InputError
 from parbuck.geometry.cells import advice
 from parbuck.geometry.regions.boxes import ROUNDED, Extent
 from parbuck.problem import Cylinder, Mesh, Problem, Region, Sphere, Support
-from parbuck.problem.regions import Faces
+from parbuck.problem.shapes import Faces
 from parbuck.shape import booleans
 from parbuck.shape.booleans import Closed
 from parbuck.shape.drawn import around_faces, drawn_shape
