@@ -95,9 +95,9 @@ def _header(text: str) -> tuple[str, list[Element]]:
                     order = BYTE_ORDERS[name]
                 case ["element", name, rows] if rows.isdecimal():
                     elements.append(Element(name, int(rows), []))
-                case ["property", "list", count, kind, name]:
+                case ["property", "list", count, kind, name, *_]:
                     elements[-1].properties.append(Property(name, CODES[kind], CODES[count]))
-                case ["property", kind, name]:
+                case ["property", kind, name, *_]:
                     elements[-1].properties.append(Property(name, CODES[kind], ""))
                 case ["element" | "property", *_]:
                     raise ValueError
