@@ -41,7 +41,7 @@ density = {density}
 
 [optimize]  # the lightest part that meets both limits
 minimize = "volume"
-max_stress = {stress}
+max_stress = {stress}  # outside the [[solid]] regions, unless stress_in_solids = true
 min_buckling = 3
 
 """

@@ -72,7 +72,9 @@ class Progress(logging.Handler):
         words.append(f"{duration(design.seconds_left)} left")
         if design.stage:
             margins = sorted(design.margins.items(), key=lambda own: own[1])
-            words += [f"{name} {min(margin, 9.99):+.1%}" for name, margin in margins]
+            words += ["margins:"] * bool(margins) + [
+                f"{name} {min(margin, 9.99):+.1%}" for name, margin in margins
+            ]
         self._show("  ".join(filter(None, words)))
 
     def _show(self, line: str) -> None:

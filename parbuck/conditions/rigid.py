@@ -133,7 +133,7 @@ def not_held(problem: Problem, tables: Sequence[int], motions: Sequence[Motion])
     mesh, supports = problem.mesh, [problem.support[index] for index in tables]
     names, remedy = (motion.name(mesh.spacing) for motion in motions), "fix more directions or more nodes"
     if any(support.pin for support in supports):
-        remedy = "a pin lets the part turn about its axis, so add a support away from that"
+        remedy = "a pin lets the part turn about its axis, so it needs a second support away from that"
         remedy += ", and it slides along the axis unless its fix names that" * (mesh.dim == 3)
     elif any(support.at for support in supports):
         remedy = "a support with at lets its region turn, so give it fix_turn, or add another support"

@@ -33,6 +33,7 @@ from parbuck.shape.shape import Shape
 from parbuck.threads import one_thread
 from parbuck.verify.final.out_of_plane import out_of_plane
 from parbuck.verify.final.rule_checks import about_mending, rule_shortfalls
+from parbuck.verify.final.shape_verdict import about_limits
 from parbuck.verify.part import PartMaker
 from parbuck.verify.shape.analysis import Request
 from parbuck.verify.shape.check import ShapeCheck, checked_shape, shape_of
@@ -104,7 +105,7 @@ def analyze_part(
         verdict = AnalysisVerdict(
             check.fine.kinds,
             check.fine.lowest_structural,
-            messages + check.notes + ([collapse.message] if collapse else []),
+            about_limits(problem, check) + messages + check.notes + ([collapse.message] if collapse else []),
             [*warnings, *(collapse.warnings if collapse else ())],
             plate.factor,
             plate.frequency,

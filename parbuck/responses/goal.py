@@ -67,7 +67,8 @@ class Goal:
         return Evaluation(state, values, modes)
 
 
-def _named(key: str, case: str, problem: Problem) -> str:
+def named(key: str, case: str, problem: Problem) -> str:
+    """The name of a case's limit."""
     return key if len(problem.cases) == 1 else f"{key} of {case!r}"
 
 
@@ -75,7 +76,7 @@ def buckling_limits(problem: Problem, finder: ModeFinder, bound: float | None = 
     """One for each case, with `bound` or else the problem's, which is 0 for a case that has no limit."""
     return [
         Limit(
-            _named("min_buckling", case, problem),
+            named("min_buckling", case, problem),
             LoadFactors(case, finder, problem.buckling),
             bound or problem.buckling_limit(case),
             Sense.MIN,
@@ -87,7 +88,7 @@ def buckling_limits(problem: Problem, finder: ModeFinder, bound: float | None = 
 def _stress_limit(case: str, problem: Problem) -> Limit:
     bound = problem.stress_limit(case)
     key = "max_stress" if problem.stated.stress_limit(case) else "stress for min_collapse"
-    return Limit(_named(key, case, problem), Stress(case, bound), bound, Sense.MAX)
+    return Limit(named(key, case, problem), Stress(case, bound), bound, Sense.MAX)
 
 
 def goal_of(statics: Statics, finder: ModeFinder, own: Mapping[str, Response]) -> Goal:

@@ -88,6 +88,11 @@ def reading(response: Response, state: State, sense: Sense) -> float:
     return response.judged(state) if isinstance(response, Estimate) else response.evaluate(state).worst(sense)
 
 
+def excess_of(quantity: float, bound: float, sense: Sense) -> float:
+    """By what share of the bound a quantity misses it; negative where it does not."""
+    return (quantity - bound if sense == Sense.MAX else bound - quantity) / (bound or 1.0)
+
+
 class Limit(NamedTuple):
     """`name` is the one that the user knows. A bound of 0 is for values that are relative already."""
 
@@ -97,9 +102,7 @@ class Limit(NamedTuple):
     sense: Sense
 
     def excess(self, quantity: float) -> float:
-        """By what share of the bound a quantity misses it; negative where it does not."""
-        beyond = quantity - self.bound if self.sense == Sense.MAX else self.bound - quantity
-        return beyond / (self.bound or 1.0)
+        return excess_of(quantity, self.bound, self.sense)
 
     def used(self, excess: float) -> float:
         """How many times over an excess misses it: 1 where it is just met."""

@@ -12,7 +12,7 @@ from parbuck.physics.model import Model
 from parbuck.physics.state import State
 from parbuck.records import optional
 from parbuck.responses.buckling import LoadFactors
-from parbuck.responses.response import Limit, Sense, reading
+from parbuck.responses.response import Limit, Sense, excess_of, reading
 from parbuck.verify.modes.findings import Findings
 from parbuck.verify.modes.measures import ADRIFT, adrift
 
@@ -37,8 +37,14 @@ class Check:
 
     @classmethod
     def of(cls, limit: Limit, value: float, hidden: bool | None = None) -> "Check":
-        excess = limit.excess(value)
-        return cls(limit.name, value, limit.bound, limit.sense, excess <= SLACK, excess, hidden)
+        return cls.against(limit.name, value, limit.bound, limit.sense, hidden)
+
+    @classmethod
+    def against(
+        cls, name: str, value: float, bound: float, sense: Sense, hidden: bool | None = None
+    ) -> "Check":
+        excess = excess_of(value, bound, sense)
+        return cls(name, value, bound, sense, excess <= SLACK, excess, hidden)
 
     def shortfall(self, subject: str) -> str:
         if self.hidden:

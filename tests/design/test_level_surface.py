@@ -238,6 +238,19 @@ def test_a_rule_holds_to_half_a_cell(rule):
         )
 
 
+def _hanging(comm, dim):
+    """How thick the part is, half way between a stub and the plate."""
+    problem = box(dim, "design.overhang=+y", "domain.size.1=40", "domain.cells.1=40")
+    solid = shaped(problem, capsule([12.2, 34, 4.1][:dim], [12.2, 40, 4.1][:dim], 1), 1, comm)[0]
+    return solid and booleans.size(solid ^ booleans.box([(0, 24), (10, 11), (0, 8)][:dim]))
+
+
+@pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (2, 3), (3, 2)])
+def test_a_prop_does_not_taper_off_in_mid_air(dim, ranks):
+    assert on_team(ranks, _hanging, dim) == approx(on_team(1, _hanging, dim), rel=1e-3)
+    assert on_team(1, _hanging, dim) > 0.25
+
+
 def _worn(comm):
     problem = box(2, "design.overhang=+y", solid=[{"x": [5, 7], "y": [12, 14]}])
     with surfaces_of(comm, problem) as (_, surfaces):

@@ -212,3 +212,17 @@ def test_a_manual_run_whose_gauge_lies_in_its_void_has_a_reservation(tmp_path):
         result.status == "feasible"
         and "no material to hold [[deflection]] 1" in result.summary["reservations"][0]
     )
+
+
+@pytest.mark.parametrize(("share", "met"), [(0.9, False), (1.1, True)])
+def test_an_analysis_of_a_part_says_which_limits_it_misses(share, met):
+    """The strip's stress is 1/4, and it buckles at Euler's load."""
+    goal = {
+        "minimize": "volume",
+        "max_stress": share / 4,
+        "min_buckling": np.pi**2 * E * 4**3 / 12 / 80**2 / share,
+    }
+    problem = strip(1, load=[{"x": 40, "force": [-1, 0]}], optimize=goal).updated(["domain.braced=true"])
+    said = on_team(1, _part, problem, None, {"modes": 1})["messages"]
+    assert ("The part meets max_stress, min_buckling." in said) == met
+    assert sum("does not meet" in own for own in said) == 2 * (not met)

@@ -4,11 +4,14 @@
 takes a mean of adding and of removing, so that a step which breaks it gains nothing.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from parbuck.arrays import Field, Mask
 from parbuck.design.mirror import Mirror
 from parbuck.design.surface.level import LevelGrid
+from parbuck.grid.cell_sets import faces, shifted
 from parbuck.grid.lines import Lines, Sweep
 from parbuck.problem import Problem
 from parbuck.problem.rules import Direction
@@ -96,12 +99,23 @@ class LevelRules:
         return heights, Sweep(grid, axis, -sign).footing(best[::-1]) & self._room
 
     def _printable(self, field: Field, axis: int, sign: int) -> Field:
-        """From the top down, each point near the surface lifts the best of its footing to its own depth."""
-        step, (heights, leads) = self._levels.own.spacing[axis], self._footings(field, axis, sign)
+        """From the top down, each point near the surface lifts the best of its footing to its own depth.
+
+        Points that are a layer deep get no leeway, or a prop could taper off in mid-air. Where they lift a
+        line through the void, its neighbours rise too: a spline smooths a single line away.
+        """
+        grid, step = self._levels.grid, self._levels.own.spacing[axis]
+        (heights, leads), core = self._footings(field, axis, sign), FAR + step
 
         def layer(above: Field, own: Field, lead: Mask) -> Field:
-            needed = np.minimum(above, FAR + step) - LEEWAY * step
+            needed = np.where(above >= core, core, above - LEEWAY * step)
             return np.maximum(own, (needed * (lead & (above > FAR - step))).max(axis=0))
 
-        lifted = Sweep(self._levels.grid, axis, -sign).scan(layer, heights, leads)
+        lifted = Sweep(grid, axis, -sign).scan(layer, heights, leads)
+        line = np.where((lifted >= core) & (heights < FAR), core, 0)
+        for _ in range(2):
+            ghosted = grid.with_ghosts(line[None])[0]
+            beside = (shifted(ghosted, own) for own in faces(grid.dim) if not own[axis])
+            line = np.maximum(line, reduce(np.maximum, beside) - step)
+        lifted = np.maximum(lifted, line * self._room)
         return np.where(lifted > heights, lifted - FAR, field)

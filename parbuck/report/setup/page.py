@@ -49,7 +49,7 @@ def _about(faces: FaceSet, face: Face, problem: Problem) -> dict[str, object]:
     blocks = [
         (
             "A support",
-            ["[[support]]", region, 'fix = "xyz"' + "  # or pin = true, to turn" * is_round],
+            ["[[support]]", region, 'fix = "xyz"' + "  # add pin = true if it can turn" * is_round],
         ),
         ("A load", ["[[load]]", region, force, *["bearing = true  # as a bolt presses"] * is_round]),
     ]

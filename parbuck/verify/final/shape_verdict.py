@@ -9,13 +9,14 @@ from parbuck.physics.state import State
 from parbuck.physics.statics import Statics
 from parbuck.problem import Problem
 from parbuck.responses.buckling import LoadFactors
+from parbuck.responses.goal import named
 from parbuck.responses.response import Limit, Sense
 from parbuck.responses.stress import Stress
 from parbuck.verify.final.collapse_verdict import collapse_checks, with_collapse
 from parbuck.verify.final.conclusion import NOT_VERIFIED, Conclusion, ShapeCells, Verification
 from parbuck.verify.final.rule_checks import about_undercuts, rule_checks
 from parbuck.verify.shape.check import ShapeCheck
-from parbuck.verify.verdict import SLACK, Check, judge
+from parbuck.verify.verdict import SLACK, Check, judge, shortfalls
 
 
 class Unmade(Check):
@@ -43,6 +44,35 @@ def _stated_bound(response: LoadFactors | Stress, problem: Problem) -> float:
     """0 for none."""
     stated = problem.stated
     return (stated.stress_limit if isinstance(response, Stress) else stated.buckling_limit)(response.case)
+
+
+def about_limits(problem: Problem, check: ShapeCheck) -> list[str]:
+    """The verdict of an analysis, on the limits that a check's own figures can answer. Not collective."""
+    stated, figures, results = problem.stated, check.figures, check.results
+    most = [
+        ("max_volume", figures.volume_fraction, stated.max_volume),
+        ("max_mass", results.mass, stated.max_mass),
+        ("max_compliance", figures.compliance, stated.max_compliance),
+    ]
+    most += [
+        (f"deflection {number}", value, own.max)
+        for number, (value, own) in enumerate(zip(results.deflections, problem.deflection, strict=True), 1)
+    ]
+    for case in problem.cases:
+        most.append((named("max_stress", case, problem), check.stresses[case], stated.stress_limit(case)))
+    checks = [Check.against(name, value or 0.0, bound, Sense.MAX) for name, value, bound in most if bound]
+    if stated.min_frequency and results.frequencies:
+        checks.append(Check.against("min_frequency", results.frequencies[0], stated.min_frequency, Sense.MIN))
+    checks += [
+        Check.against(
+            named("min_buckling", case, problem), check.proven[case], bound, Sense.MIN, check.hidden[case]
+        )
+        for case in problem.cases
+        if (bound := stated.buckling_limit(case))
+    ]
+    checks += collapse_checks(problem, check.collapse)
+    names = ", ".join(own.name for own in checks)
+    return shortfalls(checks, "The part") or [f"The part meets {names}."] * bool(checks)
 
 
 def concluded(

@@ -18,7 +18,7 @@ def about_solids(statics: Stressed) -> list[str]:
     ]
     return [
         f"A [[solid]] has a stress of {peak.stress:.4g} at {point_text(peak.at, 4)}, over max_stress = "
-        f"{limit:g}, which does not bind it. Make it stronger, spread the load there, or set "
+        f"{limit:g}, which only limits the designed material. Make it thicker, spread the load there, or set "
         "optimize.stress_in_solids."
         for _, peak, limit in sorted(over)[-1:]
     ]
