@@ -172,8 +172,7 @@ def test_the_smooth_export_keeps_the_rules_to_within_a_cell(seed):
     assert_exported_to_within_a_cell(problem, cut(problem, values, ranks=(1,)))
 
 
-MISSED = {("bracket", "extrude=z"), ("stand", "extrude=y")}  # as the manual says
-SHOWN = [(job, own) for job, rules in study.RUNS.items() for own in rules if own and (job, own) not in MISSED]
+SHOWN = [(job, own) for job, rules in study.RUNS.items() for own in rules if own]
 
 
 @pytest.mark.slow
