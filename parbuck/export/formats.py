@@ -54,7 +54,7 @@ def export(
         dialect: For ``.inp``: "calculix", the default, or "abaqus".
         nonlinear: For ``.inp``: a path whose shape and steps the deck is to have.
     """
-    out, design = Path(out_path), DesignFile(design_path)
+    out, design = Path(out_path), DesignFile(design_path, problem.mesh if problem else None)
     ending = check_target(out, design, mesh, unit, dialect)
     design.check()
     density, problem, usable, warnings = _source(design, problem, ending)

@@ -25,6 +25,7 @@ from parbuck.storage.fields import Piece, write_fields
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from parbuck.problem import Mesh
     from parbuck.shape.stored import Stored
 
 FORMAT_VERSION = 9
@@ -118,10 +119,12 @@ class DesignFile:
 
     ``penalty``, ``spacing`` and ``problem_text`` are None where the file does not hold them. ``is_part``
     says that the density is a finished part, and ``warnings`` are what its run had to say against it.
+    Given the ``mesh`` of a half model, an array of the whole, as it is exported, counts as that half.
     """
 
-    def __init__(self, path: Path | str) -> None:
+    def __init__(self, path: Path | str, mesh: Mesh | None = None) -> None:
         self.path = Path(path)
+        self._half: Box = ()
         self.shape: tuple[int, ...] = ()
         self.names: tuple[str, ...] = ("density",)
         self.point_names: tuple[str, ...] = ()  # those of the names that are at the nodes
@@ -143,6 +146,8 @@ class DesignFile:
             raise InputError(f"the design in {self.path} must hold real numbers, not {dtype}")
         if len(self.shape) not in (2, 3) or 0 in self.shape:
             raise InputError(f"the design in {self.path} must be a 2D or 3D array, not of shape {self.shape}")
+        if self._is_npy and mesh and mesh.symmetries:
+            self._halve(mesh)
 
     def read(self, box: Box | None = None) -> np.ndarray:
         """The density in ``box``, whose slices may have steps, as float64 clipped to [0, 1]."""
@@ -155,7 +160,7 @@ class DesignFile:
             raise InputError(f"{self.path} has no field {name!r}; it has {', '.join(self.names)}")
         box = box or (slice(None),) * len(self.shape)
         if self._is_npy:
-            return np.array(self._mapped()[box], order="C")
+            return np.array(self._mapped()[self._half][box], order="C")
         with hdf5.reading(self.path, "design file") as file:
             stored = file[POINT_DATA if name in self.point_names else CELL_DATA][name]
             values = stored[(*box[::-1], slice(len(box)))[: stored.ndim]]
@@ -242,6 +247,19 @@ class DesignFile:
         array = self._mapped()
         self.shape, self.is_transposed = array.shape, np.isfortran(array)
         return array.dtype
+
+    def _halve(self, mesh: Mesh) -> None:
+        sides, cells, whole = dict(mesh.symmetries), mesh.design_cells, self._mapped()
+        if self.shape != tuple(n * (1 + (axis in sides)) for axis, n in enumerate(cells)):
+            return
+        for axis in sides:
+            if not np.array_equal(whole, np.flip(whole, axis), equal_nan=True):
+                raise InputError(
+                    f"the design in {self.path} has both sides of the plane of symmetry across "
+                    f"{'xyz'[axis]}, and they differ"
+                )
+        self._half = tuple(slice(n) if sides.get(axis, 1) else slice(n, None) for axis, n in enumerate(cells))
+        self.shape = cells
 
     def _describe_vtkhdf(self) -> np.dtype:
         with hdf5.reading(self.path, "design file") as file:

@@ -10,9 +10,11 @@ from unittest import mock
 import h5py
 import numpy as np
 import pytest
+from load_samples import problem_of
 from team import on_team
 
 from parbuck.errors import InputError
+from parbuck.export.formats import export
 from parbuck.storage import design_file
 from parbuck.storage.design_file import DesignFile, write_design
 from parbuck.storage.fields import Piece
@@ -256,3 +258,19 @@ def test_an_hdf5_that_cannot_be_told_about_locks_opens_it(data, monkeypatch, ver
     monkeypatch.setattr(h5py.version, "hdf5_version_tuple", version)
     with mock.patch.dict(os.environ):
         assert DesignFile(path).shape == expected
+
+
+@pytest.mark.parametrize("planes", [[{"x": 0}], [{"y": 4}], [{"x": 6}, {"y": 0}]])
+def test_the_array_that_a_half_model_exports_is_read_back_as_that_half(tmp_path, planes):
+    held = [own | {"symmetry": True} for own in planes] + [{"x": 3, "y": 2, "fix": "xy"}]
+    problem = problem_of([6, 4], [6, 4], support=held, load={"x": 2, "y": 1, "force": [1, 1]})
+    half, file = np.random.default_rng(0).random((6, 4)), tmp_path / "whole.npy"
+    np.save(tmp_path / "half.npy", half)
+    export(tmp_path / "half.npy", file, problem)
+    whole = np.load(file)
+    assert whole.size == half.size * 2 ** len(planes)
+    assert np.array_equal(DesignFile(file, problem.mesh).read(), half)
+    whole[0, 0] /= 2
+    np.save(file, whole)
+    with pytest.raises(InputError, match="both sides of the plane of symmetry across ., and they differ"):
+        DesignFile(file, problem.mesh)

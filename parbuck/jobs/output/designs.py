@@ -92,7 +92,7 @@ def _require_densities(array: np.ndarray, cells: tuple[int, ...]) -> None:
 
 def _checked_design(path: Path, mesh: Mesh, any_grid: bool) -> DesignFile:
     """Not collective."""
-    design = DesignFile(path)
+    design = DesignFile(path, mesh)
     if design.shape != mesh.design_cells and not (any_grid and _same_proportions(design, mesh)):
         raise InputError(
             f"the design in {design.path} has the shape {list(design.shape)}, "
