@@ -13,6 +13,7 @@ from parbuck.errors import InputError, SolverError
 from parbuck.linalg.direct.budget import Use, affordable
 from parbuck.linalg.operators.operator import Operator
 from parbuck.linalg.system import LinearSystem
+from parbuck.physics.bodies.interpolation import LIGHT
 from parbuck.physics.equilibrium import AnyHeld, Equilibrium
 from parbuck.physics.loads import Loading
 from parbuck.physics.plan import Plan
@@ -105,6 +106,11 @@ def lowest_of(units: Units, found: Sequence[Vibrations], count: int) -> list[flo
 def frequencies(units: Units, mu: Numbers) -> Numbers:
     """In cycles per unit of time: omega / (2 pi)."""
     return np.sqrt(units.stiffness / (mu * _full_cell(units))) / (2 * np.pi)
+
+
+def haze_of(state: State) -> float:
+    """The density below which cells have no mass in a result, so that no mode of them counts. Collective."""
+    return min(LIGHT, state.model.grid.largest(state.density) / 2)
 
 
 class VibrationFinder:

@@ -6,7 +6,7 @@ from parbuck.arrays import Field, Numbers
 from parbuck.grid.blocks import padded
 from parbuck.physics.bodies.interpolation import cell_masses
 from parbuck.physics.state import State
-from parbuck.physics.vibration import VibrationFinder, Vibrations, lowest_of, preload_of
+from parbuck.physics.vibration import VibrationFinder, Vibrations, haze_of, lowest_of, preload_of
 from parbuck.responses.aggregates import pnorm
 from parbuck.responses.response import Values
 
@@ -44,9 +44,8 @@ class Frequency:
     def judged(self, state: State) -> float:
         """The fine grid's own, unless `optimize.verify` is false."""
         exact = state.problem.stated.verify
-        return lowest_of(
-            state.units, self._finder.find(state, 1 if exact else MODES, preload_of(state.problem), exact), 1
-        )[0]
+        count, preload = 1 if exact else MODES, preload_of(state.problem)
+        return lowest_of(state.units, self._finder.find(state, count, preload, exact, haze_of(state)), 1)[0]
 
 
 def _gradient(state: State, modes: Vibrations, weights: Numbers) -> Field:

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from parbuck.physics.bodies.interpolation import LIGHT
 from parbuck.physics.loads import constant_cases
 from parbuck.physics.plan import Plan
 from parbuck.physics.state import State
-from parbuck.physics.vibration import VibrationFinder, lowest_of, preload_of
+from parbuck.physics.vibration import VibrationFinder, haze_of, lowest_of, preload_of
 from parbuck.problem import Problem
 from parbuck.verify.modes.findings import Findings
 
@@ -22,14 +21,14 @@ class Frequencies(NamedTuple):
 def lowest_frequencies(
     state: State, plan: Plan, count: int, exact: bool, buckling: Findings | None
 ) -> Frequencies:
-    """A gray design's haze is given no mass, so that no mode of it counts.
+    """Those of a design on cells, without its haze.
 
     Args:
         exact: the fine grid's own, and not those from the plan's level.
         buckling: its modes, if they are known. They tell whether its constant loads alone buckle it.
     """
     model = state.model
-    haze, finder = min(LIGHT, model.grid.largest(state.density) / 2), VibrationFinder(model.problem, plan)
+    haze, finder = haze_of(state), VibrationFinder(model.problem, plan)
 
     def solve(count: int, preload: int | None) -> list[float]:
         return lowest_of(model.units, finder.find(state, count, preload, exact, haze), count)

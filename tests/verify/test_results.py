@@ -80,6 +80,22 @@ def test_no_mode_of_the_void_counts(haze):
     )
 
 
+def test_a_gray_design_is_judged_by_the_frequency_that_is_reported(tmp_path):
+    bar, material = np.full((20, 8), 0.09), {"young": 1, "poisson": 0.3, "density": 1}
+    bar[:, :4] = 1
+    np.save(tmp_path / "bar.npy", bar)
+    problem = constructed.problem(
+        (20, 8),
+        {"x": 0, "fix": "xy"},
+        [],
+        material=material,
+        design={"initial": str(tmp_path / "bar.npy")},
+        optimize={"minimize": "volume", "min_frequency": 1e-4, "steps": 1},
+    )
+    found = parbuck.optimize(problem, out=tmp_path / "out").summary
+    assert found["limits"][0]["value"] == pytest.approx(found["frequencies"][0], rel=1e-5)
+
+
 @pytest.mark.parametrize("plane", ["stress", "strain"])
 def test_the_stress_in_the_design_file_is_the_reference_solvers(tmp_path, plane):
     goal = {"minimize": "compliance", "max_volume": 1, "steps": 1, "verify": False}
