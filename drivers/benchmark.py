@@ -59,9 +59,9 @@ class Benchmark:
         self.phases[name]["peak memory, GB"] = summary["peak_memory_bytes"]["total"] / 1e9
         return measured.seconds, summary
 
-    def _expected(self, problem: Path | str, overrides: list[str]) -> str:
+    def _expected(self, problem: Path | str, overrides: list[str], ranks: int = RANKS) -> str:
         """What `check` says of a job's time and memory."""
-        words = ["-m", "parbuck", "check", PROBLEMS / problem, "--ranks", RANKS, *settings(overrides)]
+        words = ["-m", "parbuck", "check", PROBLEMS / problem, "--ranks", ranks, *settings(overrides)]
         said = measure(python(1, *words), self.folder).output
         return "`check` expects " + " and ".join(re.findall(r"(?:Time|Memory): about (\S+ \w+)", said))
 
@@ -148,8 +148,12 @@ class Benchmark:
         name = f"{unknowns / 1e6:.2f} million unknowns, {kind}" + ", on 1 rank" * (ranks == 1)
         seconds, summary = self._run(name, "speed-3d.toml", overrides + self._size(cells, 2), ranks, first=2)
         steps = f"{summary['steps']} steps of {self.phases[name]['seconds']:.2f} s"
-        outcome = f"{steps}, compliance {summary['compliance']:.4g}"
-        return name, self._cost(seconds, summary), f"{outcome}; {self._expected('speed-3d.toml', overrides)}"
+        expected = self._expected("speed-3d.toml", overrides, ranks)
+        return (
+            name,
+            self._cost(seconds, summary),
+            f"{steps}, compliance {summary['compliance']:.4g}; {expected}",
+        )
 
     def growth(self) -> Iterator[Row]:
         """Three manual steps, from half a million to five million unknowns."""

@@ -30,7 +30,8 @@ PER_RANK, FOR_PICTURES = 125e6, 35e6  # Python with its libraries; and the ones 
 CELL_FIELDS, NODE_FIELDS = 26, 9  # kept from step to step, in double precision
 RULE_FIELDS = 16  # for the map of each rule of manufacture, and its derivative
 BYTES_AN_UNKNOWN = {2: 4e3, 3: 1.1e4}  # of splines, with their matrices, levels and modes
-FOR_PATHS = 2.0  # times that for a nonlinear path, whose tangents are factorized
+BYTES_A_FACET = 800  # of the steps' surface, with the fields of its level
+FOR_PATHS = 2.0  # times an unknown's bytes for a nonlinear path, whose tangents are factorized
 log = logging.getLogger("parbuck")
 
 
@@ -52,7 +53,8 @@ def estimate(problem: Problem, ranks: int, job: Job, crowded: bool = False, leas
         fields += _on_cells(problem, ranks, Job.PART, False)[0]
     dim, phases = problem.mesh.dim, [solvers]
     if automatic:
-        in_steps, in_checks, _ = ShapeSizes.of(problem)
+        in_steps, in_checks, facets = ShapeSizes.of(problem)
+        fields += BYTES_A_FACET * facets
         phases.append(BYTES_AN_UNKNOWN[dim] * (in_steps + min(in_checks, 2 * in_steps if least else np.inf)))
     if stated and problem.checks_collapse and not least:
         in_checks = ShapeSizes.of(problem).in_checks
