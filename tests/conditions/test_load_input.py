@@ -39,7 +39,7 @@ def block(**tables):
         (plate, {"support": [HOLE | {"pin": True, "stiffness": 1}]}, ["stiffness needs fix"]),
         (plate, {"support": [HOLE | {"pin": True, "fix": "x", "stiffness": 1}]}, ["rigid across its axis"]),
         (plate, {"support": [disc(2.2, 2, 0.21) | {"pin": True}]}, ["too few nodes", "radius"]),
-        (plate, {"support": [HOLE | {"pin": True}]}, ["free: rotation about z;", "add a support"]),
+        (plate, {"support": [HOLE | {"pin": True}]}, ["free: rotation about z;", "a second support"]),
         (plate, {"support": [HOLE | {"pin": True}, {"x": 8, "y": 2, "fix": "x"}]}, ["rotation about z;"]),
         (block, {"support": [BORE | {"pin": True}, {"x": 8, "fix": "y"}]}, ["free: translation along z;"]),
         (
