@@ -41,10 +41,10 @@ test-slurm: setup-test
 	scripts/system-packages.sh slurmctld slurmd slurm-client munge iproute2 procps
 	scripts/with-slurm.sh $(BIN)/python -m pytest -m slow tests/cluster/test_cluster_slurm.py $(PYTEST_FLAGS)
 
-lint: setup-test
+lint: setup-test .venv/stubs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	MYPYPATH=.venv/stubs $(BIN)/mypy
 	$(BIN)/lint-imports
 
 clean:
@@ -67,3 +67,7 @@ $(BIN)/python:
 	scripts/test-packages.sh
 	$(BIN)/python scripts/install.py test
 	touch .venv/installed .venv/installed-cad $@
+
+# NumPy's types change with each release, so mypy reads those of Debian 12's on every machine.
+.venv/stubs: | $(BIN)/python
+	$(BIN)/python -m pip install -q --target $@ --python-version 3.11 --only-binary :all: numpy==1.24.2
