@@ -39,6 +39,7 @@ class _Build:
         self._volumes = {(self._root_part, number): own for number, own in volumes_of(package).items()}
         self._bodies: dict[Key, np.ndarray] = {}
         self._reached: dict[Key, Object] = {}
+        self._sizes: dict[Key, int] = {}  # in triangles, with all components
         self._roles: Counter[str] = Counter()
         self._held = 0
 
@@ -86,14 +87,17 @@ class _Build:
             raise InputError(f"cannot be read: object {number} contains itself")
         if key not in self._reached:
             own = self._models[part].objects[number]
-            for component in own.components:
-                self._object((component.part, component.number), depth + 1)
+            components = [(component.part, component.number) for component in own.components]
+            for component in components:
+                self._object(component, depth + 1)
             self._reached[key] = own
+            self._sizes[key] = len(own.corners) // 3 + sum(self._sizes[other] for other in components)
         return self._reached[key]
 
     def _body(self, key: Key, own: Object, depth: int) -> np.ndarray:
         """An object in its own coordinates, less its negative volumes."""
         if key not in self._bodies:
+            require_few(self._sizes[key])
             self._bodies[key] = self._united(self._pieces(key, own, depth))
             self._held += len(self._bodies[key])
             require_few(self._held // 4)  # An assembly holds its triangles once for each level.
