@@ -134,7 +134,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="keeps the files")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        print(table(HEADER, [row(run, arguments.out or Path(folder)) for run in arguments.runs]))
+        (out := arguments.out or Path(folder)).mkdir(parents=True, exist_ok=True)
+        print(table(HEADER, [row(run, out) for run in arguments.runs]))
 
 
 if __name__ == "__main__":

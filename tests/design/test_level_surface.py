@@ -60,6 +60,14 @@ def test_a_rod_keeps_its_volume_in_a_step_in_the_part_and_when_its_depths_are_re
 
 
 @each_dim
+def test_a_rod_swells_by_the_share_that_is_asked(dim):
+    with surfaces_of(MPI.COMM_SELF, box(dim)) as (_, surfaces):
+        level = level_of(surfaces, capsule([4, 4, 3.2][:dim], [19, 10, 4.5][:dim], 2))
+        gain = surfaces.volume_fraction(surfaces.swollen(level, 0.05)) / surfaces.volume_fraction(level) - 1
+    assert gain == approx(0.05, rel=0.15)
+
+
+@each_dim
 def test_a_knobbly_member_becomes_straight_and_even(dim):
     def knobbly(points):
         wave = np.sin(1.5 * points[..., :1])

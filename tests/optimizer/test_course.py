@@ -74,3 +74,21 @@ def test_a_move_that_overshoots_every_limit_is_still_held_by_the_one_that_drove_
 )
 def test_a_run_that_is_out_of_steps_mends_a_small_miss_at_once(left, excess, lands):
     assert Course(modes=4).lands(left, excess) == lands
+
+
+@pytest.mark.parametrize(
+    ("misses", "may_swell", "checks"),
+    [
+        pytest.param([0.03] * 9, False, 4, id="a volume that is given"),
+        pytest.param([0.03] * 9, True, 7, id="three swellings at most"),
+        pytest.param([0.03] * 4 + [0.015, -0.05, 0], True, 6, id="until one serves"),
+        pytest.param([0.4] * 9, True, 4, id="none for a large miss"),
+        pytest.param([0.2 * 0.7**k for k in range(7)] + [0, 0], True, 8, id="after the last of the moves"),
+    ],
+)
+def test_a_light_part_swells_before_the_run_gives_up(misses, may_swell, checks):
+    course = Course(modes=4)
+    while not course.done:
+        course.checked(misses[len(course.misses)], 0, hopeless=False, may_swell=may_swell)
+        assert not course.swellings or course.is_due(excess=1)
+    assert len(course.misses) == checks

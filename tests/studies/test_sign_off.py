@@ -22,3 +22,9 @@ def test_so_is_one_whose_room_has_a_sharp_corner(tmp_path):
     file = sign_off.JOBS / "fourth" / "hook.toml"
     assert sign_off.row(file, tmp_path)[:2] == ["hook", "feasible"]
     assert by_calculix(tmp_path / "hook", static=True)["stress"] <= 1.1 * load_problem(file).stated.max_stress
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("job", ["tenth/tow-yoke", "real/steel-bracket"])
+def test_so_are_those_whose_moves_stall_just_short_of_a_limit(tmp_path, job):
+    assert sign_off.row(sign_off.JOBS / f"{job}.toml", tmp_path)[1] == "feasible"

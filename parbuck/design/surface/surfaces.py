@@ -167,6 +167,12 @@ class Surfaces:
     def thickened(self, values: Field) -> Field:
         return values + self.sizes.grain / 2
 
+    def swollen(self, values: Field, share: float) -> Field:
+        """Thickened evenly, by about this share of its volume. Solids too, or fillets would end in a step."""
+        volume, shadows = self.measures(values)
+        area = shadows / (4 / np.pi if self.grid.dim == 2 else 1.5)  # as for a disc, or a ball
+        return self.kept(values + self._loose(values) * share * volume / area)
+
     def middles(self, values: Field) -> Mask:
         """The cells that the middle of a member runs through: where the depth has a ridge."""
         level = self.levels.level(values)

@@ -20,6 +20,12 @@ def _is_small(miss: float) -> bool:
     return MARGIN < miss < 1 / REACH
 
 
+def _is_spent(misses: Sequence[float]) -> bool:
+    """Whether the moves have had their turn: the checks come no nearer, or there have been enough."""
+    stuck = len(misses) > 3 and min(misses[-2:]) > (1 - 1 / ROUND) * min(misses[:-2]) > SLACK
+    return stuck or len(misses) > ROUND
+
+
 USUAL_STEPS = 3 * ROUND + _declines(1) + ROUND // 2
 
 
@@ -62,6 +68,12 @@ class Course:
         if self.done or self.misses:
             return (not self.done) * max(1, _declines(self.share))
         return max(USUAL_STEPS - self.steps if self.share > 0.5 else 0, _declines(self.share) + ROUND // 2, 1)
+
+    @property
+    def swellings(self) -> int:
+        """The checks since the moves were spent, with that one. After each, the whole part may swell."""
+        ends = range(1, len(self.misses) + 1)
+        return next((len(ends) + 1 - end for end in ends if _is_spent(self.misses[:end])), 0)
 
     def share_with(self, left: int) -> float:
         """The move that suits a run with only so many steps left."""
@@ -107,9 +119,8 @@ class Course:
 
     def is_due(self, excess: float) -> bool:
         """For a check. It waits a few steps for a shape that meets its aims as the steps see it."""
-        return self.share <= FINE * DECLINE**ROUND or (
-            excess <= SLACK / 2 and (self.landing or self.share <= FINE)
-        )
+        is_met = excess <= SLACK / 2 and (self.landing or self.share <= FINE)
+        return is_met or self.share <= FINE * DECLINE**ROUND or bool(self.swellings)
 
     def active_limits(self, excesses: Sequence[float]) -> list[int]:
         """The indices of the limits that are near their aim or beyond it; or else of those with a price."""
@@ -121,12 +132,15 @@ class Course:
         self.best, self.landing = None, _is_small(worst)
         self.share = min(max(FINE, 2 * worst, 2 * spare), 0.5)
 
-    def checked(self, worst: float, spare: float, hopeless: bool) -> None:
-        """It ends on a part that meets its limits with little to `spare`, or that comes no nearer."""
+    def checked(self, worst: float, spare: float, hopeless: bool, may_swell: bool = False) -> None:
+        """It ends on a part that meets its limits with little to `spare`, or that comes no nearer.
+
+        One that `may_swell`, since it is to be light, first tries that on a small miss.
+        """
         self.misses = misses = [*self.misses, worst]
         met = worst <= (MARGIN if len(misses) < 3 else SLACK)
         settled = met and (spare < 2 * SLACK or len(misses) > 3)
-        stuck = len(misses) > 3 and min(misses[-2:]) > (1 - 1 / ROUND) * min(misses[:-2]) > SLACK
+        swells = may_swell and min(misses) > SLACK and _is_small(worst) and self.swellings <= ROUND // 2
         far = len(misses) > 1 and worst > (1 - 1 / ROUND) * misses[-2] > 1 - 1 / REACH
-        self.done = settled or stuck or far or hopeless or len(misses) > ROUND
+        self.done = settled or far or hopeless or (self.swellings > 0 and not swells)
         self.corrected(worst, spare)

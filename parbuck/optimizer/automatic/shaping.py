@@ -19,7 +19,7 @@ from parbuck.optimizer.automatic.guards import is_hopeless
 from parbuck.optimizer.automatic.modes import dormant, next_count
 from parbuck.optimizer.automatic.moves import Mover, is_hot
 from parbuck.optimizer.automatic.pruning import idlest
-from parbuck.optimizer.automatic.tuning import MARGIN, ROUND
+from parbuck.optimizer.automatic.tuning import MARGIN, ROUND, SHED
 from parbuck.optimizer.strategy import Saved, Step
 from parbuck.physics.cut.carried import Carried
 from parbuck.responses.buckling import LoadFactors
@@ -74,6 +74,7 @@ class Shaping:
         self._tried, self._density = np.zeros(model.grid.shape, bool), np.zeros(model.grid.shape)
         self._seen: Seen | None = None
         self._most, self._carried = most_volume(model) or 1.0, Carried(hunts=False)
+        self._may_swell = goal.sheds_material and self._most == 1
 
     def latest(self) -> Field:
         """The last level that is known to serve, or the first; within the volume."""
@@ -163,7 +164,7 @@ class Shaping:
             limits[k]
             for k in course.active_limits([_excess(own, values) for own in checks.aims[: len(limits)]])
         ]
-        if hot and due and not forced and course.looks < ROUND:
+        if hot and due and not (forced or course.swellings) and course.looks < ROUND:
             worst, spare = _standing(checks.learn_stresses(self.level, seen), held)
             course.looks, due = course.looks + 1, worst <= MARGIN and spare < 2 * SLACK
             course.corrected(worst, spare)
@@ -187,7 +188,7 @@ class Shaping:
             trial = checks.learn(self.level, seen, values)
             worst, spare = _standing(checks.excesses(trial), held)
             if due or (not left and course.misses):
-                course.checked(worst, spare, is_hopeless(self._goal, course.excesses))
+                course.checked(worst, spare, is_hopeless(self._goal, course.excesses), self._may_swell)
             columns = {"part_objective": trial.objective, "part_excess": max(0.0, worst)}
         elif course.last and course.best:
             return values, columns
@@ -204,6 +205,10 @@ class Shaping:
     def _move(self, seen: Seen, values: Mapping[Response, Values], left: int) -> float:
         """Gives the next level, and prunes it if the time is right. Returns the largest change."""
         course, shape, share = self.course, seen.shape, self.course.share_with(left)
+        if course.swellings:
+            self.level = self._surfaces.swollen(self.level, min(course.misses[-1] + SLACK, SHED))
+            course.note(self._score(values), hopeless=False)
+            return 0.0
         excess, objective, aims = self._score(values).excess, self._goal.objective, self.checks.aims
         self._mover.urge(course.share < 1 and excess > SLACK)
         landing = course.lands(left, excess)
