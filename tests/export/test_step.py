@@ -1,5 +1,7 @@
 """STEP files, as OpenCASCADE and gmsh read them back."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
 from commands import command, ended, one_message
@@ -51,7 +53,8 @@ def written(folder, closed, problem, title="a part"):
 
 
 def assert_usable(found, volume, solids=1):
-    assert (found["valid"], found["solids"], found["cut"]) == (True, solids, True) and found["tetrahedra"] > 0
+    assert (found["valid"], found["solids"], found["cut"]) == (True, solids, True)
+    assert found["tetrahedra"] > 0 or not find_spec("gmsh")  # as on ARM
     assert found["volume"] == approx(volume, rel=0.005)
 
 
@@ -152,6 +155,7 @@ def test_it_states_its_unit(tmp_path, units, flag, millimetres):
     assert read_solid(tmp_path / "p.step").bounds[1] == approx((4, 2, 1))
 
 
+@pytest.mark.skipif(not find_spec("gmsh"), reason="gmsh is not installed")
 def test_the_title_stays_text(tmp_path):
     title = "Träger');#1=X('\\ 支架 🔧 /* ENDSEC;"
     export(
