@@ -59,12 +59,16 @@ def test_a_rod_keeps_its_volume_in_a_step_in_the_part_and_when_its_depths_are_re
         assert volumes[1] == approx(exact, rel=0.01)
 
 
-@each_dim
-def test_a_rod_swells_by_the_share_that_is_asked(dim):
-    with surfaces_of(MPI.COMM_SELF, box(dim)) as (_, surfaces):
+def _swelling(comm, dim):
+    with surfaces_of(comm, box(dim)) as (_, surfaces):
         level = level_of(surfaces, capsule([4, 4, 3.2][:dim], [19, 10, 4.5][:dim], 2))
-        gain = surfaces.volume_fraction(surfaces.swollen(level, 0.05)) / surfaces.volume_fraction(level) - 1
-    assert gain == approx(0.05, rel=0.15)
+        return surfaces.volume_fraction(surfaces.swollen(level, 0.05)) / surfaces.volume_fraction(level) - 1
+
+
+@each_dim
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_rod_swells_by_the_share_that_is_asked(dim, ranks):
+    assert on_team(ranks, _swelling, dim) == approx(0.05, rel=0.15)
 
 
 @each_dim

@@ -21,7 +21,7 @@ PRICE = 3.0  # the most that meeting a limit may cost at first, in shares of the
 MOVE = 0.18  # of a member's radius: a whole move of its surface. With no stress near its limit, twice that.
 GAIN = 0.003  # of the objective, in such a step: less is not worth going on for
 DECLINE = 0.75  # of the move, after a step that gained less. Twice, after one that changed next to nothing.
-ROUND = 6  # half the steps before moves decline; declines to a check; the most checks, or failed prunings
+ROUND = 6  # half the steps before moves decline; declines to a check; checks of moves; failed prunings
 IDLE = 0.35  # a thin member that gains less than this share of its cost is tried without
 MARGIN = 0.003  # by which the steps aim within a limit
 
