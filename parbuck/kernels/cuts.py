@@ -24,7 +24,7 @@ class Cut(NamedTuple):
         cells: (pieces, dim).
         rows: (pieces,), each one's row of `moments`; -1 for a whole cell.
         moments: (rows, *powers), the integrals of x^i y^j z^k, counted from the cell's lowest corner.
-        joints: (any, 2), a piece and a name. Two pieces that share a face of material share a name.
+        joints: (any, 2), a piece and a name. Two pieces that share a face of material share one name.
         walls: (any, dim, dim), the surface in those cells that have several pieces.
         owners: (any,), ascending: the piece that each of those simplices bounds.
     """

@@ -110,7 +110,7 @@ def test_every_way_to_finish_a_product(operator):
 def test_forms_by_cell(incompatible):
     for shape, kind in product(SHAPES, KINDS):
         s = Sample(shape, *kind, incompatible)
-        mesh, x, u, count = s.mesh, s.block(), s.block(1), {1: 1, 8: 8, 24: 13}[s.columns]
+        mesh, x, u, count = s.mesh, s.block(), s.block(1), min(s.columns, 13)
         corners = x.reshape(-1, s.columns)[mesh.unknowns][..., :count].astype(float)
         flat = corners.reshape(len(corners), -1, count)
         forces, table = mesh.cell_stiffness @ flat, s.element.stiffness_table[s.dtype]

@@ -1,12 +1,16 @@
 """The cutter against manifold3d's booleans, and the splines' matrices against NumPy twins."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from manifold3d import CrossSection, Manifold
 from pytest import approx
 from scipy import linalg, sparse
 
+from parbuck.cad.topology import components
 from parbuck.grid.splines.functions import rows_of
+from parbuck.grid.splines.pieces import pairs_of
 from parbuck.kernels import cuts, splines
 from parbuck.kernels import sparse as kernels
 from parbuck.kernels.incomplete import Incomplete
@@ -39,6 +43,20 @@ def test_each_cell_has_the_pieces_that_booleans_give_it(dim, seed):
             np.array([booleans.size(own) for own in lumps]),
         )
         assert np.sort(ours[ours > 1e-5]) == approx(np.sort(theirs[theirs > 1e-5]), abs=2e-6)
+
+
+@each_dim
+@pytest.mark.parametrize("seed", range(3))
+def test_one_name_joins_two_pieces_where_booleans_do(dim, seed):
+    solid = lumpy(dim, seed).translate((0.013,) * dim)
+    found = booleans.sliced(solid, 1.0)
+    links = found.joints[pairs_of(found.joints[:, 1]), 0]
+    assert len(np.unique(np.sort(links), axis=0)) == len(links)
+    for low, step in product(np.ndindex((4,) * dim), np.eye(dim)):
+        within = ((found.cells >= low) & (found.cells <= low + step)).all(axis=1)
+        labels = components(len(within), *links[within[links].all(axis=1)].T)[within]
+        lumps = (solid ^ booleans.box(np.c_[low, low + step + 1])).decompose()
+        assert len(set(labels)) == sum(booleans.size(own) > 0 for own in lumps)
 
 
 def elements_of(dim, random):

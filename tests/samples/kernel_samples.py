@@ -14,7 +14,7 @@ from parbuck.physics.bodies.element import Element
 SPACING = (1.0, 1.7, 0.6)
 # Owned nodes. The rows are shorter than a vector, or end one or more lanes into a further one.
 SHAPES = [(1, 1), (4, 15), (3, 37), (1, 1, 1), (3, 2, 17), (2, 4, 7)]
-KINDS = list(product((np.float32, np.float64), (1, 8, 24)))
+KINDS = list(product((np.float32, np.float64), (1, 8, 16, 24, 40)))
 
 quick = settings(
     max_examples=20, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

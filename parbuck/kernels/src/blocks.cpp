@@ -14,6 +14,10 @@ template <class F> void with_scalar(const Layout& g, F f) {
   g.bytes == 4 ? f(float()) : f(double());
 }
 
+template <class T> INLINE void fetch(const T* p, Int n) {
+  for (Int k = 0; k < n; k += 64 / sizeof(T)) __builtin_prefetch(p + k);
+}
+
 }  // namespace
 
 // y = keep y + weight scale x, with `keep` and `scale` by column and `weight` by node.
@@ -86,7 +90,7 @@ EXPORT void block_gram(const Layout* layout, Int width, const void* x, const voi
   const Layout g = *layout;
   with_scalar(g, [&](auto scalar) {
     using T = decltype(scalar);
-    constexpr Int CHUNK = 96, FLUSH = 512;  // nodes that fit the cache; nodes summed in the block's precision
+    constexpr Int CHUNK = 16, FLUSH = 512;  // nodes that are fetched ahead; nodes summed in the block's precision
     const Int size = width * g.q;
     T* part = scratch<T>(size);
     std::fill_n(part, size, T());
@@ -98,6 +102,8 @@ EXPORT void block_gram(const Layout* layout, Int width, const void* x, const voi
     owned_lines(g, [&](Int first) {
       for (Int node = first, end = first + g.Z - 2; node < end; node += CHUNK) {
         const Int n = std::min(CHUNK, end - node);
+        fetch(static_cast<const T*>(x) + (node + 2 * CHUNK) * width, (n + 2) * width);
+        fetch(static_cast<const T*>(y) + (node + 2 * CHUNK) * g.q, (n + 2) * g.q);
         multiply<T>(width, n, g.q, static_cast<const T*>(x) + node * width, 1, width,
                     static_cast<const T*>(y) + node * g.q, part);
         if ((pending += n) >= FLUSH) flush();
@@ -114,7 +120,7 @@ EXPORT void block_combine(const Layout* layout, Int inputs, const void* const* x
   with_scalar(g, [&](auto scalar) {
     using T = decltype(scalar);
     using S = Simd<T, COLUMN_LANES<T>>;
-    constexpr Int CHUNK = 24;
+    constexpr Int CHUNK = 8;
     const Int q = g.q, width = outputs * q;
     T* part = scratch<T>(CHUNK * width);
     owned_lines(g, [&](Int first) {
@@ -123,7 +129,7 @@ EXPORT void block_combine(const Layout* layout, Int inputs, const void* const* x
         std::fill_n(part, n * width, T());
         for (Int i = 0; i < inputs; i++) {
           const T* in = static_cast<const T*>(x[i]) + node * q;
-          for (Int k = 0; k < n * q; k += 64 / sizeof(T)) __builtin_prefetch(in + n * q + k, 0, 2);
+          fetch(in + 2 * CHUNK * q, (n + 2) * q);
           multiply<T>(n, q, width, in, q, 1, static_cast<const T*>(matrix) + i * q * width, part);
         }
         for (Int i = 0; i < outputs; i++)

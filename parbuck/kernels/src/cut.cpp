@@ -2,10 +2,9 @@
 //
 // The surface is diced into polygons (in 2D, segments) that each lie in one cell. Those that hang together
 // form a sheet, and the sheets that bound one connected lump of material in a cell form a piece.
-// No vertex of the surface may lie on a plane of the grid. A cut puts its points on the plane exactly,
-// and both of its sides get the same bits, so all that follows rests on comparisons for equality.
+#include "dicer.hpp"
 #include "groups.hpp"
-#include "simplex.hpp"
+#include "moments.hpp"
 
 namespace {
 
@@ -31,54 +30,6 @@ template <int D> std::uint64_t name_of(const Point<D>& p) {
   return name;
 }
 
-// The sum over signed simplices with a corner at the origin of the integrals of x^i y^j (z^k), for powers
-// below N. One simplex gives det i! j! k! / (i + j + k + D)! times that coefficient of the product of
-// 1 / (1 - v.t) over its corners v. The vector lanes hold simplices.
-template <int D, int N> struct Moments {
-  static constexpr int W = FULL_LANES<double>, X = D == 3 ? N : 1, SIZE = X * N * N;
-  using S = Simd<double, W>;
-  using V = typename S::V;
-  V corners[D][3] = {}, det = {}, sums[SIZE] = {}, series[D][X + 1][N + 1][N + 1] = {};
-  int waiting = 0;
-
-  void add(const Simplex<D>& s) {
-    for (int v = 0; v < D; v++) for (int k = 0; k < D; k++) corners[v][k + 3 - D][waiting] = s[v][k];
-    det[waiting] = dot(normal(s), s[0]);
-    if (++waiting == W) flush();
-  }
-
-  void flush() {
-    V* sum = sums;
-    for (int i = 1; i <= X; i++)
-      for (int j = 1; j <= N; j++)
-        UNROLL for (int k = 1; k <= N; k++) {
-          V term = i + j + k == 3 ? det : V{};
-          UNROLL for (int v = 0; v < D; v++) {
-            auto& c = series[v];
-            term += corners[v][0] * c[i - 1][j][k] + corners[v][1] * c[i][j - 1][k];
-            c[i][j][k] = term += corners[v][2] * c[i][j][k - 1];
-          }
-          *sum++ += term;
-        }
-    det = V{}, waiting = 0;
-  }
-
-  // Appends the moments, with so many times those of the whole cell, and starts anew.
-  void finish(int cells, std::vector<double>& out) {
-    static const auto factorial = [] {
-      std::array<double, 3 * N + 1> values{1};
-      for (int n = 1; n <= 3 * N; n++) values[n] = n * values[n - 1];
-      return values;
-    }();
-    if (waiting) flush();
-    for (int n = 0; n < SIZE; sums[n++] = V{}) {
-      const int i = n / N / N, j = n / N % N, k = n % N;
-      out.push_back(S::sum(sums[n]) * factorial[i] * factorial[j] * factorial[k] / factorial[i + j + k + D] +
-                    double(cells) / ((i + 1) * (j + 1) * (k + 1)));
-    }
-  }
-};
-
 // What the last call has found. `kernels/cuts.py` describes the arrays.
 struct Found {
   std::vector<Int> cells, rows, joints, owners;
@@ -86,101 +37,28 @@ struct Found {
 };
 thread_local Found found;
 
-template <int D> struct Dicer {
-  struct Polygon {
-    Int cell, first, count, source;
-  };
-  struct Crossing {  // of the line along the last axis at a column's far corner; `cell` is the one that it is in
-    Int cell, winding;
-    bool operator<(const Crossing& other) const { return cell < other.cell; }
-  };
-  const Int *low, *high;
-  Int stride[D];  // cells are numbered in a box with one more layer on each side
-  std::vector<Point<D>> points;
-  std::vector<Polygon> polygons;
-  std::vector<Crossing> crossings;
-
-  Dicer(const Int* low, const Int* high) : low(low), high(high) {
-    for (int k = D - 1; k >= 0; k--) stride[k] = k == D - 1 ? 1 : stride[k + 1] * (high[k + 1] - low[k + 1] + 2);
-  }
-
-  Dicer(Int count, const Simplex<D>* surface, const Int* low, const Int* high) : Dicer(low, high) {
-    Point<D> far;
-    points.reserve(3 * D * count), polygons.reserve(2 * count);
-    for (Int s = 0; s < count; s++) dice(surface[s].data(), D, 0, 0, far, s);
-    std::stable_sort(polygons.begin(), polygons.end(), [](auto& a, auto& b) { return a.cell < b.cell; });
-    std::sort(crossings.begin(), crossings.end());
-    for (std::size_t k = 1; k < crossings.size(); k++) crossings[k].winding += crossings[k - 1].winding;
-  }
-
-  Int index(Int cell, int k) const { return (k ? cell % stride[k - 1] : cell) / stride[k] + low[k] - 1; }
-
-  // 1 if a cell's far corner is in the material, and otherwise 0.
-  int winding(Int cell) const {
-    const auto above = std::upper_bound(crossings.begin(), crossings.end(), Crossing{cell, 0});
-    return above == crossings.begin() ? 0 : above[-1].winding;
-  }
-
-  static Point<D> cut(Point<D> a, Point<D> b, int axis, double plane) {
-    if (a[axis] > b[axis]) std::swap(a, b);
-    const double share = (plane - a[axis]) / (b[axis] - a[axis]);
-    for (int k = 0; k < D; k++) {
-      if (a[k] == b[k]) continue;
-      a[k] = k == axis ? plane : std::clamp(a[k] + share * (b[k] - a[k]), std::min(a[k], b[k]), std::max(a[k], b[k]));
-      if (k > axis && a[k] == std::floor(a[k])) a[k] += 1e-11;
-    }
-    return a;
-  }
-
-  void dice(const Point<D>* v, int n, int axis, Int cell, Point<D>& far, Int source) {
-    if (axis == D) {
-      polygons.push_back({cell, Int(points.size()), n, source});
-      points.insert(points.end(), v, v + n);
-      return;
-    }
-    const int edges = D == 3 ? n : 1;
-    for (int e = 0; e < edges && axis == D - 1; e++) {
-      const Point<D>&p = v[e], &q = v[(e + 1) % n];
-      if (D == 3 && !(p[0] == far[0] && q[0] == far[0])) continue;
-      for (const auto& [end, sign] : {std::pair(p, D == 3 ? 1 : -1), std::pair(q, D == 3 ? -1 : 1)})
-        if (end[D - 2] == far[D - 2])
-          crossings.push_back({cell + std::clamp<Int>(std::floor(end[axis]), low[axis] - 1, high[axis]) - low[axis] + 1, sign});
-    }
-    const auto [least, most] = std::minmax_element(v, v + n, [&](auto& a, auto& b) { return a[axis] < b[axis]; });
-    const Int last = std::min<Int>(std::floor((*most)[axis]), high[axis] - 1);
-    for (Int c = std::max<Int>(std::floor((*least)[axis]), low[axis] - 1); c <= last; c++) {
-      far[axis] = c + 1;
-      const Int next = cell + (c - low[axis] + 1) * stride[axis];
-      if ((*least)[axis] > c && (*most)[axis] < c + 1) return dice(v, n, axis + 1, next, far, source);
-      Point<D> part[24];
-      int m = 0;
-      for (int e = 0; e < n; e++) {
-        const Point<D>&p = v[e], &q = v[(e + 1) % n];
-        if (p[axis] > c && p[axis] < c + 1) part[m++] = p;
-        for (int side = 0; side < 2 && e < edges; side++) {
-          const double plane = c + (side == (p[axis] < q[axis]));
-          if ((p[axis] < plane) != (q[axis] < plane)) part[m++] = cut(p, q, axis, plane);
-        }
-      }
-      dice(part, m, axis + 1, next, far, source);
-    }
-  }
-
-  bool in_box(Int cell) const {
-    for (int k = 0; k < D; k++) if (index(cell, k) < low[k] || index(cell, k) >= high[k]) return false;
-    return true;
-  }
-
-  template <class F> void fan(const Polygon& polygon, F f) const {
-    const Point<D>* v = &points[polygon.first];
-    if constexpr (D == 2) f(Simplex<2>{v[0], v[1]});
-    else for (Int k = 2; k < polygon.count; k++) f(Simplex<3>{v[0], v[k - 1], v[k]});
-  }
-};
-
 template <int D> void keep(const Simplex<D>& s, Int owner) {
   for (const Point<D>& p : s) found.simplices.insert(found.simplices.end(), p.begin(), p.end());
   found.owners.push_back(owner);
+}
+
+// Two pieces share a name for each edge on their common face, and one is enough. The pieces ascend.
+void thin_out(std::vector<Int>& joints) {
+  std::size_t size = 16, kept = 0;
+  while (size < joints.size()) size *= 2;
+  std::vector<Int> table(size, -1), partners;  // a hash table of joints; the pieces that the one at hand has met
+  for (Int k = 0, piece = -1; k < Int(joints.size()); k += 2) {
+    if (joints[k] != piece) piece = joints[k], partners.clear();
+    std::size_t slot = joints[k + 1] & (size - 1);
+    while (table[slot] >= 0 && joints[table[slot] + 1] != joints[k + 1]) slot = (slot + 1) & (size - 1);
+    if (table[slot] < 0 || joints[table[slot]] < 0) table[slot] = k;
+    else if (Int& other = joints[table[slot]]; other == piece) joints[k] = -1;
+    else if (std::count(partners.begin(), partners.end(), other)) other = joints[k] = -1;
+    else partners.push_back(other), table[slot] = k;
+  }
+  for (std::size_t k = 0; k < joints.size(); k += 2)
+    if (joints[k] >= 0) joints[kept++] = joints[k], joints[kept++] = joints[k + 1];
+  joints.resize(kept);
 }
 
 template <int D, int N> struct Cutter : Dicer<D> {
@@ -207,6 +85,7 @@ template <int D, int N> struct Cutter : Dicer<D> {
         for (int axis = 0; axis < D; axis++) for (int side : {0, 1}) add_corner(piece, axis, side);
       }
     cut_cells_before(INT64_MAX);
+    thin_out(found.joints);
   }
 
   bool enter(Int cell) {
@@ -359,46 +238,7 @@ template <int D> void cut(Int count, const double* surface, const Int* low, cons
     if (dicer.in_box(polygon.cell)) dicer.fan(polygon, [&](const auto& s) { keep<D>(s, polygon.source); });
 }
 
-// A facet adds the prism below it along the last axis: a part of its own cell, and the same share of each lower one.
-template <int D> void shares(Int count, const double* surface, const Int* low, const Int* high, double* out) {
-  const auto* simplices = reinterpret_cast<const Simplex<D>*>(surface);
-  Int top[D], size = 1;
-  for (int k = 0; k < D; k++) top[k] = high[k], size *= high[k] - low[k];
-  for (Int s = 0; s < count; s++) for (const auto& p : simplices[s]) top[D - 1] = std::max<Int>(top[D - 1], p[D - 1] + 1);
-  const Int Z = high[D - 1] - low[D - 1];
-  std::vector<double> covers(size);
-  Dicer<D> dicer(low, top);
-  Point<D> far;
-  for (Int s = 0; s < count; s++, dicer.points.clear(), dicer.polygons.clear(), dicer.crossings.clear()) {
-    dicer.dice(simplices[s].data(), D, 0, 0, far, s);
-    for (const auto& polygon : dicer.polygons)
-      dicer.fan(polygon, [&](const Simplex<D>& part) {
-        Point<D> centre{};
-        for (const auto& p : part) for (int k = 0; k < D; k++) centre[k] += p[k] / D;
-        Int column = 0;
-        for (int k = 0; k < D - 1; k++) {
-          const Int index = Int(std::floor(centre[k])) - low[k];
-          if (index < 0 || index >= high[k] - low[k]) return;
-          column = column * (high[k] - low[k]) + index;
-        }
-        const double area = normal(part)[D - 1] / (D - 1), level = std::floor(centre[D - 1]);
-        const Int z = Int(level) - low[D - 1];
-        if (z >= 0 && z < Z) out[column * Z + z] += area * (centre[D - 1] - level);
-        if (z > 0) covers[column * Z + std::min(z, Z) - 1] += area;
-      });
-  }
-  for (Int first = 0; first < size; first += Z) {
-    double covered = 0;
-    for (Int at = first + Z - 1; at >= first; at--) out[at] += covered += covers[at];
-  }
-}
-
 }  // namespace
-
-// Adds to `out` the share of each of the cells from `low` up to `high` that lies within a closed surface.
-EXPORT void cell_shares(Int dim, Int count, const double* surface, const Int* low, const Int* high, double* out) {
-  (dim == 2 ? shares<2> : shares<3>)(count, surface, low, high, out);
-}
 
 // Cuts `count` simplices by the cells from `low` up to `high`, with moments for so many powers along each axis:
 // 2, 3 or 7. With 1, each cell is named once, without moments. With 0, the simplices are only diced.

@@ -21,25 +21,26 @@ struct Layout {
 
 // With several columns the lanes hold columns of one node. With one column (ALONG) they hold
 // neighbouring nodes of a row. Kernels are written once, in terms of this class.
-template <class Scalar, int Dim, bool Along>
-struct Lanes : Simd<Scalar, Along ? FULL_LANES<Scalar> : COLUMN_LANES<Scalar>> {
+// Where the lanes are Full, the last vector of a row or of a node may be short.
+template <class Scalar, int Dim, bool Along, bool Full = Along>
+struct Lanes : Simd<Scalar, Full ? FULL_LANES<Scalar> : COLUMN_LANES<Scalar>> {
   using T = Scalar;
-  static constexpr int DIM = Dim, W = Along ? FULL_LANES<T> : COLUMN_LANES<T>;
+  static constexpr int DIM = Dim, W = Full ? FULL_LANES<T> : COLUMN_LANES<T>;
   static constexpr bool ALONG = Along;
   static constexpr int STEP = Along ? W : 1;  // nodes in a vector
   using S = Simd<T, W>;
   using V = typename S::V;
 
-  // `left` is the number of nodes that remain in the row.
-  static INLINE V get(const T* p, Int left) { return Along ? S::load(p, left) : S::load(p); }
-  static INLINE void put(T* p, V v, Int left) { Along ? S::store(p, v, left) : S::store(p, v); }
+  // `left` is the number of nodes that remain in the row, or of columns in the node.
+  static INLINE V get(const T* p, Int left) { return Full ? S::load(p, left) : S::load(p); }
+  static INLINE void put(T* p, V v, Int left) { Full ? S::store(p, v, left) : S::store(p, v); }
   static INLINE V per_node(const T* p, Int left) { return Along ? S::load(p, left) : S::splat(*p); }
-  static INLINE V per_column(const T* p) { return Along ? S::splat(*p) : S::load(p); }
+  static INLINE V per_column(const T* p, Int left = W) { return Along ? S::splat(*p) : get(p, left); }
   static INLINE V behind(V previous, V current) { return Along ? S::shift(previous, current) : previous; }
 
-  static INLINE void add_to_columns(double* sums, V v) {
+  static INLINE void add_to_columns(double* sums, V v, Int left = W) {
     if (Along) *sums += S::sum(v);
-    else UNROLL for (int i = 0; i < W; i++) sums[i] += v[i];
+    else UNROLL for (int i = 0; i < W; i++) if (!Full || i < left) sums[i] += v[i];
   }
 };
 

@@ -4,26 +4,28 @@
 
 #include "simd.hpp"
 
-template <class T, int ROWS, int VECTORS>
+template <class T, int ROWS, int COLUMNS>
 INLINE void multiply_tile(Int k, Int q, const T* A, Int down, Int across, const T* B, T* C) {
-  constexpr int W = COLUMN_LANES<T>;
+  constexpr int W = std::min(COLUMNS, FULL_LANES<T>), VECTORS = (COLUMNS + W - 1) / W;
   using S = Simd<T, W>;
   typename S::V sum[ROWS][VECTORS];
-  UNROLL for (int i = 0; i < ROWS; i++) UNROLL for (int v = 0; v < VECTORS; v++) sum[i][v] = S::load(C + i * q + v * W);
+  UNROLL for (int i = 0; i < ROWS; i++) UNROLL for (int v = 0; v < VECTORS; v++) sum[i][v] = S::load(C + i * q + v * W, COLUMNS - v * W);
   for (Int l = 0; l < k; l++, A += across, B += q) {
     typename S::V b[VECTORS];
-    UNROLL for (int v = 0; v < VECTORS; v++) b[v] = S::load(B + v * W);
+    UNROLL for (int v = 0; v < VECTORS; v++) b[v] = S::load(B + v * W, COLUMNS - v * W);
     UNROLL for (int i = 0; i < ROWS; i++) UNROLL for (int v = 0; v < VECTORS; v++) sum[i][v] += A[i * down] * b[v];
   }
-  UNROLL for (int i = 0; i < ROWS; i++) UNROLL for (int v = 0; v < VECTORS; v++) S::store(C + i * q + v * W, sum[i][v]);
+  UNROLL for (int i = 0; i < ROWS; i++) UNROLL for (int v = 0; v < VECTORS; v++) S::store(C + i * q + v * W, sum[i][v], COLUMNS - v * W);
 }
 
 template <class T, int ROWS> INLINE void multiply_rows(Int k, Int q, const T* A, Int down, Int across, const T* B, T* C) {
   constexpr int W = COLUMN_LANES<T>;
   Int j = 0;
-  for (; q - j >= 3 * W && q - j != 4 * W; j += 3 * W) multiply_tile<T, ROWS, 3>(k, q, A, down, across, B + j, C + j);
-  for (; q - j >= 2 * W; j += 2 * W) multiply_tile<T, ROWS, 2>(k, q, A, down, across, B + j, C + j);
-  if (j < q) multiply_tile<T, ROWS, 1>(k, q, A, down, across, B + j, C + j);
+  if constexpr (FULL_LANES<T> > W)
+    for (; q - j >= 4 * W; j += 4 * W) multiply_tile<T, ROWS, 4 * W>(k, q, A, down, across, B + j, C + j);
+  for (; q - j >= 3 * W && q - j != 4 * W; j += 3 * W) multiply_tile<T, ROWS, 3 * W>(k, q, A, down, across, B + j, C + j);
+  for (; q - j >= 2 * W; j += 2 * W) multiply_tile<T, ROWS, 2 * W>(k, q, A, down, across, B + j, C + j);
+  if (j < q) multiply_tile<T, ROWS, W>(k, q, A, down, across, B + j, C + j);
 }
 
 template <class T> void multiply(Int m, Int k, Int q, const T* A, Int down, Int across, const T* B, T* C) {

@@ -46,13 +46,15 @@ template <class T, int W> struct Simd {
     *reinterpret_cast<Unaligned*>(p) = v;
   }
 
+  static INLINE unsigned first(Int n) { return (1u << std::min<Int>(n, W)) - 1; }
+
   // The first n lanes, and zeros. Nothing past them is read.
   static INLINE V load(const T* p, Int n) {
-    if (n >= W) return load(p);
 #if defined(__AVX512F__)
-    if constexpr (sizeof(V) == 64 && sizeof(T) == 4) return _mm512_maskz_loadu_ps((1u << n) - 1, p);
-    if constexpr (sizeof(V) == 64 && sizeof(T) == 8) return _mm512_maskz_loadu_pd((1u << n) - 1, p);
+    if constexpr (sizeof(V) == 64 && sizeof(T) == 4) return _mm512_maskz_loadu_ps(first(n), p);
+    if constexpr (sizeof(V) == 64 && sizeof(T) == 8) return _mm512_maskz_loadu_pd(first(n), p);
 #endif
+    if (n >= W) return load(p);
 #if defined(__AVX2__)
     if constexpr (sizeof(V) == 32 && sizeof(T) == 4)
       return _mm256_maskload_ps(p, _mm256_cmpgt_epi32(_mm256_set1_epi32(n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7)));
@@ -65,11 +67,11 @@ template <class T, int W> struct Simd {
   }
 
   static INLINE void store(T* p, V v, Int n) {
-    if (n >= W) return store(p, v);
 #if defined(__AVX512F__)
-    if constexpr (sizeof(V) == 64 && sizeof(T) == 4) return _mm512_mask_storeu_ps(p, (1u << n) - 1, v);
-    if constexpr (sizeof(V) == 64 && sizeof(T) == 8) return _mm512_mask_storeu_pd(p, (1u << n) - 1, v);
+    if constexpr (sizeof(V) == 64 && sizeof(T) == 4) return _mm512_mask_storeu_ps(p, first(n), v);
+    if constexpr (sizeof(V) == 64 && sizeof(T) == 8) return _mm512_mask_storeu_pd(p, first(n), v);
 #endif
+    if (n >= W) return store(p, v);
     UNROLL for (int i = 0; i < W; i++) if (i < n) p[i] = v[i];
   }
 

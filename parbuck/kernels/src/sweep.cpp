@@ -40,16 +40,16 @@ void sweep(const Layout g, const typename L::T* __restrict table, const typename
       Int slot = 0, ahead = std::min(Z, TILE<L>) * q;
       for (Int start = 0; start < Z - 1; start += TILE<L>)
         for (Int column = 0; column < q; column += W) {
-          const V scale = L::per_column(static_cast<const T*>(end.scale) + column);
+          const V scale = L::per_column(static_cast<const T*>(end.scale) + column, q - column);
           const Int stop = std::min(start + TILE<L>, Z - 1);
           Edge edge{};
           if (start) edge = edges[column / W];
           else UNROLL for (int c = 0; c < D; c++) {
-            UNROLL for (int k = 0; k < F; k++) edge.values[c][k] = L::per_column(in[k] + c * nodes * q + column);
+            UNROLL for (int k = 0; k < F; k++) edge.values[c][k] = L::per_column(in[k] + c * nodes * q + column, q - column);
             transform<D - 1>(edge.values[c]);
           }
           for (Int z = start; z < stop; z += L::STEP, slot += D, ahead += W) {
-            const Int left = Z - 1 - z, cell = row * Z + z;
+            const Int left = L::ALONG ? Z - 1 - z : q - column, cell = row * Z + z;
             Corners<L> h, f;
             UNROLL for (int c = 0; c < D; c++) {
               __builtin_prefetch(in[F - 1] + c * nodes * q + ahead);
@@ -91,9 +91,21 @@ void sweep(const Layout g, const typename L::T* __restrict table, const typename
             }
           }
           if (stop < Z - 1) edges[column / W] = edge;
-          else if (end.dots) L::add_to_columns(end.dots + column, edge.dot);
+          else if (end.dots) L::add_to_columns(end.dots + column, edge.dot, q - column);
         }
     }
+}
+
+template <class L> auto sweep_for(Int kind, const Finish& end) {
+  if constexpr (sizeof(typename L::T) == 4)
+    if (kind == STIFFNESS) switch (form_of(end)) {
+        case Form::PLAIN: return sweep<L, STIFFNESS, Form::PLAIN>;
+        case Form::RESIDUAL: return sweep<L, STIFFNESS, Form::RESIDUAL>;
+        case Form::RELAX: return sweep<L, STIFFNESS, Form::RELAX>;
+        case Form::ENERGY: return sweep<L, STIFFNESS, Form::ENERGY>;
+        case Form::ANY: break;
+      }
+  return kind == STIFFNESS ? sweep<L, STIFFNESS> : kind == GEOMETRIC ? sweep<L, GEOMETRIC> : sweep<L, STRESS_ADJOINT>;
 }
 
 }  // namespace
@@ -101,17 +113,10 @@ void sweep(const Layout g, const typename L::T* __restrict table, const typename
 EXPORT void sweep_cells(const Layout* g, Int kind, const void* table, const void* cells, const Finish* end) {
   with_lanes(*g, [&](auto lanes) {
     using L = decltype(lanes);
-    auto run = kind == STIFFNESS   ? sweep<L, STIFFNESS>
-               : kind == GEOMETRIC ? sweep<L, GEOMETRIC>
-                                   : sweep<L, STRESS_ADJOINT>;
-    if constexpr (sizeof(typename L::T) == 4)
-      if (kind == STIFFNESS) switch (form_of(*end)) {
-          case Form::PLAIN: run = sweep<L, STIFFNESS, Form::PLAIN>; break;
-          case Form::RESIDUAL: run = sweep<L, STIFFNESS, Form::RESIDUAL>; break;
-          case Form::RELAX: run = sweep<L, STIFFNESS, Form::RELAX>; break;
-          case Form::ENERGY: run = sweep<L, STIFFNESS, Form::ENERGY>; break;
-          case Form::ANY: break;
-        }
-    run(*g, static_cast<const typename L::T*>(table), static_cast<const typename L::T*>(cells), *end);
+    using T = typename L::T;
+    auto run = sweep_for<L>(kind, *end);
+    if constexpr (L::DIM == 3 && L::W < FULL_LANES<T>)
+      if (g->q > L::W) run = sweep_for<Lanes<T, 3, false, true>>(kind, *end);
+    run(*g, static_cast<const T*>(table), static_cast<const T*>(cells), *end);
   });
 }
