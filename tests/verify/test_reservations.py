@@ -226,3 +226,17 @@ def test_an_analysis_of_a_part_says_which_limits_it_misses(share, met):
     said = on_team(1, _part, problem, None, {"modes": 1})["messages"]
     assert ("The part meets max_stress, min_buckling." in said) == met
     assert sum("does not meet" in own for own in said) == 2 * (not met)
+
+
+@pytest.mark.parametrize(("direction", "slack", "reserved"), [("x", 1.02, 1), ("x", 3, 0), ("y", 1.02, 0)])
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_deflection_that_hides_in_a_far_larger_motion(ranks, direction, slack, reserved):
+    """The tip stretches by FL/EA, and bends by FL^3/3EI and its shear."""
+    true = {"x": 0.1 * 40 / (E * 4), "y": 0.01 * (40**3 / (3 * E * 4**3 / 12) + 2.4 * 40 / (E * 4))}
+    gauge = {"x": 40, "direction": direction, "max": slack * true[direction]}
+    found = on_team(ranks, _part, strip(1, load=[{"x": 40, "force": [0.1, 0.01]}], deflection=[gauge]))
+    assert found["deflections"] == approx([true[direction]], rel=0.01)
+    doubts = with_phrase(found, "[[deflection]] 1 is uncertain")
+    assert len(doubts) == reserved
+    for doubt in doubts:
+        assert float(re.search(r"moves by (\S+)", doubt)[1]) == approx(true["y"], rel=0.02)

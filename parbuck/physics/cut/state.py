@@ -194,6 +194,11 @@ class ShapeState(Equilibrium[HeldShape]):
 
     def deflection(self, table: int, loading: Loading) -> float:
         """What a [[deflection]] measures, with its sign, in the user's units."""
-        rows = self.body.rows["deflection", table]
-        moved = Probed(self.body.space, rows).read(self.displacement(loading))
-        return float(self._total(np.vdot(rows.values, moved))) * self.units.displacement
+        return float(self.motion(table, loading) @ self.problem.deflection[table].unit(len(self.body.scale)))
+
+    def motion(self, table: int, loading: Loading) -> Numbers:
+        """The vector of which that is a component."""
+        rows, dim = self.body.rows["deflection", table], len(self.body.scale)
+        moved = Probed(self.body.space, rows).read(self.displacement(loading)).reshape(-1, dim)
+        shares = rows.values @ self.problem.deflection[table].unit(dim)
+        return self._total(shares @ moved) * self.units.displacement

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 from mpi4py import MPI
 
-from parbuck.arrays import Numbers
+from parbuck.arrays import Numbers, norms
 from parbuck.collective import from_first, on_first
 from parbuck.eigen.multilevel import Heartbeat
 from parbuck.errors import struck_all
@@ -75,7 +75,7 @@ class Stressed:
     Attributes:
         stresses: for each case, at the samples. Only rank 0 has any.
         peaks, peaks_in_solids: for each case.
-        deflections: for each [[deflection]].
+        deflections, motions: for each [[deflection]]: along its direction; and the whole length.
     """
 
     state: ShapeState
@@ -84,6 +84,7 @@ class Stressed:
     peaks: list[Peak | None]
     peaks_in_solids: list[Peak | None]
     deflections: list[float]
+    motions: list[float]
 
     @classmethod
     def of(cls, state: ShapeState, samples: Samples | None) -> "Stressed":
@@ -96,12 +97,13 @@ class Stressed:
                     sampled.stresses([partial(body.von_mises, u=u) for u in columns]) * state.units.stress
                 )
             peaks = [[peak(own, samples, kind) for own in stresses] for kind in (False, True) if samples]
-        deflections = [
-            max(abs(state.deflection(index, own)) for own in distinct_loadings(problem, table.case))
-            for index, table in enumerate(problem.deflection)
-        ]
+        deflections, motions = list[float](), list[float]()
+        for index, table in enumerate(problem.deflection):
+            moved = np.array([state.motion(index, own) for own in distinct_loadings(problem, table.case)])
+            deflections.append(float(np.abs(moved @ table.unit(problem.mesh.dim)).max()))
+            motions.append(float(norms(moved).max()))
         outside, within = body.comm.bcast(peaks)
-        return cls(state, sampled, stresses, outside, within, deflections)
+        return cls(state, sampled, stresses, outside, within, deflections, motions)
 
     @cached_property
     def first_yields(self) -> list[float]:

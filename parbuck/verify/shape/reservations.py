@@ -30,10 +30,6 @@ def about_uncertainty(analysis: Analysis) -> list[str]:
     stated = problem.stated
     used = [("compliance", statics.state.compliance / (stated.max_compliance or float("inf")), "")]
     used += [
-        ("compliance", value / own.max, "")
-        for value, own in zip(statics.deflections, problem.deflection, strict=True)
-    ]
-    used += [
         ("frequency", (stated.min_frequency or 0) / value, "") for value in analysis.frequencies[:1] if value
     ]
     for case, peak in zip(problem.cases, statics.peaks, strict=True):
@@ -48,4 +44,16 @@ def about_uncertainty(analysis: Analysis) -> list[str]:
         if (error := analysis.uncertainty.get(name, 0.0)) > DOUBTFUL
         and share <= 1 + SLACK < share * (1 + error)
     }
-    return list(doubts.values())
+    return [*doubts.values(), *_about_deflections(statics, analysis.uncertainty.get("compliance", 0.0))]
+
+
+def _about_deflections(statics: Stressed, uncertainty: float) -> list[str]:
+    """Each errs by that share of the whole motion at its place, in which the optimizer may have hidden it."""
+    found = zip(statics.deflections, statics.motions, statics.state.problem.deflection, strict=True)
+    return [
+        f"[[deflection]] {number} is uncertain by {100 * error:.0f} % of its limit, as its region moves by "
+        f"{motion:.3g} in all, so the part may miss it. Limit its other directions too, or use smaller cells."
+        for number, (value, motion, own) in enumerate(found, 1)
+        if (error := uncertainty * motion / own.max) > DOUBTFUL
+        and value / own.max <= 1 + SLACK < value / own.max + error
+    ]
