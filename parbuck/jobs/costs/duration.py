@@ -1,4 +1,4 @@
-"""How long a job should take. The costs are one core's, measured as docs/performance.md says."""
+"""How long a job should take. The costs are those of one core of an AMD Zen 3."""
 
 from collections import deque
 from functools import partial
